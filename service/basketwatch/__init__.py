@@ -1,0 +1,1 @@
+"""Static-arbitrage bounds for basket options."""

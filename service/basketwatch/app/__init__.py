@@ -1,0 +1,1 @@
+"""Settings, and the wiring that joins adapters to monitors."""

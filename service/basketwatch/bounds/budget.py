@@ -1,0 +1,25 @@
+"""How much tightening a caller allows. The caller owns the clock, if there is one."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+def _never() -> bool:
+    return False
+
+
+@dataclass(slots=True)
+class Budget:
+    """By default, no limit. With `steps` alone, the same input always gets the same work."""
+
+    steps: float = math.inf
+    """Steps left. One step is a short LP solve or a pricing round; a MILP counts as several."""
+    pause: Callable[[], bool] = _never
+    """Asked between steps. Nothing is lost by pausing."""
+    abort: Callable[[], bool] = _never
+    """Asked inside a MILP, which then keeps only what it has proven so far."""
+
+    @property
+    def spent(self) -> bool:
+        return self.steps <= 0 or self.pause()

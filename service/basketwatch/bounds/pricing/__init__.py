@@ -1,0 +1,1 @@
+"""Pricing: where in the box a piecewise-linear payoff is lowest."""

@@ -1,0 +1,19 @@
+"""Counts of what the solvers did."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True)
+class Work:
+    """Running totals, shared by everything that solves for one book."""
+
+    master_solves: int = 0
+    """LPs that HiGHS ran."""
+    solves_skipped: int = 0
+    """LPs that a quote was shown not to need."""
+    simplex_iterations: int = 0
+    columns_generated: int = 0
+    columns_pruned: int = 0
+    pricing_calls: Counter[str] = field(default_factory=Counter)
+    """By method: "vertices", "search" or "milp"."""

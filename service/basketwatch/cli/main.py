@@ -1,0 +1,55 @@
+"""The `basketwatch` command.
+
+Each command is a module of this package with `configure(parser)` and `run(args) -> int`. Only the one
+that is asked for is imported, so that none pays for another's libraries.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from basketwatch.market.errors import InputError
+
+COMMANDS = {
+    "demo": "run the service on a simulated crack-spread market",
+    "run": "run the service",
+    "bounds": "bound a snapshot of quotes",
+    "replay": "run a recorded stream through the monitor",
+    "verify": "prove or refute the portfolios in a file of events",
+    "init": "print a working configuration for some quotes",
+    "check": "validate a configuration and say how each book will be solved",
+    "publish": "send a file of quotes to the MQTT broker",
+    "record": "save the live feed for replay",
+    "bridge": "copy MQTT quotes to a Kafka topic, for several replicas to share",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="basketwatch", description="Static-arbitrage bounds for basket options, proven by a portfolio."
+    )
+    parser.add_argument("--version", action="version", version=f"basketwatch {version('basketwatch')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if arguments[:1] == [name]:
+            module = import_module(f"basketwatch.cli.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(arguments)
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"basketwatch: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as under `| head`; the interpreter's last flush must not fail too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return status

@@ -1,0 +1,1 @@
+"""The crack-spread book of the paper, and a simulated market for it."""

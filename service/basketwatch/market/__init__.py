@@ -1,0 +1,1 @@
+"""Contracts, quotes, books and portfolios: immutable values, validated when built."""

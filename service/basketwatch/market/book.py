@@ -1,0 +1,180 @@
+"""A book: assets, the baskets made of them, and what to watch. Its fields are the keys of `[[book]]`."""
+
+from collections.abc import Iterable
+from datetime import date
+from difflib import get_close_matches
+from fractions import Fraction
+from typing import Literal
+
+from msgspec import Struct
+
+from basketwatch.market.contract import OptionType
+from basketwatch.market.errors import InputError
+from basketwatch.market.limits import check_name, check_number
+
+Exercise = Literal["european", "american"]
+
+
+class Asset(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The range that a price can end in, and what it costs to carry the asset to expiry."""
+
+    max: float
+    min: float = 0.0
+    dividends: tuple[float, float] | None = None
+    """The least and greatest present value of what one unit pays out before expiry."""
+    borrow: float = 0.0
+    """The greatest yearly rate charged for being short."""
+
+    def __post_init__(self) -> None:
+        check_number("min", self.min)
+        check_number("max", self.max)
+        if self.min >= self.max:
+            raise InputError(f"max ({self.max:g}) must be above min ({self.min:g})")
+        check_number("borrow", self.borrow, least=0)
+        if self.dividends is not None:
+            check_number("the least of dividends", self.dividends[0], least=0)
+            check_number("the greatest of dividends", self.dividends[1], least=self.dividends[0])
+
+
+class Target(Struct, frozen=True, forbid_unknown_fields=True):
+    """Options to bound and watch. Without `strikes`, every strike that is quoted."""
+
+    underlying: str
+    strikes: tuple[float, ...] | None = None
+    types: tuple[OptionType, ...] = ("call", "put")
+
+    def __post_init__(self) -> None:
+        if not self.types or not set(self.types) <= {"call", "put"}:
+            raise InputError('types must hold "call", "put" or both')
+        if self.strikes is not None and not self.strikes:
+            raise InputError("strikes is empty: list some, or leave it out to watch every quoted strike")
+        for strike in self.strikes or ():
+            check_number("a strike", strike)
+
+
+class Terms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One underlying's exceptions to its book's `fee`, `multiplier` and `exercise`."""
+
+    fee: float | None = None
+    multiplier: float | None = None
+    exercise: Exercise | None = None
+
+    def __post_init__(self) -> None:
+        if self.fee is not None:
+            check_number("fee", self.fee, least=0)
+        if self.multiplier is not None:
+            check_number("multiplier", self.multiplier, least=1e-9)
+        if self.exercise not in (None, "european", "american"):
+            raise InputError(f'exercise must be "european" or "american", not {self.exercise!r}')
+
+
+class Book(Struct, frozen=True, forbid_unknown_fields=True):
+    """Contracts that expire together. Without `expiry`, the book is kept once per expiry seen."""
+
+    name: str
+    assets: dict[str, Asset]
+    baskets: dict[str, dict[str, float | str]] = {}
+    """Weights by asset: numbers, or exact fractions such as "2/3"."""
+    targets: tuple[Target, ...] = ()
+    expiry: date | None = None
+    discount: float | Literal["implied"] | None = None
+    """Today's price of 1 paid at expiry. With neither this nor `rate`, 1."""
+    rate: float | None = None
+    """Continuously compounded, ACT/365."""
+    fee: float = 0.0
+    """Per contract traded."""
+    multiplier: float = 1.0
+    """Units of the underlying per contract."""
+    exercise: Exercise = "european"
+    terms: dict[str, Terms] = {}
+
+    def __post_init__(self) -> None:
+        check_name("a book's name", self.name)
+        if not self.assets:
+            raise InputError("a book needs at least one asset")
+        for name in self.underlyings:
+            check_name("an underlying's name", name)
+        for name, weights in self.baskets.items():
+            if name in self.assets:
+                raise InputError(f"{name!r} is both an asset and a basket")
+            for asset in weights:
+                _check_known(f"basket {name!r} holds", asset, "asset", self.assets)
+            if not self.weights(name):
+                raise InputError(f"basket {name!r} needs a weight that is not 0")
+        for target in self.targets:
+            _check_known("a target names", target.underlying, "asset or basket", self.underlyings)
+        for name in self.terms:
+            _check_known("terms name", name, "asset or basket", self.underlyings)
+        Terms(fee=self.fee, multiplier=self.multiplier, exercise=self.exercise)
+        self._check_discounting()
+
+    def _check_discounting(self) -> None:
+        if self.discount is not None and self.rate is not None:
+            raise InputError("set discount or rate, not both")
+        if self.discount not in (None, "implied") and (
+            isinstance(self.discount, str) or not 0 < (self.discount or 0) <= 2
+        ):
+            raise InputError(f'discount must be above 0 and at most 2, or "implied", not {self.discount!r}')
+        if self.rate is not None and not -1 <= self.rate <= 1:
+            raise InputError(f"rate must be from -1 to 1 (0.05 is 5% a year), not {self.rate!r}")
+
+    @property
+    def underlyings(self) -> list[str]:
+        return [*self.assets, *self.baskets]
+
+    @property
+    def watched_baskets(self) -> list[str]:
+        """Baskets that a target names. Their quotes are compared with the bounds and never shape them."""
+        named = {target.underlying for target in self.targets}
+        return [name for name in self.baskets if name in named]
+
+    @property
+    def reference_baskets(self) -> list[str]:
+        watched = self.watched_baskets
+        return [name for name in self.baskets if name not in watched]
+
+    def weights(self, underlying: str) -> dict[str, float]:
+        """The assets in an underlying, less those that weigh nothing."""
+        if underlying in self.assets:
+            return {underlying: 1.0}
+        weights = {asset: _weight(underlying, asset, w) for asset, w in self.baskets[underlying].items()}
+        return {asset: weight for asset, weight in weights.items() if weight}
+
+    def price_range(self, underlying: str) -> tuple[float, float]:
+        """The least and greatest price that an underlying can end at."""
+        ends = [
+            sorted((weight * self.assets[asset].min, weight * self.assets[asset].max))
+            for asset, weight in self.weights(underlying).items()
+        ]
+        return sum(low for low, _ in ends), sum(high for _, high in ends)
+
+    def fee_of(self, underlying: str) -> float:
+        fee = self.terms.get(underlying, _NO_TERMS).fee
+        return self.fee if fee is None else fee
+
+    def multiplier_of(self, underlying: str) -> float:
+        return self.terms.get(underlying, _NO_TERMS).multiplier or self.multiplier
+
+    def exercise_of(self, underlying: str) -> Exercise:
+        return self.terms.get(underlying, _NO_TERMS).exercise or self.exercise
+
+
+_NO_TERMS = Terms()
+
+
+def _weight(basket: str, asset: str, weight: float | str) -> float:
+    what = f"the weight of {asset!r} in basket {basket!r}"
+    try:
+        is_fraction = isinstance(weight, str) and "/" in weight
+        value = float(Fraction(str(weight).replace(" ", "")) if is_fraction else weight)
+    except (ValueError, ZeroDivisionError, OverflowError):
+        raise InputError(f'{what} must be a number or a fraction such as "2/3", not {weight!r}') from None
+    check_number(what, value)
+    return value
+
+
+def _check_known(where: str, name: str, kind: str, known: Iterable[str]) -> None:
+    if name not in known:
+        nearest = get_close_matches(name, list(known), n=1)
+        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+        raise InputError(f"{where} {name!r}, which is no {kind} of this book{hint}")

@@ -1,0 +1,48 @@
+"""Static positions, held to expiry."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from msgspec import Struct
+
+from basketwatch.market.contract import Contract
+from basketwatch.market.times import Timestamp
+
+
+class Leg(Struct, frozen=True, omit_defaults=True):
+    """A position, in units of the underlying, at the side of the quote that it trades on."""
+
+    underlying: str
+    type: Literal["call", "put", "forward"]
+    strike: float | None
+    quantity: float
+    price: float
+    """An option's premium, or a forward's delivery price. Fees are included."""
+    ts: Timestamp | None = None
+    spot: float | None = None
+    """Set on a forward that is made by trading the asset itself at this price and carrying it."""
+
+    @property
+    def contract(self) -> Contract:
+        """The contract whose quote this leg trades on."""
+        return Contract(self.underlying, self.type if self.spot is None else "spot", self.strike)
+
+    def payoff(self, price: float) -> float:
+        delivery = self.price if self.type == "forward" else 0.0
+        return self.quantity * (self.contract.payoff(price) - delivery)
+
+
+class Portfolio(Struct, frozen=True):
+    """Pays `cash` at expiry, plus each leg's payoff."""
+
+    cash: float
+    legs: tuple[Leg, ...]
+
+    def value(self, discount: float) -> float:
+        """Today's price. Forwards cost nothing today."""
+        premiums = sum(leg.quantity * leg.price for leg in self.legs if leg.type != "forward")
+        return discount * self.cash + premiums
+
+    def payoff(self, prices: Mapping[str, float]) -> float:
+        """What it pays, given the final price of each leg's underlying."""
+        return self.cash + sum(leg.payoff(prices[leg.underlying]) for leg in self.legs)

@@ -1,0 +1,1 @@
+"""Quotes and the time in, events out. No I/O."""

@@ -1,0 +1,32 @@
+"""When an arbitrage becomes an alert. The fields are the keys of `[alerts]`."""
+
+from msgspec import Struct
+
+from basketwatch.market.errors import InputError
+from basketwatch.market.limits import check_number
+from basketwatch.market.times import parse_duration
+
+
+class AlertRules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    min_edge: float = 0.0
+    """An edge must exceed this, and the solver's tolerance."""
+    hold: str = "0s"
+    """And last this long before its alert opens."""
+    stale_after: str = "60s"
+    """The age at which a quote is dropped, or "never"."""
+    update_interval: str = "1s"
+    """The least time between two events about one open alert."""
+    suppress_range_dependent: bool = False
+    """Raise no alert whose trade could lose above an asset's `max`."""
+
+    def __post_init__(self) -> None:
+        check_number("min_edge", self.min_edge, least=0)
+        parse_duration("hold", self.hold)
+        parse_duration("update_interval", self.update_interval)
+        if self.lifetime == 0:
+            raise InputError('stale_after must be longer than 0, or "never"')
+
+    @property
+    def lifetime(self) -> int | None:
+        """`stale_after` in nanoseconds."""
+        return None if self.stale_after == "never" else parse_duration("stale_after", self.stale_after)
