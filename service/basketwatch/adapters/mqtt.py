@@ -1,0 +1,104 @@
+"""MQTT 3.1.1, through aiomqtt."""
+
+import asyncio
+import secrets
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import NoReturn, Protocol
+
+import aiomqtt
+
+from basketwatch.adapters.credentials import read_password, tls_context
+from basketwatch.adapters.logs import log, throttled
+from basketwatch.adapters.outage import Backoff, BrokerError
+from basketwatch.adapters.sections import MqttSettings, seconds
+from basketwatch.market.errors import InputError
+
+_TIMEOUT = 5.0
+
+
+class Listener(Protocol):
+    """Called on the event loop, as things happen."""
+
+    def up(self) -> None:
+        """The subscription stands. Retained messages may have come just before."""
+
+    def message(self, payload: bytes, topic: str, retained: bool) -> None: ...
+
+    def down(self) -> None:
+        """The connection is lost, and messages may be missed."""
+
+
+@asynccontextmanager
+async def connect(
+    settings: MqttSettings, *, queue_type: type[asyncio.Queue[aiomqtt.Message]] | None = None
+) -> AsyncIterator[aiomqtt.Client]:
+    """One connection. Its failures, then or later, are raised as BrokerError."""
+    client = aiomqtt.Client(
+        *settings.address,
+        identifier=settings.client_id or f"basketwatch{secrets.token_hex(6)}",
+        username=settings.username,
+        password=read_password(settings),
+        tls_context=tls_context(settings) if settings.tls else None,
+        keepalive=round(seconds(settings.keepalive)),
+        timeout=_TIMEOUT,
+        queue_type=queue_type,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    try:
+        async with client:
+            yield client
+    except aiomqtt.MqttError as error:
+        if (task := asyncio.current_task()) and task.cancelling():  # a failed goodbye must not hide that
+            raise asyncio.CancelledError from None
+        raise BrokerError(f"MQTT broker {settings.url}: {error.__cause__ or error}") from None
+    finally:
+        # aiomqtt leaves the socket open, and read, when a frozen broker never answers CONNECT.
+        with suppress(OSError):
+            client._client._sock_close()
+
+
+async def subscribe(client: aiomqtt.Client, topics: tuple[str, ...]) -> None:
+    codes = await client.subscribe([(topic, 0) for topic in topics])
+    for topic, code in zip(topics, codes, strict=False):
+        if code if isinstance(code, int) else code.is_failure:
+            raise aiomqtt.MqttError(f"the subscription to {topic!r} was refused")
+
+
+async def listen(settings: MqttSettings, listener: Listener) -> NoReturn:
+    """Pass on one connection's messages, until it fails with BrokerError."""
+
+    class Handover(asyncio.Queue[aiomqtt.Message]):
+        """Queues nothing. aiomqtt's own iterator makes a task for each message, which halves the rate."""
+
+        def put_nowait(self, message: aiomqtt.Message) -> None:
+            try:
+                listener.message(message.payload, message.topic.value, message.retain)
+            except Exception as error:  # paho would take it for a broken connection
+                failure.append(error)
+                raise
+
+    failure: list[Exception] = []
+    try:
+        async with connect(settings, queue_type=Handover) as client:
+            await subscribe(client, settings.topics)
+            log.info("subscribed", url=settings.url, topics=list(settings.topics))
+            listener.up()
+            await anext(client.messages)  # ends only by raising, when the connection does
+    finally:
+        if failure:
+            raise failure[0]
+    raise AssertionError("a message was queued")
+
+
+async def follow(settings: MqttSettings, listener: Listener) -> NoReturn:
+    """Listen for ever, reconnecting. The session is clean, so nothing from a gap is delivered late."""
+    backoff = Backoff()
+    while True:
+        try:
+            await listen(settings, listener)
+        except (BrokerError, InputError) as error:  # the latter: a credential's file is being replaced
+            listener.down()
+            throttled.warning("MQTT is down", cause=str(error))
+        await backoff.wait()
