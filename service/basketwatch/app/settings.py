@@ -1,0 +1,138 @@
+"""The configuration: one TOML file, and overrides from the environment."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct, field
+
+from basketwatch.adapters.feeds.mapping import FeedSettings
+from basketwatch.app.faults import Fault, find_fault
+from basketwatch.app.overrides import apply_overrides
+from basketwatch.adapters.sections import (
+    HttpSettings,
+    KafkaSettings,
+    MetricsSettings,
+    MqttSettings,
+    SolverSettings,
+    StateSettings,
+)
+from basketwatch.app.toml_lines import KeyPath, key_lines
+from basketwatch.market.book import Book
+from basketwatch.market.errors import InputError
+from basketwatch.monitor.rules import AlertRules
+
+MAX_FILE_SIZE = 64 * 2**20
+
+
+class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    books: tuple[Book, ...] = field(name="book")
+    feed: FeedSettings = field(default_factory=FeedSettings)
+    mqtt: MqttSettings = field(default_factory=MqttSettings)
+    kafka: KafkaSettings | None = None
+    """Without it, events go to standard output."""
+    http: HttpSettings = field(default_factory=HttpSettings)
+    alerts: AlertRules = field(default_factory=AlertRules)
+    metrics: MetricsSettings = field(default_factory=MetricsSettings)
+    state: StateSettings = field(default_factory=StateSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+
+
+def load_settings(path: Path, environ: Mapping[str, str] = os.environ) -> Settings:
+    """Relative paths in the settings start at the file's folder. Raises only `InputError`."""
+    text = _read(path)
+    document = _parse(path, text)
+    variables = apply_overrides(document, Settings, environ)
+    _anchor_paths(document, path.absolute().parent)
+    try:
+        settings = msgspec.convert(document, Settings)
+    except msgspec.ValidationError as error:
+        fault = find_fault(document, Settings) or Fault((), str(error), ())
+    else:
+        if (clash := _check_books(settings.books)) is None:
+            return settings
+        fault = clash
+    where = _where(fault.culprit, path, text, variables)
+    raise InputError(f"{where}: {_label(fault.path)}{_without_secrets(fault.cause, document)}")
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_SIZE + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_SIZE:
+        raise InputError(f"{path}: over {MAX_FILE_SIZE >> 20} MiB, too large for a configuration")
+    encoding = json.detect_encoding(data)  # by the byte-order mark, or the zero bytes of ASCII in UTF-16
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause, _, place = str(error).partition(" (at ")
+        position = re.match(r"line \d+, column \d+", place)
+        where = position[0] if position else f"line {len(text.splitlines())}"
+        raise InputError(f"{path}, {where}: not valid TOML: {cause}") from None
+    return document
+
+
+def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
+    state = document.setdefault("state", {})
+    if isinstance(state, dict):
+        state.setdefault("dir", StateSettings().dir)
+    for section in document.values():
+        for key, value in section.items() if isinstance(section, dict) else ():
+            is_path = key.endswith("_file") or (section is state and key == "dir")
+            if is_path and isinstance(value, str) and value:
+                section[key] = str(folder / os.path.expanduser(value))  # noqa: PTH111 (Path's can raise)
+
+
+def _check_books(books: tuple[Book, ...]) -> Fault | None:
+    if not books:
+        return Fault((), "there is no [[book]]", ("book",))
+    names = set()
+    for index, book in enumerate(books):
+        if book.name in names:
+            return Fault((), f"two books are named {book.name!r}", ("book", index, "name"))
+        names.add(book.name)
+    return None
+
+
+def _where(culprit: KeyPath, path: Path, text: str, variables: Mapping[KeyPath, str]) -> str:
+    lines = key_lines(text)
+    for length in range(len(culprit), 0, -1):
+        keys = culprit[:length]
+        if keys in variables:
+            return f"environment variable {variables[keys]}"
+        if keys in lines:
+            return f"{path}, line {lines[keys]}"
+        if setters := [variable for key, variable in variables.items() if key[:length] == keys]:
+            return f"environment variable {', '.join(setters)}"
+    return str(path)
+
+
+def _label(path: KeyPath) -> str:
+    keys = [key if re.fullmatch(r"[\w-]+", key) else repr(key) for key in path if isinstance(key, str)]
+    return f"{'.'.join(keys)}: " if keys else ""
+
+
+def _without_secrets(cause: str, document: Mapping[str, Any]) -> str:
+    """A section's own checks may quote its values."""
+    for section in document.values():
+        for key, value in section.items() if isinstance(section, dict) else ():
+            if key.endswith("password") and value:
+                cause = cause.replace(repr(value), "***")
+    return re.sub(r"(?<=://)\S*@", "***@", cause)
