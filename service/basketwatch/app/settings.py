@@ -12,8 +12,6 @@ import msgspec
 from msgspec import Struct, field
 
 from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.app.faults import Fault, find_fault
-from basketwatch.app.overrides import apply_overrides
 from basketwatch.adapters.sections import (
     HttpSettings,
     KafkaSettings,
@@ -22,6 +20,8 @@ from basketwatch.adapters.sections import (
     SolverSettings,
     StateSettings,
 )
+from basketwatch.app.faults import Fault, find_fault
+from basketwatch.app.overrides import apply_overrides
 from basketwatch.app.toml_lines import KeyPath, key_lines
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError

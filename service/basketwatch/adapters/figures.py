@@ -1,0 +1,41 @@
+"""Numbers and names as a person reads them, the same on a terminal, a plot and the live page."""
+
+import math
+from collections.abc import Iterable
+from datetime import date
+
+SHARP = 1e-6
+"""A gap up to this counts as none."""
+
+
+def figure(value: float, digits: int = 6) -> str:
+    """Rounded to some significant digits, but never past the point, and without an exponent."""
+    if not value or not math.isfinite(value):
+        return f"{abs(value):g}"
+    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 15)
+    text = f"{value:z,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def decimals_for(prices: Iterable[float]) -> int:
+    """How many decimals a column of prices needs, at any scale from cents to bitcoin."""
+    largest = max(map(abs, prices), default=0) or 1
+    return min(max(5 - math.floor(math.log10(largest)), 4), 12)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+def book_title(book: str, expiry: date | None) -> str:
+    return f"{book} {expiry}" if expiry else book
+
+
+def some(names: Iterable[str], most: int = 6) -> str:
+    listed = list(names)
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+
+
+def printable(text: str) -> str:
+    """With escape codes and line breaks spelt out, so that text from a file cannot drive a terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

@@ -1,0 +1,53 @@
+"""The library: books and quotes in, proven bounds out. `import basketwatch` gives these names."""
+
+import logging
+import os
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+from basketwatch.adapters import files
+from basketwatch.adapters.feeds.mapping import FeedSettings
+from basketwatch.adapters.files import FileOptions
+from basketwatch.app.coverage import check_coverage, describe_outcomes
+from basketwatch.app.settings import load_settings
+from basketwatch.app.snapshot import solve_now
+from basketwatch.market.book import Book
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+from basketwatch.monitor.results import BookResult
+from basketwatch.monitor.rules import AlertRules
+
+_log = logging.getLogger("basketwatch")
+
+
+def load_books(path: str | os.PathLike[str]) -> list[Book]:
+    """The books of a configuration file."""
+    return list(load_settings(Path(path)).books)
+
+
+def read_quotes(*paths: str | os.PathLike[str], options: FileOptions | None = None) -> list[Quote]:
+    """The quotes in some files, of any kind that `basketwatch bounds` reads. Unused rows are logged."""
+    read = files.read_quotes(paths, options or FileOptions(), FeedSettings())
+    level = logging.WARNING if any(tally.unused for tally in read.tallies) else logging.INFO
+    _log.log(level, "\n".join(read.report()))
+    return read.quotes
+
+
+def solve(
+    book: Book, quotes: Iterable[Quote], *, time_limit: float | None = None, as_of: date | None = None
+) -> list[BookResult]:
+    """The book's bounds, breaches and conflicts: one result for each expiry.
+
+    After `time_limit` seconds it returns what is proven so far, with honest gaps. `as_of` is the day from
+    which time to expiry is counted: by default that of the latest quote, else today. Quotes that the book
+    does not take are left aside, but it must take some.
+    """
+    if time_limit is not None and not time_limit >= 0:
+        raise InputError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
+    listed = list(quotes)
+    check_coverage([book], listed)
+    results, outcomes = solve_now([book], listed, AlertRules(), as_of=as_of, time_limit=time_limit)
+    for note in describe_outcomes(outcomes):
+        _log.warning(note)
+    return results

@@ -1,0 +1,165 @@
+"""`basketwatch bounds`: bounds, breaches and conflicts for a snapshot of quotes."""
+
+import signal
+import sys
+import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Event
+
+import msgspec
+from rich.console import Console
+
+from basketwatch.adapters.figures import book_title, counted, figure
+from basketwatch.adapters.files import read_quotes
+from basketwatch.adapters.spreadsheet import write_csv
+from basketwatch.adapters.ticket import result_tickets
+from basketwatch.app.coverage import check_coverage, describe_outcomes
+from basketwatch.app.settings import load_settings
+from basketwatch.app.snapshot import solve_now
+from basketwatch.cli.file_options import add_file_options, file_options
+from basketwatch.cli.options import add_as_of, add_config, seconds
+from basketwatch.cli.tables import print_result, print_ticket
+from basketwatch.market.book import Book
+from basketwatch.monitor.results import BookResult
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "quotes", type=Path, nargs="+", metavar="QUOTES", help="files of quotes; - is standard input"
+    )
+    output = parser.add_mutually_exclusive_group()
+    output.add_argument(
+        "--tickets", action="store_true", help="also print the trade behind each breach and conflict"
+    )
+    output.add_argument(
+        "--json", action="store_true", help="print the whole result, with its portfolios, as JSON"
+    )
+    output.add_argument("--csv", action="store_true", help="print a row for each target and conflict")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw the bounds into a .png, .svg or .pdf file"
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=seconds,
+        metavar="SECONDS",
+        help="stop tightening after this long; values stay proven",
+    )
+    parser.add_argument(
+        "--method",
+        choices=("auto", "paper"),
+        default="auto",
+        help="paper: the published algorithm, from cold for each bound; far slower",
+    )
+    add_as_of(parser, "that of the latest quote, else today")
+    add_file_options(parser)
+
+
+def run(args: Namespace) -> int:
+    settings = load_settings(args.config)
+    if args.plot:
+        from basketwatch.adapters import plot  # matplotlib takes longer to import than most books to solve
+
+        plot.check_plot_path(args.plot)
+    files = read_quotes(args.quotes, file_options(args), settings.feed)
+    _note(*files.report())
+    _note(*check_coverage(settings.books, files.quotes))
+    with _interruption() as interrupted, _Progress() as progress:
+        results, outcomes = solve_now(
+            settings.books,
+            files.quotes,
+            settings.alerts,
+            as_of=args.as_of or files.quote_date,
+            time_limit=args.time_limit,
+            method=args.method,
+            interrupted=interrupted.is_set,
+            progress=progress.show,
+        )
+    _note(*describe_outcomes(outcomes))
+    for result in results:
+        _note(*(f"warning: {book_title(result.book, result.expiry)}: {text}" for text in result.warnings))
+    if interrupted.is_set():
+        _note("interrupted: these values are proven, but may not be sharp")
+
+    if args.json:
+        sys.stdout.buffer.write(msgspec.json.encode({"books": results}) + b"\n")
+    elif args.csv:
+        write_csv(results, sys.stdout)
+    else:
+        _print(settings.books, results, tickets=args.tickets)
+    if args.plot and (left_out := plot.write_plot(results, args.plot)):
+        _note(f"{args.plot} has no room for {counted(left_out, 'more chain')}; a book's expiry picks fewer")
+    return 130 if interrupted.is_set() else 0
+
+
+def _print(books: Sequence[Book], results: Sequence[BookResult], *, tickets: bool) -> None:
+    console = Console()
+    by_name = {book.name: book for book in books}
+    for index, result in enumerate(results):
+        if index:
+            console.print()
+        print_result(console, result)
+        for ticket in result_tickets(by_name[result.book], result) if tickets else ():
+            console.print()
+            print_ticket(console, ticket)
+    breaches = sum(target.breach is not None for result in results for target in result.targets)
+    conflicts = sum(len(result.conflicts) for result in results)
+    if len(results) > 1:
+        console.print(
+            f"\nIn all: {counted(breaches, 'breach')}, {counted(conflicts, 'conflict')}.", highlight=False
+        )
+    if (breaches or conflicts) and not tickets:
+        _note("add --tickets to see the trades")
+
+
+def _note(*lines: str) -> None:
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+@contextmanager
+def _interruption() -> Iterator[Event]:
+    """The first Ctrl-C asks the solver to stop, and a second one stops the program."""
+    interrupted = Event()
+
+    def interrupt(*_: object) -> None:
+        interrupted.set()
+        signal.signal(signal.SIGINT, before)
+
+    before = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+class _Progress:
+    """One line on standard error: rewritten in place on a terminal, repeated now and then in a log."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self._start = time.monotonic()
+        self._next = self._start + 1
+
+    def __enter__(self) -> "_Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_interactive:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def show(self, book: str, sharp: int, total: int, gap: float | None) -> None:
+        now = time.monotonic()
+        if now < self._next:
+            return
+        widest = "not known yet" if gap is None else figure(gap, 3)
+        line = f"{book}: {sharp:,} of {total:,} bounds sharp, widest gap {widest}, {now - self._start:.0f} s"
+        if self._console.is_interactive:
+            line = f"{line} (Ctrl-C to stop here)"[: self._console.width - 1]
+            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+        else:
+            _note(line)
+        self._next = now + (0.2 if self._console.is_interactive else 5)

@@ -1,0 +1,71 @@
+"""`basketwatch check`: validate a configuration, and say what it would do."""
+
+import asyncio
+import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+
+from basketwatch.adapters.figures import book_title, counted, printable, some
+from basketwatch.app.settings import Settings, load_settings
+from basketwatch.bounds.route import describe_route
+from basketwatch.cli.options import add_config
+from basketwatch.market.book import Book, Target
+from basketwatch.monitor.board import expired
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "--connect", action="store_true", help="also try the brokers; exit status 1 if one fails"
+    )
+
+
+def run(args: Namespace) -> int:
+    settings = load_settings(args.config)
+    print(f"{args.config} is valid.")
+    for book in settings.books:
+        print(f"\nbook {book_title(book.name, book.expiry)}")
+        _print(_describe_book(book))
+    print("\nservice")
+    _print(_describe_service(settings))
+    if not args.connect:
+        return 0
+
+    from basketwatch.app.probe import probe  # the brokers' clients are slow to import
+
+    print("\nbrokers", flush=True)
+    answers = asyncio.run(probe(settings))
+    _print(("ok", broker) if cause is None else ("FAILED", f"{broker}: {cause}") for broker, cause in answers)
+    return 1 if any(cause is not None for _, cause in answers) else 0
+
+
+def _print(rows: Iterator[tuple[str, str]]) -> None:
+    for label, text in rows:
+        print(f"  {label:<12}{printable(text)}")
+
+
+def _describe_book(book: Book) -> Iterator[tuple[str, str]]:
+    yield "references", some([*book.assets, *book.reference_baskets])
+    yield "targets", some(map(_describe_target, book.targets)) or "none: watched for conflicts alone"
+    yield "route", describe_route(book)
+    if expired(book.expiry, time.time_ns()):
+        yield "warning", "it has expired: bounds and replay take its quotes, but run does not"
+
+
+def _describe_target(target: Target) -> str:
+    strikes = "every quoted strike" if target.strikes is None else counted(len(set(target.strikes)), "strike")
+    return f"{target.underlying} {' and '.join(f'{kind}s' for kind in target.types)} at {strikes}"
+
+
+def _describe_service(settings: Settings) -> Iterator[tuple[str, str]]:
+    kafka = settings.kafka
+    if kafka is None or kafka.feed == "mqtt":
+        yield "quotes", f"{settings.mqtt.url}, topics {some(settings.mqtt.topics)}"
+    else:
+        yield "quotes", f"Kafka topic {kafka.topic('quote')}"
+    yield (
+        "events",
+        f"Kafka at {kafka.bootstrap_servers}, topics {kafka.topic_prefix}.*" if kafka else "standard output",
+    )
+    yield "http", settings.http.listen
+    yield "state", settings.state.dir

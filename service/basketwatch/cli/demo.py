@@ -1,0 +1,109 @@
+"""`basketwatch demo`: the whole service on a simulated market."""
+
+import asyncio
+import logging
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import AsyncExitStack
+
+import msgspec
+from rich.console import Console
+from rich.live import Live
+
+from basketwatch.adapters.logs import configure_logs
+from basketwatch.adapters.sections import HttpSettings, MqttSettings, SolverSettings
+from basketwatch.app.lifetime import run_until_signal
+from basketwatch.app.service import Service
+from basketwatch.app.settings import Settings, load_settings
+from basketwatch.app.simulation import feed_market, publish_market
+from basketwatch.cli.live_table import render
+from basketwatch.cli.options import seconds
+from basketwatch.examples import CRACK
+from basketwatch.market.errors import InputError
+from basketwatch.monitor.events import Event
+
+_REDRAW = 0.25
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--duration", type=seconds, metavar="SECONDS", help="stop after this long (default: at Ctrl-C)"
+    )
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument(
+        "--listen",
+        metavar="HOST:PORT",
+        help=f"where to serve the live page and metrics (default: {HttpSettings().listen}, or a free port)",
+    )
+    mode.add_argument(
+        "--publish",
+        metavar="URL",
+        help="run no service: send the market to this MQTT broker, mqtt://HOST:PORT",
+    )
+
+
+def run(args: Namespace) -> int:
+    [book] = load_settings(CRACK / "book.toml", environ={}).books
+    settings = Settings(books=(book,), solver=SolverSettings(workers=1))
+    broker = None if args.publish is None else MqttSettings(url=args.publish)
+    configure_logs(logging.WARNING if sys.stdout.isatty() and broker is None else logging.INFO)
+
+    async def main(stop: asyncio.Event) -> None:
+        if broker is None:
+            await _serve(settings, args.listen, args.duration, stop)
+        else:
+            _stop_after(args.duration, stop)
+            async with asyncio.TaskGroup() as group:
+                publisher = group.create_task(publish_market(book, broker))
+                await stop.wait()
+                publisher.cancel()
+
+    run_until_signal(main)
+    return 0
+
+
+async def _serve(settings: Settings, listen: str | None, duration: float | None, stop: asyncio.Event) -> None:
+    on_terminal = sys.stdout.isatty()
+    async with AsyncExitStack() as stack:
+
+        async def start(address: str) -> Service:
+            service = Service(
+                msgspec.structs.replace(settings, http=HttpSettings(listen=address)),
+                feed=lambda intake: feed_market(settings.books[0], intake),
+                emit=(lambda _: None) if on_terminal else _print_event,
+            )
+            return await stack.enter_async_context(service)
+
+        try:
+            service = await start(listen or settings.http.listen)
+        except InputError:
+            if listen:
+                raise
+            service = await start("127.0.0.1:0")
+        _stop_after(duration, stop)
+        if on_terminal:
+            table = asyncio.create_task(_show_table(service, stop))
+            stack.push_async_callback(lambda: table)
+            stack.callback(stop.set)
+        await service.wait(stop)
+
+
+def _stop_after(duration: float | None, stop: asyncio.Event) -> None:
+    if duration is not None:
+        asyncio.get_running_loop().call_later(duration, stop.set)
+
+
+def _print_event(event: Event) -> None:
+    sys.stdout.buffer.write(msgspec.json.encode(event) + b"\n")
+    sys.stdout.buffer.flush()
+
+
+async def _show_table(service: Service, stop: asyncio.Event) -> None:
+    console = Console()
+    try:
+        with Live(console=console, auto_refresh=False) as live:
+            while not stop.is_set():
+                live.update(render(await service.overview(), service.url, console.height), refresh=True)
+                await asyncio.sleep(_REDRAW)
+    finally:
+        stop.set()

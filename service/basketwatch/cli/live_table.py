@@ -1,0 +1,81 @@
+"""The demo's screen: bounds and quotes, then alerts. It fits 80 columns by 24 lines."""
+
+from collections.abc import Iterator
+
+from rich.text import Text
+
+from basketwatch.adapters.figures import figure
+from basketwatch.adapters.overview import Overview
+from basketwatch.adapters.ticket import headline
+from basketwatch.cli.tables import BREACH, CONFLICT, columns, price
+from basketwatch.monitor.events import AlertEvent, BreachData
+from basketwatch.monitor.results import BoundSide, TargetView
+
+_GAUGE_WIDTH = 24
+_MOST_ALERTS = 12
+
+
+def render(overview: Overview, url: str, height: int) -> Text:
+    breaches = {
+        (data.underlying, data.type, data.strike): data.side
+        for event in overview.open_alerts
+        if isinstance(data := event.data, BreachData)
+    }
+    targets = [target for view in overview.views for target in view.targets]
+    rows = [
+        _target_row(target, breaches.get((target.underlying, target.type, target.strike)))
+        for target in targets
+    ]
+    lines = [
+        Text.assemble(("basketwatch", "bold"), " on a simulated 3:2:1 crack spread market"),
+        Text.assemble("Trade tickets and payoffs: ", (f"{url}/", "underline")),
+        Text(f"{overview.time[11:19]} UTC, {overview.messages:,} messages. Ctrl-C stops.", "dim"),
+        Text(),
+        Text("CRACK321 calls, and the bounds that the other quotes prove", "bold"),
+        *columns(("strike", "lower", "bid", "ask", "upper", "quote against bounds", ""), rows, ">>>>><<"),
+        Text(),
+        Text(f"Alerts: {len(overview.open_alerts)} open", "bold"),
+    ]
+    lines += _alerts(overview, room=min(height - len(lines) - 2, _MOST_ALERTS))
+    return Text("\n", no_wrap=True, overflow="ellipsis").join(lines)
+
+
+def _target_row(target: TargetView, breach: BoundSide | None) -> tuple[str | Text, ...]:
+    return (
+        f"{target.strike:.4f}",
+        price(target.lower, 4),
+        price(target.bid, 4, BREACH if breach == "upper" else ""),
+        price(target.ask, 4, BREACH if breach == "lower" else ""),
+        price(target.upper, 4),
+        _gauge(target, breach),
+        Text("" if breach is None else "SELL" if breach == "upper" else "BUY", BREACH),
+    )
+
+
+def _gauge(target: TargetView, breach: BoundSide | None) -> Text:
+    """The band as a bar, with the quote on it or, in a breach, beyond its end."""
+    gauge = Text(f"  [{'-' * (_GAUGE_WIDTH - 6)}]  ", "blue")
+    if breach:
+        place, style = (0 if breach == "lower" else _GAUGE_WIDTH - 1), BREACH
+    elif target.bid is not None and target.ask is not None and target.upper > target.lower:
+        share = ((target.bid + target.ask) / 2 - target.lower) / (target.upper - target.lower)
+        place, style = 3 + round(min(max(share, 0), 1) * (_GAUGE_WIDTH - 7)), "bold green"
+    else:
+        return gauge
+    return Text.assemble(gauge[:place], ("o", style), gauge[place + 1 :])
+
+
+def _alerts(overview: Overview, room: int) -> Iterator[Text]:
+    events = [*reversed(overview.open_alerts), *overview.recent_alerts][: max(room, 0)]
+    return columns(
+        ("time", "state", "alert", "edge", "size"), [_alert_row(event) for event in events], "<<<>>"
+    )
+
+
+def _alert_row(event: AlertEvent) -> list[Text]:
+    data = event.data
+    is_open = data.state in ("opened", "updated")
+    size = "" if data.size is None else figure(data.size, 3)
+    cells = (event.time[11:19], "open" if is_open else data.state, headline(data), f"{data.edge:.4f}", size)
+    style = (BREACH if event.kind == "breach" else CONFLICT) if is_open else "dim"
+    return [Text(cell, style) for cell in cells]

@@ -1,0 +1,74 @@
+"""`basketwatch replay`: a recorded stream through the monitor, on the stream's own clock."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+
+from basketwatch.adapters.figures import counted
+from basketwatch.adapters.files import read_messages
+from basketwatch.adapters.files.text import name_of
+from basketwatch.app.settings import load_settings
+from basketwatch.cli.file_options import add_file_options, file_options
+from basketwatch.cli.options import add_as_of, add_config
+from basketwatch.market.errors import InputError
+from basketwatch.monitor.events import Event
+from basketwatch.monitor.replay import Replay
+
+MAX_LINES_LOGGED = 100
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("ticks", type=Path, metavar="TICKS", help="a stream of quotes; - is standard input")
+    parser.add_argument("--bounds", action="store_true", help="also print the bounds whenever one changes")
+    add_as_of(parser, "the stream's clock")
+    add_file_options(parser)
+
+
+def run(args: Namespace) -> int:
+    settings = load_settings(args.config)
+    replay = Replay(settings.books, settings.alerts, bounds=args.bounds, as_of=args.as_of)
+    unreadable = 0
+
+    def skip(error: InputError) -> None:
+        nonlocal unreadable
+        unreadable += 1
+        if unreadable <= MAX_LINES_LOGGED:
+            print(f"basketwatch: {error}", file=sys.stderr)
+
+    messages = read_messages(args.ticks, file_options(args), settings.feed, skip)
+    # A pipe may be a live feed, whose reader should not wait for a buffer to fill.
+    written = write_events(replay.run(messages), sys.stdout.buffer, flush=not args.ticks.is_file())
+
+    quotes = replay.outcomes.total()
+    fates = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in replay.outcomes.most_common())
+    print(
+        f"{counted(quotes, 'quote')}{f' ({fates})' if fates else ''}, {counted(written, 'event')}",
+        file=sys.stderr,
+    )
+    if unreadable:
+        raise InputError(f"{name_of(args.ticks)}: {counted(unreadable, 'line')} could not be read")
+    if replay.outcomes["unmatched"] == quotes:
+        raise InputError(
+            f"{name_of(args.ticks)}: {'no quote matches any book' if quotes else 'holds no quotes'}"
+        )
+    return 0
+
+
+def write_events(events: Iterable[Event], output: BinaryIO, *, flush: bool = False) -> int:
+    """One JSON document a line. Returns how many."""
+    encode_into = msgspec.json.Encoder().encode_into
+    line = bytearray()
+    written = 0
+    for event in events:
+        encode_into(event, line)
+        line += b"\n"
+        output.write(line)
+        written += 1
+        if flush:
+            output.flush()
+    return written
