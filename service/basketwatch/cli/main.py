@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
-from basketwatch.market.errors import InputError
+from basketwatch.market.errors import InputError, SolverError
 
 COMMANDS = {
     "demo": "run the service on a simulated crack-spread market",
@@ -28,6 +28,8 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # The arrays are small: threads in NumPy's BLAS only add latency, and make rounding vary between runs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="basketwatch", description="Static-arbitrage bounds for basket options, proven by a portfolio."
@@ -47,6 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"basketwatch: {error}", file=sys.stderr)
         return 2
+    except SolverError as error:
+        print(f"basketwatch: the solver failed, also from a cold start: {error}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:  # as under `| head`; the interpreter's last flush must not fail too

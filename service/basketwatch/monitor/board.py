@@ -4,11 +4,12 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
+from functools import lru_cache
 from typing import Literal
 
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
-from basketwatch.market.times import DAY, SECOND, day_of, parse_time
+from basketwatch.market.times import DAY, SECOND, parse_time, start_of
 from basketwatch.monitor.rules import AlertRules
 
 MAX_CONTRACTS_PER_BOOK = 200_000
@@ -29,9 +30,14 @@ ALREADY_STALE = -1
 _Key = tuple[date | None, str, str, float | None]
 
 
+@lru_cache(maxsize=1024)
+def end_of(expiry: date) -> int:
+    """When an expiry's date has ended in every time zone."""
+    return start_of(expiry) + DAY + DAY // 2
+
+
 def expired(expiry: date | None, now: int) -> bool:
-    """Whether the expiry's date has ended in every time zone."""
-    return expiry is not None and expiry < day_of(max(now - DAY // 2, 0))
+    return expiry is not None and now >= end_of(expiry)
 
 
 class Board:

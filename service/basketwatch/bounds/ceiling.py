@@ -1,0 +1,112 @@
+"""The most that one underlying's calls, or its puts, can be worth: a convex hull of asks.
+
+Put-call parity makes each put's ask a cap on the call, given a cap on the forward. The lower convex hull
+of those caps and of the calls' own asks bounds every call, and by construction each point of it is the
+price of a portfolio. At the greatest forward that the quotes allow, the hull is itself a set of prices
+that fits them all, so the bound is sharp at every strike at once.
+"""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from basketwatch.bounds.hedge import Hedge
+from basketwatch.bounds.references import FIT, References, Weights
+from basketwatch.bounds.space import Floats
+
+
+class Ceiling:
+    """Calls on `sign` times the price. With sign -1 those are the puts, at negated strikes."""
+
+    def __init__(self, references: References, sign: float) -> None:
+        self.sign = sign
+        self._references = references
+        self._low, self._high = sorted(
+            (sign * references.space.low.item(), sign * references.space.high.item())
+        )
+        self._tolerance = FIT * (self._high - self._low)
+        self._rows = 0
+        self.forward_weights: Weights = {0: -self._high}
+        """A hedge of minus the signed price, which caps the forward."""
+        self.forward = self._high
+        self.knots = [self._low, self._high]
+        self.segments = np.empty((2, 0))
+        """The hull's slopes above their lengths. A new array whenever the hull moves."""
+        self._prices: list[float] = []
+        self._asks: list[int] = []
+        self._binding: set[int] = set()
+        self._expected = np.empty(0)
+
+    def unmoved_by(self, sides: list[int]) -> bool:
+        """True if these sides shape nothing here, and the hull still satisfies them."""
+        admits = self._references.admits
+        return self._binding.isdisjoint(sides) and all(admits(self._expected, side) for side in sides)
+
+    def redraw(self) -> bool:
+        """Reprice the forward's cap and draw the hull. True if it fits the quotes, and so is sharp."""
+        references = self._references
+        if self._rows != len(references):
+            self._lay_out()
+        limits = references.limits
+        forward = self.forward = -references.value(self.forward_weights)
+        parity = self._constants + self._in_forward * forward
+        caps = -(limits[self._ask_sides] + parity[self._options])
+        knots, prices, asks = [self._low], [forward - self._low], [0]
+        slopes: list[float] = []
+        for strike, cap, side in zip(self._strikes, [*caps.tolist(), 0.0], self._ask_list, strict=True):
+            if strike == knots[-1] and cap >= prices[-1]:
+                continue
+            while slopes and (strike == knots[-1] or cap - prices[-1] <= slopes[-1] * (strike - knots[-1])):
+                del knots[-1], prices[-1], asks[-1], slopes[-1]
+            slopes.append((cap - prices[-1]) / (strike - knots[-1]))
+            knots.append(strike)
+            prices.append(cap)
+            asks.append(side)
+        curve = np.array([knots, prices])
+        if prices != self._prices or knots != self.knots:
+            self.segments = np.array([slopes, curve[0, 1:] - curve[0, :-1]])
+        self.knots, self._prices, self._asks = knots, prices, asks
+        self._binding = {*asks, *self.forward_weights}
+        expected = self._expected = np.interp(self._row_strikes, curve[0], curve[1]) + parity
+        tolerance = self._tolerance
+        return bool(
+            (slopes[0] + 1) * (knots[1] - knots[0]) >= -tolerance
+            and prices[-2] >= -tolerance
+            and np.minimum(expected - limits[::2], -limits[1::2] - expected).min() >= -tolerance
+        )
+
+    def forward_hedge(self) -> Hedge:
+        return self._references.hedge(self.forward_weights)
+
+    def hedge(self, strike: float) -> Hedge:
+        """A hedge of minus the call at a strike in the range: a mix of the two hull points around it."""
+        left = min(max(bisect_right(self.knots, strike) - 1, 0), len(self.knots) - 2)
+        share = (strike - self.knots[left]) / (self.knots[left + 1] - self.knots[left])
+        hedge = Hedge()
+        for knot, part in ((left, 1 - share), (left + 1, share)):
+            side = self._asks[knot]
+            if part <= 0 or knot == len(self.knots) - 1:
+                continue
+            if knot > 0:
+                hedge.add(self._references.hedge({side: 1.0}), part)
+            if knot == 0 or self._in_forward[side >> 1]:
+                hedge.add(self.forward_hedge(), part)
+                hedge.cash += part * self.knots[knot]
+        return hedge
+
+    def _lay_out(self) -> None:
+        """Write each row's price as `call at its strike + in_forward × forward + constant`."""
+        claims = self._references.claims
+        self._rows = len(claims.strikes)
+        facing = claims.normals[:, 0] * self.sign
+        is_option = (claims.floors == 0) & (facing != 0)
+        strikes = np.where(is_option, claims.strikes * facing, self._high)  # the call at the top is worth 0
+        self._row_strikes: Floats = strikes
+        self._in_forward = np.where(is_option, np.minimum(facing, 0), facing)
+        in_the_money = np.maximum(self._low - strikes, 0)
+        self._constants = np.where(is_option, in_the_money + strikes * (facing < 0), -claims.strikes)
+        inside = ((strikes > self._low) & (strikes < self._high)).nonzero()[0]
+        self._options = inside[np.argsort(strikes[inside], kind="stable")]
+        self._ask_sides = 2 * self._options + 1
+        self._strikes: list[float] = [*strikes[self._options].tolist(), self._high]
+        self._ask_list: list[int] = [*self._ask_sides.tolist(), 0]

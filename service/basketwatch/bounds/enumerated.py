@@ -1,0 +1,123 @@
+"""The route for a few assets tied by basket quotes: every bound is sharp after every quote."""
+
+import numpy as np
+
+from basketwatch.bounds.bases import Bases
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.conflicts import find_conflicts, finish
+from basketwatch.bounds.generation import Fit, extend
+from basketwatch.bounds.hedge import Changes, Clash, Goal, Hedge, goals_of
+from basketwatch.bounds.master import Master
+from basketwatch.bounds.pricing.pricer import Table
+from basketwatch.bounds.references import References
+from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
+from basketwatch.market.errors import SolverError
+
+MAX_ROWS = 64
+MAX_TARGETS = 64
+
+
+class Outgrown(Exception):
+    """The book has too many contracts for this route."""
+
+
+class Enumerated:
+    """One warm master for each goal, priced against a table of all vertices, behind a pool of bases."""
+
+    busy = False
+    patient = False
+    doubting = False
+
+    def __init__(self, book: Book, work: Work) -> None:
+        self._references = References(Space(book, book.assets))
+        self._work = work
+        self._targets: list[Contract] = []
+        self._masters: list[Master] = []
+        self._fit: Fit | None = None
+        self._shape = (0, 0)
+        self.outer = np.empty(0)
+        self.clashes: list[Clash] = []
+
+    @property
+    def inner(self) -> Floats:
+        return self.outer + self._bases.gaps
+
+    @property
+    def gap(self) -> float:
+        return float(self._bases.gaps.max(initial=0.0))
+
+    @property
+    def columns(self) -> int:
+        return sum(len(master.points) for master in self._masters)
+
+    def update(self, changes: Changes, targets: list[Contract]) -> None:
+        references = self._references
+        changed = references.apply(changes)
+        self._targets += targets
+        if self._shape != (len(references), len(self._targets)):
+            self._reshape()
+        elif not changed:
+            return
+        # An optimal basis is itself a distribution that fits, so Phase I is needed only when there is none.
+        if references.excluded or not self._masters or not self._solve_masters(None):
+            self._solve_masters(self._settle())
+        self.outer = self._bases.hedges @ references.limits
+
+    def tighten(self, budget: Budget, urgent: list[int]) -> None:
+        """Nothing is ever left to do."""
+
+    def hedge(self, goal: int) -> Hedge:
+        weights = self._bases.hedges[goal]
+        return self._references.hedge({side: weights.item(side) for side in weights.nonzero()[0].tolist()})
+
+    def _reshape(self) -> None:
+        references = self._references
+        fits = len(references) <= MAX_ROWS and len(self._targets) <= MAX_TARGETS
+        table = Table.build(references, self._targets, self._work) if fits else None
+        if table is None:
+            raise Outgrown
+        self._table = table
+        self._shape = (len(references), len(self._targets))
+        goals: list[Goal] = goals_of(self._targets)
+        self._masters += [Master(references, self._work, goal) for goal in goals[len(self._masters) :]]
+        self._bases = Bases(references, len(goals))
+        if self._fit is not None:
+            self._fit.pricer = table
+
+    def _settle(self) -> Floats:
+        """Set conflicting sides aside. Returns points on which some distribution fits the rest."""
+        references = self._references
+        fit = self._fit = self._fit or Fit(references, self._table, self._work)
+        conflicts = finish(find_conflicts(references, fit))
+        references.exclude(conflicts)
+        self.clashes = [references.clash(side, weights) for side, weights in conflicts.items()]
+        distribution = finish(fit.fitted(references.limits)) if conflicts else fit.master.support()
+        if distribution is None:
+            raise SolverError("no distribution fits the quotes that Phase I kept")
+        return distribution[0]
+
+    def _solve_masters(self, fitting: Floats | None) -> bool:
+        """Bring every goal to an optimal basis. False if one lacks the points to fit the quotes."""
+        unsolved = [goal for goal in self._bases.outdated() if not self._bases.recall(goal)]
+        self._work.solves_skipped += len(self._masters) - len(unsolved)
+        return all(self._converge(goal, fitting) for goal in unsolved)
+
+    def _converge(self, goal: int, fitting: Floats | None) -> bool:
+        master, budget, seeded = self._masters[goal], Budget(), False
+        while True:
+            status = master.solve(self._references.limits)
+            if status == "infeasible":
+                if fitting is None:
+                    return False
+                if seeded:
+                    raise SolverError("a master is infeasible on the points that Phase I found")
+                master.add(fitting)
+                seeded = True
+            elif status == "optimal":
+                weights, converged = extend(master, self._table, budget)
+                if converged and weights:
+                    self._bases.remember(goal, master, weights)
+                    return True

@@ -1,0 +1,63 @@
+"""Column generation: solve the master, price its duals, add the columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.conflicts import Strain, Task
+from basketwatch.bounds.master import Master
+from basketwatch.bounds.pricing.pricer import Pricer
+from basketwatch.bounds.references import References, Weights, weights_of
+from basketwatch.bounds.space import Floats
+from basketwatch.bounds.work import Work
+from basketwatch.market.errors import SolverError
+
+
+class Round(NamedTuple):
+    weights: Weights | None
+    """A proven hedge, unless pricing was heuristic."""
+    converged: bool
+
+
+def extend(master: Master, pricer: Pricer, budget: Budget) -> Round:
+    """Price a solved master and add what is found."""
+    cash, columns, final = pricer.price(master, budget)
+    weights = weights_of(master.quantities, cash) if cash > -np.inf else None
+    if len(columns):
+        master.add(columns)
+    return Round(weights, final and not len(columns))
+
+
+class Fit:
+    """Phase I by column generation: a distribution that fits the quotes, or the proof that none does."""
+
+    def __init__(self, references: References, pricer: Pricer, work: Work) -> None:
+        self.pricer = pricer
+        self.budget = Budget()
+        """Charged for the work. A caller that pauses may swap it."""
+        self.master = Master(references, work, None)
+        self.master.add((references.space.low + references.space.high)[None] / 2)
+
+    def strain(self, limits: Floats, penalties: Floats) -> Task[Strain]:
+        master = self.master
+        master.penalise(penalties)
+        while True:
+            status = master.solve(limits)
+            self.budget.steps -= master.effort
+            if status == "infeasible":
+                raise SolverError("HiGHS called Phase I infeasible, though every row has a slack")
+            if status == "optimal":
+                misses = master.misses()
+                if not misses.any():
+                    return Strain(misses, {})
+                # A master that misses a quote may only lack columns: no conflict until pricing agrees.
+                weights, converged = extend(master, self.pricer, self.budget)
+                if converged and weights:
+                    return Strain(misses, weights)
+            yield
+
+    def fitted(self, limits: Floats) -> Task[tuple[Floats, Floats] | None]:
+        """A distribution within these limits, if there is one."""
+        misses, _ = yield from self.strain(limits, np.ones(len(limits)))
+        return None if misses.any() else self.master.support()

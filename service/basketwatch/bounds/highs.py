@@ -1,0 +1,82 @@
+"""A HiGHS model that is kept warm, with this project's tolerances and error handling."""
+
+from typing import Literal
+
+import numpy as np
+from highspy import Highs, HighsModelStatus, HighsStatus
+
+from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.work import Work
+from basketwatch.market.errors import SolverError
+
+UNITS = 100.0
+"""What an underlying's whole span, and a probability of 1, measure in every LP.
+
+HiGHS's tolerances are absolute, so this makes them 1e-11 of a span at any price scale.
+"""
+TOLERANCE = 1e-9
+
+Status = Literal["optimal", "infeasible", "unfinished"]
+
+
+def new_highs(**options: float | str | bool) -> Highs:
+    highs = Highs()  # type: ignore[no-untyped-call]
+    defaults: dict[str, float | str | bool] = {
+        "output_flag": False,
+        "threads": 1,
+        "primal_feasibility_tolerance": TOLERANCE,
+        "dual_feasibility_tolerance": TOLERANCE,
+        "small_matrix_value": 1e-12,
+    }
+    for name, value in (defaults | options).items():
+        checked(highs.setOptionValue(name, value))
+    return highs
+
+
+def checked(status: HighsStatus) -> None:
+    if status == HighsStatus.kError:
+        raise SolverError("HiGHS refused a change to its model")
+
+
+def sparse(matrix: Floats) -> tuple[int, Ints, Ints, Floats]:
+    """A dense matrix's rows in the compressed form that `addRows` and `addCols` take."""
+    rows, columns = matrix.nonzero()
+    return len(rows), np.searchsorted(rows, np.arange(len(matrix))), columns, matrix[rows, columns]
+
+
+class Lp:
+    """Each `run` starts from the last basis, and stops after `pivots` so that the caller can give way."""
+
+    def __init__(self, work: Work, pivots: int = 1_000_000) -> None:
+        # The models are scaled already, and presolve would throw the basis away.
+        self.highs = new_highs(
+            presolve="off", simplex_scale_strategy=0, simplex_strategy=0, simplex_iteration_limit=pivots
+        )
+        self._work = work
+        self.pivots = 0
+        """Made by the last run."""
+
+    def run(self) -> Status:
+        self._work.master_solves += 1
+        status = self._attempt()
+        if status is None:
+            self.highs.clearSolver()
+            status = self._attempt()
+        if status is None:
+            raise SolverError(f"HiGHS ended an LP as: {self.highs.modelStatusToString(self._status)}")
+        return status
+
+    def _attempt(self) -> Status | None:
+        self.highs.run()
+        self.pivots = max(int(self.highs.getInfoValue("simplex_iteration_count")[1]), 0)
+        self._work.simplex_iterations += self.pivots
+        self._status = self.highs.getModelStatus()
+        return _STATUSES.get(self._status)
+
+
+_STATUSES: dict[HighsModelStatus, Status] = {
+    HighsModelStatus.kOptimal: "optimal",
+    HighsModelStatus.kInfeasible: "infeasible",
+    HighsModelStatus.kUnboundedOrInfeasible: "infeasible",  # none of our LPs is unbounded
+    HighsModelStatus.kIterationLimit: "unfinished",
+}

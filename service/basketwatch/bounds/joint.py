@@ -1,0 +1,154 @@
+"""Column generation that can stop at any moment, for problems too large to finish on every quote."""
+
+from bisect import bisect_left
+
+from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.conflicts import Task, find_conflicts
+from basketwatch.bounds.generation import Fit, extend
+from basketwatch.bounds.hedge import Changes, Clash
+from basketwatch.bounds.master import Master
+from basketwatch.bounds.pricing.pricer import Pricer, Search, Table
+from basketwatch.bounds.references import FIT, References, Weights
+from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.work import Work
+from basketwatch.market.errors import SolverError
+
+MAX_MASTER_ENTRIES = 8_000_000
+"""Goals take turns on fewer masters when one each would hold more matrix entries than this."""
+
+
+class Joint:
+    """Tightens the brackets of some goals, a round at a time, over the joint distribution of some assets."""
+
+    def __init__(self, space: Space, work: Work) -> None:
+        self._references = References(space)
+        self._work = work
+        self.brackets = Brackets(self._references)
+        self._search = Search(self._references, work)
+        self._fit = Fit(self._references, self._search, work)
+        self._masters: dict[int, Master] = {}
+        self._shape = (0, 0)
+        self._turn = 0
+        self._conflicts: dict[int, Weights] = {}
+        self._settling: Task[None] | None = None
+        self._must_settle = False
+        self._settle_next = False
+        self._version = 0
+        self._fitted_version = -1
+        self._seeded: dict[int, int] = {}
+        self.clashes: list[Clash] = []
+        self.doubting = False
+        """A conflict's portfolio has lost its edge, and no distribution has shown yet that it is gone."""
+
+    @property
+    def columns(self) -> int:
+        return sum(len(master.points) for master in self._masters.values())
+
+    def seed(self, points: Floats) -> None:
+        self._fit.master.add(points)
+
+    def update(self, changes: Changes) -> None:
+        rows = len(self._references)
+        sides = self._references.apply(changes)
+        if not sides:
+            return
+        self._version += 1
+        if len(self._references) != rows:
+            self._settling = None  # its arrays have the old number of rows
+        if self._conflicts:
+            self._must_settle = True
+            sides += self._adopt(self._conflicts)
+        self.brackets.follow(sides)
+
+    def busy(self, proven: Floats) -> bool:
+        return self._must_settle or self.brackets.fitting is None or bool(self.brackets.unsettled(proven))
+
+    def step(self, proven: Floats, urgent: list[int], budget: Budget) -> None:
+        """One round, for Phase I or for the goal whose turn it is. Goals in `urgent` go first."""
+        goals = self.brackets.unsettled(proven)
+        goals = [goal for goal in goals if self.brackets.numbers[goal] in urgent] or goals
+        # While a distribution is known, Phase I takes only every other turn, lest quotes starve the goals.
+        self._settle_next = not self._settle_next or self.brackets.fitting is None
+        if not goals or (self._must_settle and self._settle_next):
+            self._fit.budget, self._fit.pricer = budget, self._pricer()
+            self._must_settle = True
+            self._settling = self._settling or self._settle()
+            if next(self._settling, "done"):
+                self._settling = None
+            return
+        goal = goals[bisect_left(goals, self._turn) % len(goals)]
+        shared = len(self.brackets.goals) > self._room()
+        self._turn = goal if shared else goal + 1  # switching a shared master's goal wastes its basis
+        self._tighten(goal, proven, budget)
+
+    def _tighten(self, goal: int, proven: Floats, budget: Budget) -> None:
+        slot = goal % self._room()
+        master = self._masters.get(slot)
+        if master is None:
+            master = self._masters[slot] = Master(self._references, self._work, self.brackets.goals[goal])
+        elif master.goal != self.brackets.goals[goal]:
+            master.aim(self.brackets.goals[goal])
+        status = master.solve(self._references.limits)
+        budget.steps -= master.effort
+        if status == "infeasible":
+            self._feed(slot)
+        elif status == "optimal":
+            self.brackets.offer_distribution(*master.support())
+            self.doubting = self.doubting and bool(self._conflicts)
+            if goal in self.brackets.unsettled(proven):
+                weights, converged = extend(master, self._pricer(), budget)
+                if weights:
+                    self.brackets.offer_hedge(goal, weights)
+                if converged:
+                    self.brackets.give_up(goal)
+
+    def _feed(self, slot: int) -> None:
+        """Give an infeasible master the points of Phase I, and have that run again if they are outdated."""
+        if self._seeded.get(slot) != self._fitted_version and self._fitted_version >= 0:
+            self._seeded[slot] = self._fitted_version
+            self._masters[slot].add(self._fitted)
+        elif self._fitted_version == self._version:
+            raise SolverError("a master is infeasible on the points that Phase I found")
+        else:
+            self._must_settle = True
+
+    def _settle(self) -> Task[None]:
+        """Phase I on the quotes as they are at its start. If newer ones restarted it, it might not end."""
+        references, version = self._references, self._version
+        limits = references.quoted.copy()
+        conflicts = yield from find_conflicts(references, self._fit)
+        limits[list(conflicts)] = references.implied[list(conflicts)]
+        distribution = yield from self._fit.fitted(limits)
+        if distribution is None:
+            raise SolverError("no distribution fits the quotes that Phase I kept")
+        self._fitted, self._fitted_version = distribution[0], version
+        self.doubting = False
+        current = version == self._version
+        self.brackets.follow(self._adopt(conflicts, current=current))
+        self._must_settle = not current and bool(conflicts)
+        if current:
+            self.brackets.offer_distribution(*distribution)
+
+    def _adopt(self, conflicts: dict[int, Weights], *, current: bool = False) -> list[int]:
+        """Keep the conflicts that still have an edge. Returns the sides that left or came back."""
+        references = self._references
+        self._conflicts = {
+            side: weights
+            for side, weights in conflicts.items()
+            if current or references.value(weights, references.quoted) > FIT * references.spans[side >> 1]
+        }
+        self.doubting |= len(self._conflicts) < len(conflicts)
+        sides = references.exclude(self._conflicts)
+        self.clashes = [references.clash(side, weights) for side, weights in self._conflicts.items()]
+        return sides
+
+    def _room(self) -> int:
+        return max(MAX_MASTER_ENTRIES // (3 * len(self._references) ** 2), 2)
+
+    def _pricer(self) -> Pricer:
+        shape = (len(self._references), len(self.brackets.goals))
+        if shape != self._shape:
+            targets = list(dict.fromkeys(goal.contract for goal in self.brackets.goals))
+            self._shape, self._table = shape, Table.build(self._references, targets, self._work)
+        return self._table or self._search

@@ -1,0 +1,74 @@
+"""What one underlying's own quotes say: their conflicts, and the ceilings of its calls and puts."""
+
+from collections.abc import Iterable
+
+from basketwatch.bounds.ceiling import Ceiling
+from basketwatch.bounds.chain import Chain
+from basketwatch.bounds.conflicts import find_conflicts, finish
+from basketwatch.bounds.hedge import Changes, Clash, Goal
+from basketwatch.bounds.references import References
+from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
+from basketwatch.market.errors import SolverError
+
+
+class Marginal:
+    """A ceiling that fits the quotes shows both that it is sharp and that they hold no conflict.
+
+    So HiGHS runs only when a quote changes which contracts cap the forward, or makes a conflict.
+    """
+
+    def __init__(self, book: Book, underlying: str, work: Work, *, conflicts_only: bool = False) -> None:
+        self.references = References(Space(book, [underlying]))
+        self.chain = Chain(self.references, work)
+        self.ceilings = {sign: Ceiling(self.references, sign) for sign in (1.0, -1.0)[: 2 - conflicts_only]}
+        self.clashes: list[Clash] = []
+        self._forward = Contract(underlying, "forward")
+        self._work = work
+        self._calmest: dict[float, tuple[Floats, Floats]] = {}
+        for ceiling in self.ceilings.values():
+            ceiling.redraw()
+        self.moved = False
+        """Whether the last update touched a ceiling."""
+
+    def update(self, changes: Changes) -> list[int]:
+        """Returns the sides whose limits may have changed."""
+        self.moved = False
+        sides = self.references.apply(changes)
+        if not sides:
+            return sides
+        self._calmest.clear()
+        if self.references.excluded or not self._follow(sides):
+            conflicts = finish(find_conflicts(self.references, self.chain))
+            sides += self.references.exclude(conflicts)
+            self.clashes = [self.references.clash(side, weights) for side, weights in conflicts.items()]
+            if not self._follow(sides):
+                raise SolverError("no distribution fits the quotes that Phase I kept")
+        return sides
+
+    def standing(self, sides: Iterable[int]) -> Changes:
+        """The quotes of the rows that these sides belong to, less what is set aside."""
+        return {self.references.contracts[side >> 1]: self.references.standing(side >> 1) for side in sides}
+
+    def calmest(self, sign: float) -> tuple[Floats, Floats]:
+        """The distribution of least variance among those with the extreme forward of a ceiling."""
+        if sign not in self._calmest:
+            self._calmest[sign] = self.chain.calmest(sign, sign * self.ceilings[sign].forward)
+        return self._calmest[sign]
+
+    def _follow(self, sides: list[int]) -> bool:
+        """Make the ceilings sharp again. False if no distribution fits."""
+        for sign, ceiling in self.ceilings.items():
+            if not ceiling.unmoved_by(sides):
+                self.moved = True
+                if not ceiling.redraw():
+                    weights = self.chain.least(Goal(self._forward, -sign))
+                    if weights is None:
+                        return False
+                    ceiling.forward_weights = weights
+                    ceiling.redraw()
+                    continue
+            self._work.solves_skipped += 1
+        return True

@@ -1,0 +1,93 @@
+"""A portfolio's payoff as one piecewise-linear function on a box."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from basketwatch.bounds.space import Claims, Floats, Space, reach
+
+
+@dataclass(frozen=True, slots=True)
+class Payoff:
+    """`constant + slope · x + Σ bend × max(normal · x - strike, 0)` for x from `low` to `high`.
+
+    A kink with a positive bend is convex, one with a negative bend concave. Every normal has length 1
+    in its first asset, so that kinks on one underlying share a normal and equal kinks are merged.
+    """
+
+    low: Floats
+    high: Floats
+    constant: float
+    slope: Floats
+    normals: Floats
+    strikes: Floats
+    bends: Floats
+
+    @classmethod
+    def of(cls, space: Space, claims: Claims, quantities: Floats, cash: float = 0.0) -> "Payoff":
+        linear = np.isneginf(claims.floors) | ~claims.normals.any(axis=1)
+        normals, strikes, held = claims.normals[~linear], claims.strikes[~linear], quantities[~linear]
+        lead = normals[np.arange(len(normals)), np.argmax(normals != 0, axis=1)]
+        # Parity turns a kink that faces down into one that faces up, plus a linear part.
+        straight = quantities * linear
+        straight[~linear] = held * (lead < 0)
+        planes = np.column_stack([normals, strikes]) / lead[:, None] + 0.0
+        merged: dict[bytes, int] = {}
+        first = np.array([merged.setdefault(plane.tobytes(), i) for i, plane in enumerate(planes)], np.intp)
+        bends = np.bincount(first, held * np.abs(lead), minlength=len(planes))
+        kinks = bends != 0
+        return cls(
+            space.low,
+            space.high,
+            cash - float(straight @ claims.strikes),
+            straight @ claims.normals,
+            planes[kinks, :-1],
+            planes[kinks, -1],
+            bends[kinks].astype(float),
+        )
+
+    def at(self, points: Floats) -> Floats:
+        kinked = np.maximum(points @ self.normals.T - self.strikes, 0) @ self.bends
+        return np.asarray(self.constant + points @ self.slope + kinked)
+
+    @property
+    def linking(self) -> NDArray[np.bool_]:
+        """Which kinks tie several assets together."""
+        return np.asarray(np.count_nonzero(self.normals, axis=1) > 1)
+
+    @property
+    def size(self) -> float:
+        """How much its parts can vary, to which rounding errors are proportional."""
+        width = self.high - self.low
+        return float(np.abs(self.slope) @ width + np.abs(self.bends) @ (np.abs(self.normals) @ width))
+
+    def straightened(self, kinks: NDArray[np.bool_], exercised: NDArray[np.bool_]) -> "Payoff":
+        """With these kinks replaced by a straight piece: the exercised one, or else zero."""
+        bends = self.bends * (kinks & exercised)
+        return replace(
+            self,
+            constant=self.constant - float(bends @ self.strikes),
+            slope=self.slope + bends @ self.normals,
+            normals=self.normals[~kinks],
+            strikes=self.strikes[~kinks],
+            bends=self.bends[~kinks],
+        )
+
+    def trimmed(self) -> "Payoff":
+        """Without the kinks that lie outside the box."""
+        least, most = reach(self.normals, self.low, self.high)
+        return self.straightened((self.strikes <= least) | (self.strikes >= most), self.strikes <= least)
+
+    def along(self, axes: NDArray[np.bool_]) -> "Payoff":
+        """The terms in these axes alone, without the constant. No kink may tie them to the others."""
+        kinks = self.normals[:, axes].any(axis=1)
+        return Payoff(
+            self.low[axes],
+            self.high[axes],
+            0.0,
+            self.slope[axes],
+            self.normals[kinks][:, axes],
+            self.strikes[kinks],
+            self.bends[kinks],
+        )

@@ -1,0 +1,124 @@
+"""The quotes that constrain a distribution, as the rows of an LP."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from basketwatch.bounds.hedge import Changes, Clash, Hedge
+from basketwatch.bounds.space import Claims, Floats, Space
+from basketwatch.market.contract import Contract
+
+Weights = dict[int, float]
+"""A hedge by side. Side 0 is its cash; the other weights are positive."""
+
+FIT = 1e-11
+"""How far an expected payoff may miss a quote, as a fraction of its underlying's span."""
+
+
+class References:
+    """Row 0 is cash, which says that probabilities sum to 1. Each other row is a contract.
+
+    Row r has two sides, both written as floors: `E[payoff] >= limits[2r]` is its bid and
+    `E[-payoff] >= limits[2r + 1]` its ask. A side that is missing or set aside has the limit that the
+    box implies anyway. So no limit is infinite, rows are never removed, and every hedge and every
+    basis stays dual feasible through any quote.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.contracts = [Contract("", "forward")]
+        self.rows: dict[Contract, int] = {}
+        self.claims = Claims(np.zeros((1, len(space.axes))), np.array([-1.0]), np.zeros(1))
+        self.spans = np.ones(1)
+        self.implied = np.array([1.0, -1.0])
+        self.quoted = self.implied.copy()
+        self.limits = self.implied.copy()
+        """`quoted`, less the sides in `excluded`."""
+        self.present = [False, False]
+        self.excluded: set[int] = set()
+
+    def __len__(self) -> int:
+        return len(self.contracts)
+
+    def apply(self, changes: Changes) -> list[int]:
+        """Take new quotes. Returns the sides whose quote changed."""
+        if new := [c for c, sides in changes.items() if c not in self.rows and sides != (None, None)]:
+            self._add(new)
+        changed = []
+        for contract, (bid, ask) in changes.items():
+            row = self.rows.get(contract)
+            if row is None:
+                continue
+            for side, price in ((2 * row, bid), (2 * row + 1, None if ask is None else -ask)):
+                limit = self.implied.item(side) if price is None else price
+                if limit != self.quoted.item(side) or self.present[side] != (price is not None):
+                    self.present[side] = price is not None
+                    self.quoted[side] = limit
+                    if side not in self.excluded:
+                        self.limits[side] = limit
+                    changed.append(side)
+        return changed
+
+    def _add(self, contracts: list[Contract]) -> None:
+        self.rows.update((contract, row) for row, contract in enumerate(contracts, len(self)))
+        self.contracts += contracts
+        claims = Claims.of(self.space, contracts)
+        least, most = claims.extremes(self.space)
+        implied = np.column_stack([least, -most]).ravel()
+        self.claims = self.claims.joined(claims)
+        self.spans = np.append(self.spans, np.abs(claims.normals) @ (self.space.high - self.space.low))
+        self.implied = np.append(self.implied, implied)
+        self.quoted = np.append(self.quoted, implied)
+        self.limits = np.append(self.limits, implied)
+        self.present += [False] * len(implied)
+
+    def exclude(self, sides: Collection[int]) -> list[int]:
+        """Set exactly these sides aside. Returns the sides that left or came back."""
+        changed = sorted(self.excluded.symmetric_difference(sides))
+        self.excluded = set(sides)
+        for side in changed:
+            self.limits[side] = (self.implied if side in self.excluded else self.quoted)[side]
+        return changed
+
+    def stands(self, side: int) -> bool:
+        return self.present[side] and side not in self.excluded
+
+    def standing(self, row: int) -> tuple[float | None, float | None]:
+        """A row's bid and ask, where they are quoted and not set aside."""
+        bid, ask = 2 * row, 2 * row + 1
+        return (
+            self.limits.item(bid) if self.stands(bid) else None,
+            -self.limits.item(ask) if self.stands(ask) else None,
+        )
+
+    def admits(self, expected: Floats, side: int) -> bool:
+        """Whether a distribution with these expected payoffs, by row, satisfies a side."""
+        row = side >> 1
+        if row >= len(expected):
+            return False
+        value = -expected.item(row) if side & 1 else expected.item(row)
+        return bool(value >= self.limits.item(side) - FIT * self.spans.item(row))
+
+    def value(self, weights: Weights, limits: Floats | None = None) -> float:
+        price = (self.limits if limits is None else limits).item
+        return float(sum([weight * price(side) for side, weight in weights.items()]))
+
+    def hedge(self, weights: Weights, *, also: int | None = None) -> Hedge:
+        """The positions behind some weights. Cash stands in for a side that cannot be traded."""
+        hedge = Hedge()
+        for side, weight in weights.items():
+            if self.stands(side) or (side == also and self.present[side]):
+                hedge.add(Hedge(0.0, {self.contracts[side >> 1]: -1.0 if side & 1 else 1.0}), weight)
+            else:
+                hedge.cash += weight * self.implied.item(side)
+        return hedge
+
+    def clash(self, side: int, weights: Weights) -> Clash:
+        return Clash(self.contracts[side >> 1], "ask" if side & 1 else "bid", self.hedge(weights, also=side))
+
+
+def weights_of(quantities: Floats, cash: float) -> Weights:
+    """Signed quantities by row, as weights by side."""
+    rows = quantities.nonzero()[0]
+    held = zip(rows.tolist(), quantities[rows].tolist(), strict=True)
+    return {0: cash} | {2 * row + (quantity < 0): abs(quantity) for row, quantity in held}

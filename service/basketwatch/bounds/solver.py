@@ -1,0 +1,81 @@
+"""One expiry of one book, whichever route solves it and whatever HiGHS does."""
+
+from numpy.linalg import LinAlgError
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.enumerated import Outgrown
+from basketwatch.bounds.hedge import Changes, Clash
+from basketwatch.bounds.layered import Searched
+from basketwatch.bounds.marginal import Marginal
+from basketwatch.bounds.route import Route, RouteMaker, first_route
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
+from basketwatch.market.errors import SolverError
+
+
+class Solver:
+    """Sends references to the route, and each watched basket's own quotes to a check of their own.
+
+    After a failure it starts cold from the quotes that it holds. If that fails too, `route` is None, and
+    nothing is known, until a later update succeeds.
+    """
+
+    def __init__(self, book: Book, work: Work, make_route: RouteMaker | None = None) -> None:
+        self._book = book
+        self._work = work
+        self._make_route = make_route or first_route(book)
+        self._targets: list[Contract] = []
+        self._own: dict[str, Marginal] = {}
+        self.quotes: dict[Contract, tuple[float | None, float | None]] = {}
+        self.route: Route | None = None
+        self.faults: list[str] = []
+
+    @property
+    def own_clashes(self) -> list[Clash]:
+        return [clash for marginal in self._own.values() for clash in marginal.clashes]
+
+    def update(self, changes: Changes, targets: list[Contract]) -> None:
+        self.quotes.update(changes)
+        self._targets += targets
+        if self.route is not None:
+            try:
+                return self._apply(self.route, changes, targets)
+            except Outgrown:
+                self._make_route = Searched
+            except (SolverError, LinAlgError) as error:
+                self.faults.append(str(error))
+        return self._start_cold()
+
+    def tighten(self, budget: Budget, urgent: list[int]) -> bool:
+        """False if it failed."""
+        try:
+            if self.route is not None:
+                self.route.tighten(budget, urgent)
+        except (SolverError, LinAlgError) as error:
+            self.faults.append(str(error))
+            self._start_cold()
+            return False
+        return True
+
+    def _start_cold(self) -> None:
+        book, work = self._book, self._work
+        self.route = None
+        self._own = {name: Marginal(book, name, work, conflicts_only=True) for name in book.watched_baskets}
+        route = self._make_route(book, work)
+        try:
+            self._apply(route, self.quotes, self._targets)
+        except Outgrown:
+            self._make_route = Searched
+            self._start_cold()
+        except (SolverError, LinAlgError) as error:
+            self.faults.append(str(error))
+        else:
+            self.route = route
+
+    def _apply(self, route: Route, changes: Changes, targets: list[Contract]) -> None:
+        if any(contract.underlying in self._own for contract in changes):
+            for name, marginal in self._own.items():
+                marginal.update({c: sides for c, sides in changes.items() if c.underlying == name})
+            changes = {c: sides for c, sides in changes.items() if c.underlying not in self._own}
+        route.update(changes, targets)

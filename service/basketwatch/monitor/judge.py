@@ -1,0 +1,190 @@
+"""Turning what an analysis shows into sightings of alerts, and deciding why an alert is no longer seen."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import NamedTuple
+
+from msgspec.structs import asdict
+
+from basketwatch.bounds.hedge import Clash
+from basketwatch.market.contract import Contract, Side
+from basketwatch.market.portfolio import Portfolio
+from basketwatch.market.times import format_time
+from basketwatch.monitor.alerts import Alerts, Sighting, Stamp
+from basketwatch.monitor.analysis import SIDES, Analysis
+from basketwatch.monitor.events import (
+    AlertEvent,
+    BreachData,
+    BreachEvent,
+    ConflictData,
+    ConflictEvent,
+    Reason,
+    subject,
+)
+from basketwatch.monitor.proofs import QuoteSide, could_lose, depends_on_range, sides_of
+from basketwatch.monitor.rules import AlertRules
+
+
+class BreachKey(NamedTuple):
+    target: Contract
+    upper: bool
+
+
+class ConflictKey(NamedTuple):
+    """The side that is blamed."""
+
+    contract: Contract
+    side: Side
+
+
+class Judge:
+    def __init__(self, analysis: Analysis, alerts: Alerts, rules: AlertRules) -> None:
+        self._analysis = analysis
+        self._alerts = alerts
+        self.rules = rules
+
+    def sightings(self) -> dict[Hashable, Sighting]:
+        analysis = self._analysis
+        if analysis.solver.route is None:
+            return {}
+        seen: dict[Hashable, Sighting] = {}
+        if arbitrages := analysis.arbitrages():
+            self._follow_blame([clash for clash, _ in arbitrages])
+        for clash, portfolio in arbitrages:
+            edge = -portfolio.value(analysis.screen.discount.factor)
+            prove = partial(self._conflict_event, clash, portfolio)
+            seen[ConflictKey(clash.contract, clash.side)] = Sighting(edge, prove)
+        for goal, edge in analysis.breaches().items():
+            key = BreachKey(analysis.targets.contracts[goal >> 1], bool(goal & 1))
+            seen[key] = Sighting(edge, partial(self._breach_event, goal))
+        return seen
+
+    def _follow_blame(self, clashes: list[Clash]) -> None:
+        """A conflict stays the same alert when the blame moves to another side of its trade."""
+        alerts = self._alerts.by_key
+        present = {ConflictKey(clash.contract, clash.side): sides_of(clash.hedge) for clash in clashes}
+        orphans = [key for key in alerts if isinstance(key, ConflictKey) and key not in present]
+        for key, sides in present.items():
+            if key not in alerts:
+                for old in orphans:
+                    if old in sides or key in alerts[old].needs:
+                        alerts[key] = alerts.pop(old)
+                        orphans.remove(old)
+                        break
+
+    def note_needs(self) -> None:
+        """Record which quotes each open alert rests on now, before some are taken away."""
+        analysis = self._analysis
+        if analysis.solver.route is None:
+            return
+        clashes = {(c.contract, c.side): c for c in analysis.route.clashes + analysis.solver.own_clashes}
+        breaches = analysis.breaches()
+        for key, alert in self._alerts.by_key.items():
+            if isinstance(key, BreachKey) and (goal := self._goal(key)) is not None and goal in breaches:
+                alert.needs = self._needs(goal)
+            elif isinstance(key, ConflictKey) and key in clashes:
+                alert.needs = sides_of(clashes[key].hedge)
+
+    def undecided_goals(self) -> list[int]:
+        """Those of open breaches that the proven bound no longer shows and no distribution has refuted."""
+        keys = [
+            key for key, alert in self._alerts.by_key.items() if alert.last and isinstance(key, BreachKey)
+        ]
+        if not keys or (route := self._analysis.solver.route) is None:
+            return []
+        goals = [goal for key in keys if (goal := self._goal(key)) is not None]
+        outer, inner, thresholds = route.outer, route.inner, self._analysis.targets.thresholds
+        return [goal for goal in goals if outer[goal] <= thresholds[goal] < inner[goal]]
+
+    def verdict(self, key: Hashable, stale: set[Contract], undecided: list[int]) -> Reason | None:
+        """Why an alert that is no longer seen has ended; None if that cannot be told yet."""
+        analysis, needs = self._analysis, self._alerts.by_key[key].needs
+        if any(contract in stale for contract, _ in needs):
+            return "stale"
+        route = analysis.solver.route
+        if route is None:
+            return None
+        set_aside = {(clash.contract, clash.side) for clash in route.clashes}
+        if any(
+            analysis.screen.prices(c)[side == "ask"] is None or (c, side) in set_aside for c, side in needs
+        ):
+            return "withdrawn" if not (isinstance(key, ConflictKey) and key in set_aside) else "repriced"
+        if self._goal(key) in undecided if isinstance(key, BreachKey) else route.doubting:
+            return None
+        return "repriced"
+
+    def _goal(self, key: BreachKey) -> int | None:
+        number = self._analysis.targets.numbers.get(key.target)
+        return None if number is None else 2 * number + key.upper
+
+    def _needs(self, goal: int) -> set[QuoteSide]:
+        target: QuoteSide = (self._analysis.targets.contracts[goal >> 1], "bid" if goal & 1 else "ask")
+        return sides_of(self._analysis.route.hedge(goal)) | {target}
+
+    def _admissible(self, trade: Portfolio, on_range: bool) -> bool:
+        analysis = self._analysis
+        discount = analysis.screen.discount
+        if could_lose(analysis.book, trade):
+            analysis.solver.faults.append("a portfolio failed its check, so its alert was withheld")
+            return False
+        if on_range and self.rules.suppress_range_dependent:
+            return False
+        return -trade.value(discount.factor) > discount.error * abs(trade.cash)
+
+    def _breach_event(self, goal: int, stamp: Stamp) -> AlertEvent | None:
+        analysis = self._analysis
+        book, contract, factor = (
+            analysis.book,
+            analysis.targets.contracts[goal >> 1],
+            analysis.screen.discount.factor,
+        )
+        portfolio = analysis.portfolio(goal)
+        trade = analysis.trade(goal, portfolio)
+        on_range = depends_on_range(book, trade)
+        if not self._admissible(trade, on_range):
+            return None
+        self._alerts.by_key[BreachKey(contract, bool(goal & 1))].needs = self._needs(goal)
+        underlying, kind, strike = analysis.targets.option(goal >> 1)
+        quote, bound = analysis.quote(goal), portfolio.value(factor)
+        size, profit, early_assignment = analysis.capacity(trade, underlying)
+        data = BreachData(
+            book=book.name,
+            expiry=analysis.expiry,
+            discount=factor,
+            seq=stamp.seq,
+            breach_id=stamp.alert_id,
+            state=stamp.state,
+            underlying=underlying,
+            type=kind,
+            strike=strike,
+            side=SIDES[goal & 1],
+            quote=quote,
+            quote_ts=analysis.screen.quotes[contract].ts,
+            bound=bound,
+            edge=quote - bound if goal & 1 else bound - quote,
+            size=size,
+            profit=profit,
+            depends_on_range=on_range,
+            early_assignment=early_assignment,
+            portfolio=portfolio,
+        )
+        key = subject(book.name, analysis.expiry, contract)
+        return BreachEvent(id=stamp.event_id, subject=key, time=format_time(stamp.now), data=data)
+
+    def _conflict_event(self, clash: Clash, portfolio: Portfolio, stamp: Stamp) -> AlertEvent | None:
+        analysis = self._analysis
+        conflict = analysis.conflict(clash, portfolio)
+        if not self._admissible(portfolio, conflict.depends_on_range):
+            return None
+        self._alerts.by_key[ConflictKey(clash.contract, clash.side)].needs = sides_of(clash.hedge)
+        data = ConflictData(
+            book=analysis.book.name,
+            expiry=analysis.expiry,
+            discount=analysis.screen.discount.factor,
+            seq=stamp.seq,
+            conflict_id=stamp.alert_id,
+            state=stamp.state,
+            **asdict(conflict),
+        )
+        key = subject(analysis.book.name)
+        return ConflictEvent(id=stamp.event_id, subject=key, time=format_time(stamp.now), data=data)
