@@ -37,6 +37,15 @@ def file_options(args: argparse.Namespace) -> FileOptions:
     return FileOptions(columns=dict(args.column), **given)
 
 
+def as_arguments(options: FileOptions) -> list[str]:
+    """The command line that gives these options."""
+    words = [word for pair in options.columns.items() for word in ("--column", "=".join(pair))]
+    for name in options.__struct_fields__:
+        if name != "columns" and (value := getattr(options, name)):
+            words += ["--" + name.replace("_", "-"), *([] if value is True else [str(value)])]
+    return words
+
+
 def _date(text: str) -> date:
     try:
         return parse_date("this", text)

@@ -75,16 +75,16 @@ def find_layouts(header: Sequence[Cell], above: Sequence[Cell], chosen: Mapping[
 
 
 def has_column(header: Sequence[Cell], name: str) -> bool:
-    return any(_squeezed(str(cell)) == _squeezed(name) for cell in header)
+    return any(squeezed(str(cell)) == squeezed(name) for cell in header)
 
 
-def _squeezed(text: str) -> str:
+def squeezed(text: str) -> str:
     return re.sub(r"[\W_]", "", text.lower())
 
 
 @lru_cache(maxsize=4096)
 def _heading(text: str) -> _Heading:
-    name = _squeezed(_UNIT.sub("", re.sub(r"\.1$", "", text[:100])))  # pandas renames a second Bid to Bid.1
+    name = squeezed(_UNIT.sub("", re.sub(r"\.1$", "", text[:100])))  # pandas renames a second Bid to Bid.1
     if name in _KNOWN:
         return _Heading(name)
     for word, side in _SIDES.items():
@@ -120,7 +120,7 @@ def _sided(headings: list[_Heading], labels: Sequence[Cell]) -> list[_Heading]:
 
 def _position(written: list[str], field: str, name: str) -> int:
     found = [i for i, text in enumerate(written) if text == name] or [
-        i for i, text in enumerate(written) if _squeezed(text) == _squeezed(name)
+        i for i, text in enumerate(written) if squeezed(text) == squeezed(name)
     ]
     if len(found) == 1:
         return found[0]
@@ -153,7 +153,7 @@ def _columns(
         rivals = found if field in ("bid", "ask") else [i for i in found if headings[i] == headings[found[0]]]
         if len(rivals) > 1 and field in ("bid", "ask", "strike", "expiry"):
             names = [written[i] for i in rivals]
-            choices = names if len(set(map(_squeezed, names))) == len(names) else [str(i + 1) for i in rivals]
+            choices = names if len(set(map(squeezed, names))) == len(names) else [str(i + 1) for i in rivals]
             options = " or ".join(f"--column {shlex.quote(f'{field}={choice}')}" for choice in choices)
             raise Unsettled(f"there are {len(rivals)} {field} columns: choose with {_printable(options)}")
         columns[field] = found[0]

@@ -1,0 +1,95 @@
+"""Drafts the books for some quotes and baskets: what `init` decides."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+
+from basketwatch.app.ranges import price_level, suggest_range
+from basketwatch.market.book import Book, Target
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+
+Baskets = dict[str, dict[str, float | str]]
+_Chains = Mapping[str, list[Quote]]
+
+
+def by_underlying(quotes: Iterable[Quote]) -> dict[str, list[Quote]]:
+    chains = defaultdict(list)
+    for quote in quotes:
+        chains[quote.underlying].append(quote)
+    return dict(chains)
+
+
+def draft_books(chains: _Chains, baskets: Baskets) -> list[Book]:
+    """Baskets that share an asset share a book, and every other underlying has its own.
+
+    Unrelated roots gain nothing from one book, and they would have to share its discount factor,
+    although SPX and SPXW settle at different times and BTC and ETH are carried at different rates.
+    """
+    _check_assets(chains, baskets)
+    books = [_basket_book(chains, group) for group in _groups(baskets)]
+    taken = {name for book in books for name in book.underlyings}
+    return books + [
+        Book(name, {name: suggest_range(quotes)}, targets=(Target(name),), discount="implied")
+        for name, quotes in sorted(chains.items())
+        if name not in taken
+    ]
+
+
+def doubts(chains: _Chains, book: Book) -> Iterator[str]:
+    """Wrong weights make every quote on a basket a breach, so compare its price with its assets'."""
+    for name in book.baskets:
+        quoted, parts = price_level(chains.get(name, [])), _parts(chains, book, name)
+        if quoted is not None and parts and abs(quoted - sum(parts)) > 0.05 * sum(map(abs, parts)):
+            yield (
+                f"{name} trades near {quoted:.4g}, but its weights make it {sum(parts):.4g}. "
+                "A weight is the number of units of an asset in one unit of the basket."
+            )
+
+
+def _check_assets(chains: _Chains, baskets: Baskets) -> None:
+    for name, weights in baskets.items():
+        if unquoted := [asset for asset in weights if asset not in chains]:
+            nearest = get_close_matches(unquoted[0].upper(), chains, n=1)
+            raise InputError(
+                f"basket {name!r} holds {', '.join(map(repr, unquoted[:10]))}, with no quote to take a range "
+                f"from{f'; did you mean {nearest[0]!r}?' if nearest else ''}"
+            )
+
+
+def _groups(baskets: Baskets) -> list[Baskets]:
+    groups: list[Baskets] = []
+    for name, weights in baskets.items():
+        names = {name, *weights}
+        joined = [g for g in groups if any(names & {other, *held} for other, held in g.items())]
+        merged = {other: held for group in joined for other, held in group.items()} | {name: weights}
+        groups = [group for group in groups if group not in joined] + [merged]
+    return groups
+
+
+def _basket_book(chains: _Chains, baskets: Baskets) -> Book:
+    assets = {asset: suggest_range(chains[asset]) for weights in baskets.values() for asset in weights}
+    book = Book(next(iter(baskets)), assets, baskets)
+    targets = tuple(
+        Target(name, None if name in chains else _strikes(chains, book, name)) for name in baskets
+    )
+    return Book(book.name, assets, baskets, targets, discount="implied")
+
+
+def _parts(chains: _Chains, book: Book, basket: str, *, rough: bool = False) -> list[float] | None:
+    """What each asset adds to a basket's price, if all their prices are known."""
+    levels = [
+        (weight, price_level(chains[asset], rough=rough)) for asset, weight in book.weights(basket).items()
+    ]
+    parts = [weight * level for weight, level in levels if level is not None]
+    return parts if len(parts) == len(levels) else None
+
+
+def _strikes(chains: _Chains, book: Book, basket: str) -> tuple[float, ...] | None:
+    """A few around the money, so that a basket that nobody quotes still has bounds to show."""
+    parts = _parts(chains, book, basket, rough=True)
+    if not parts:
+        return None
+    step = float(f"{0.05 * sum(map(abs, parts)):.1g}") or 1.0
+    middle = round(sum(parts) / step)
+    return tuple(float(f"{(middle + i) * step:.6g}") for i in range(-2, 3))
