@@ -59,6 +59,8 @@ def write_plot(results: Iterable[BookResult], path: Path) -> int:
             axes = figure.add_subplot(down, across, index, title=chain, xlabel="strike", ylabel="price")
             axes.set_title(book, loc="right", fontsize=9, color="#59636e")
             _draw(axes, chains[chain, book])
+        marks = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+        figure.legend(handles=list(marks.values()), loc="outside lower center", ncols=len(marks))
         try:
             figure.savefig(path)
         except OSError as error:
@@ -83,4 +85,3 @@ def _draw(axes: Axes, targets: Sequence[TargetResult]) -> None:
         if quoted := [point for point in points if point[1] is not None]:
             [marks] = axes.plot(*zip(*quoted, strict=True), linestyle="none", label=label)
             marks.set(**style)
-    axes.legend()

@@ -1,5 +1,6 @@
 """A breach or a conflict as a trade ticket, in words. The terminal and the live page only lay it out."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -165,7 +166,8 @@ class _Writer:
             full_size = f"{figure(quantity * units, 5)} units"
         else:
             full_size = figure(quantity * units / self.book.multiplier_of(leg.underlying), 5)
-        price = figure(leg.price if leg.spot is None else leg.spot, 9)
+        fee = math.copysign(self._fee(leg.underlying), leg.quantity)
+        price = figure(leg.price if leg.spot is None else leg.spot + fee, 9)
         return Order(
             "Buy" if leg.quantity > 0 else "Sell", str(leg.contract), figure(quantity), price, full_size
         )
@@ -194,16 +196,18 @@ class _Writer:
         return "No option that it sells can be exercised early."
 
     def _fees(self, trade: Portfolio) -> str:
-        charged = _underlyings(leg for leg in trade.legs if leg.spot is None)
-        fees = {name: self.book.fee_of(name) for name in charged}
-        if not any(fees.values()):
+        per_unit = {name: figure(self._fee(name)) for name in _underlyings(trade.legs)}
+        fees = set(per_unit.values())
+        if fees <= {"0"}:
             return "There are no fees."
-        per_unit = {name: figure(fee / self.book.multiplier_of(name)) for name, fee in fees.items()}
-        if len(set(per_unit.values())) == 1:
-            return f"Prices include a fee of {per_unit[charged[0]]} a unit."
+        if len(fees) == 1:
+            return f"Prices include a fee of {fees.pop()} a unit."
         return (
             f"Prices include a fee for each unit: {some(f'{name} {fee}' for name, fee in per_unit.items())}."
         )
+
+    def _fee(self, underlying: str) -> float:
+        return self.book.fee_of(underlying) / self.book.multiplier_of(underlying)
 
     def _carry(self, trade: Portfolio) -> Iterator[str]:
         for leg in trade.legs:

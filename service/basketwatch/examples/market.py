@@ -82,8 +82,9 @@ class Market:
             )
             spread = _rescale(spread, self._targets[0], cover + 0.008 + 0.03 * choice)
         elif self.episode == "cheap":
+            # And no call is worth less than the forwards say that it pays.
             intrinsic = self._targets[0].payoff(float(spread.mean()))
-            spread = _rescale(spread, self._targets[0], intrinsic + 0.005 + 0.015 * choice)
+            spread = _rescale(spread - 0.05, self._targets[0], intrinsic - 0.006 - 0.015 * choice)
         elif self.episode == "fat_finger":
             calls = [c for c in self._references if c.type == "call" and c.underlying in self._book.assets]
             first = 5 * int(3 * choice) + 1  # the three strikes around the money, which are evenly spaced

@@ -1,0 +1,54 @@
+import math
+import subprocess
+import sys
+from datetime import date
+
+import pytest
+
+import basketwatch as bw
+from tests.support.desk import BOOK, QUOTES
+
+
+def modules_after(code):
+    report = "import sys; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", f"{code}; {report}"], text=True).split())
+
+
+def test_the_crack_book_in_three_lines():
+    [book] = bw.load_books(str(BOOK))
+    [result] = bw.solve(book, iter(bw.read_quotes(QUOTES)))
+    assert result.targets[0].upper.value == pytest.approx(0.3453959, abs=1e-6)
+
+
+def test_one_result_for_each_expiry():
+    book = bw.Book("a", {"A": bw.Asset(max=10)}, rate=0.1)
+    expiries = [date(2029, 1, 1), date(2028, 1, 2)]
+    quotes = [bw.Quote("A", "call", 5, 1, 2, expiry=expiry) for expiry in expiries]
+    results = bw.solve(book, quotes, as_of=date(2028, 1, 2))
+    assert [(r.expiry, r.discount) for r in results] == [(expiries[1], 1), (expiries[0], math.exp(-0.1))]
+
+
+def test_bad_input_raises():
+    [book] = bw.load_books(BOOK)
+    with pytest.raises(bw.InputError, match="no quote matches"):
+        bw.solve(book, [bw.Quote("OTHER", "call", 1, 1, 2)])
+    with pytest.raises(bw.InputError, match="time_limit"):
+        bw.solve(book, [], time_limit=math.nan)
+
+
+def test_options_fill_in_a_file_and_unused_rows_are_logged(tmp_path, caplog):
+    path = tmp_path / "chain.csv"
+    path.write_text("type,strike,bid,ask\ncall,5,1,2\ncall,6,,\n")
+    assert bw.read_quotes(path, options=bw.FileOptions(underlying="A")) == [bw.Quote("A", "call", 5, 1, 2)]
+    assert "used 1 of 2 rows" in caplog.text
+
+
+def test_every_public_name_is_there_and_no_other():
+    assert all(getattr(bw, name).__name__ == name for name in bw.__all__)
+    assert not hasattr(bw, "Budget")
+
+
+def test_imports_stay_light():
+    assert not modules_after("from basketwatch import Book, Quote") & {"numpy", "highspy"}
+    heavy = {"aiohttp", "aiokafka", "aiomqtt", "matplotlib", "prometheus_client", "rich"}
+    assert not modules_after("from basketwatch import *") & heavy
