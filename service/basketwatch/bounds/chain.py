@@ -68,7 +68,7 @@ class Chain:
         # The second moment is twice the area under the call prices, here by the trapezium rule.
         widths = np.diff(self.knots, prepend=self._low, append=self._high) * self._scale
         level = (forward - self._low) * self._scale - sign * TOLERANCE / 10
-        checked(self._highs.changeColBounds(0, *((level, np.inf) if sign > 0 else (-np.inf, level))))
+        checked(self._highs.changeColBounds(0, *((level, UNITS) if sign > 0 else (0.0, level))))
         fits = self._solve(self._references.limits, self._knot_columns(), (widths[:-1] + widths[1:]) / UNITS)
         checked(self._highs.changeColBounds(0, 0.0, UNITS))
         if not fits:
@@ -88,7 +88,7 @@ class Chain:
 
     def _solve(self, limits: Floats, columns: Ints, costs: Floats) -> bool:
         highs = self._highs
-        scaled = (limits - self._offsets) * self._scale
+        scaled = (self._references.binding(limits) - self._offsets) * self._scale
         for row in {side >> 1 for side in (scaled != self._loaded).nonzero()[0].tolist()}:
             highs.changeRowBounds(self._rows[row], scaled.item(2 * row), -scaled.item(2 * row + 1))
         self._loaded = scaled

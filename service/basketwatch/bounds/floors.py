@@ -8,7 +8,7 @@ from basketwatch.bounds.conflicts import Task
 from basketwatch.bounds.coupling import GROUP, call_prices, flatten
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.joint import Joint
-from basketwatch.bounds.marginal import Marginal
+from basketwatch.bounds.marginal import Marginal, Marginals, Moves
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -17,9 +17,6 @@ from basketwatch.market.errors import SolverError
 MAX_SWEEPS = 6
 MAX_JOINT_ROWS = 2_500
 """A master is dense, so past this a gap that coupling leaves open is only reported."""
-
-Moves = dict[str, list[int]]
-"""The sides that changed, by asset."""
 
 
 class AssetFloors:
@@ -70,7 +67,7 @@ class BasketFloors:
     open go to column generation, which starts from its points.
     """
 
-    def __init__(self, book: Book, basket: str, marginals: dict[str, Marginal], work: Work) -> None:
+    def __init__(self, book: Book, basket: str, marginals: Marginals, work: Work) -> None:
         self._weights = book.weights(basket)
         self._marginals = {asset: marginals[asset] for asset in self._weights}
         self._space = Space(book, self._weights)
@@ -100,7 +97,7 @@ class BasketFloors:
             if asset in self._weights:
                 self._disturbed, self._surveyed = True, False
                 if self.joint:
-                    self.joint.update(self._marginals[asset].standing(sides))
+                    self.joint.update(self._marginals[asset].references.standing(sides))
 
     def busy(self, proven: Floats) -> bool:
         return self._needs_survey() or bool(self.joint and self.joint.busy(proven))
@@ -168,7 +165,7 @@ class BasketFloors:
         if self.joint is None:
             self.joint = Joint(self._space, self._work)
             for marginal in self._marginals.values():
-                self.joint.update(marginal.standing(range(2, 2 * len(marginal.references))))
+                self.joint.update(marginal.references.standing(range(2, 2 * len(marginal.references))))
         for points in seeds or ():
             self.joint.seed(points)
         self.joint.brackets.watch({number: self._goals.pop(number) for number in numbers})

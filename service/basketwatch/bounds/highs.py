@@ -17,20 +17,30 @@ HiGHS's tolerances are absolute, so this makes them 1e-11 of a span at any price
 TOLERANCE = 1e-9
 
 Status = Literal["optimal", "infeasible", "unfinished"]
+_Options = dict[str, float | str | bool]
+
+# The models are scaled already, presolve would throw the basis away, and HiGHS picks primal or dual simplex.
+_WARM: _Options = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_strategy": 0}
+# On a degenerate LP HiGHS now and then gives up on one path; these are other ones, from cold.
+_RESCUES: list[_Options] = [{"simplex_scale_strategy": 2}, {"simplex_strategy": 4}, {"presolve": "on"}]
 
 
 def new_highs(**options: float | str | bool) -> Highs:
     highs = Highs()  # type: ignore[no-untyped-call]
-    defaults: dict[str, float | str | bool] = {
+    defaults: _Options = {
         "output_flag": False,
         "threads": 1,
         "primal_feasibility_tolerance": TOLERANCE,
         "dual_feasibility_tolerance": TOLERANCE,
         "small_matrix_value": 1e-12,
     }
-    for name, value in (defaults | options).items():
-        checked(highs.setOptionValue(name, value))
+    _configure(highs, defaults | options)
     return highs
+
+
+def _configure(highs: Highs, options: _Options) -> None:
+    for name, value in options.items():
+        checked(highs.setOptionValue(name, value))
 
 
 def checked(status: HighsStatus) -> None:
@@ -48,10 +58,7 @@ class Lp:
     """Each `run` starts from the last basis, and stops after `pivots` so that the caller can give way."""
 
     def __init__(self, work: Work, pivots: int = 1_000_000) -> None:
-        # The models are scaled already, and presolve would throw the basis away.
-        self.highs = new_highs(
-            presolve="off", simplex_scale_strategy=0, simplex_strategy=0, simplex_iteration_limit=pivots
-        )
+        self.highs = new_highs(simplex_iteration_limit=pivots, **_WARM)
         self._work = work
         self.pivots = 0
         """Made by the last run."""
@@ -59,9 +66,12 @@ class Lp:
     def run(self) -> Status:
         self._work.master_solves += 1
         status = self._attempt()
-        if status is None:
-            self.highs.clearSolver()
-            status = self._attempt()
+        for options in _RESCUES:
+            if status is None:
+                self.highs.clearSolver()
+                _configure(self.highs, options)
+                status = self._attempt()
+                _configure(self.highs, _WARM)
         if status is None:
             raise SolverError(f"HiGHS ended an LP as: {self.highs.modelStatusToString(self._status)}")
         return status

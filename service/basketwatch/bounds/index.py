@@ -4,7 +4,7 @@ import numpy as np
 
 from basketwatch.bounds.ceiling import Ceiling
 from basketwatch.bounds.hedge import Hedge
-from basketwatch.bounds.marginal import Marginal
+from basketwatch.bounds.marginal import Marginals
 from basketwatch.bounds.space import Floats
 
 
@@ -16,7 +16,7 @@ class Envelope:
     bound at every strike. Assets that move in lockstep attain it.
     """
 
-    def __init__(self, weights: dict[str, float], marginals: dict[str, Marginal], sign: float) -> None:
+    def __init__(self, weights: dict[str, float], marginals: Marginals, sign: float) -> None:
         self._slots = {asset: slot for slot, asset in enumerate(weights)}
         self._parts: list[tuple[Ceiling, float]] = [
             (marginals[asset].ceilings[sign if weight > 0 else -sign], abs(weight))
@@ -85,7 +85,7 @@ class Envelope:
 class Index:
     """The targets on one underlying: sharp upper bounds, and Jensen's lower bounds."""
 
-    def __init__(self, weights: dict[str, float], marginals: dict[str, Marginal]) -> None:
+    def __init__(self, weights: dict[str, float], marginals: Marginals) -> None:
         self._envelopes = {sign: Envelope(weights, marginals, sign) for sign in (1.0, -1.0)}
         self._targets = {sign: np.empty(0, np.intp) for sign in self._envelopes}
         self._strikes = {sign: np.empty(0) for sign in self._envelopes}

@@ -21,11 +21,11 @@ MAX_MASTER_ENTRIES = 8_000_000
 class Joint:
     """Tightens the brackets of some goals, a round at a time, over the joint distribution of some assets."""
 
-    def __init__(self, space: Space, work: Work) -> None:
+    def __init__(self, space: Space, work: Work, search: type[Search] = Search) -> None:
         self._references = References(space)
         self._work = work
         self.brackets = Brackets(self._references)
-        self._search = Search(self._references, work)
+        self._search = search(self._references, work)
         self._fit = Fit(self._references, self._search, work)
         self._masters: dict[int, Master] = {}
         self._shape = (0, 0)
@@ -36,6 +36,7 @@ class Joint:
         self._settle_next = False
         self._version = 0
         self._fitted_version = -1
+        self._moved: set[int] = set()
         self._seeded: dict[int, int] = {}
         self.clashes: list[Clash] = []
         self.doubting = False
@@ -59,6 +60,15 @@ class Joint:
         if self._conflicts:
             self._must_settle = True
             sides += self._adopt(self._conflicts)
+        self._follow(sides)
+
+    def take_standing(self) -> Changes:
+        """The quotes, less what is set aside, that have changed since the last call."""
+        sides, self._moved = self._moved, set()
+        return self._references.standing(sorted(sides))
+
+    def _follow(self, sides: list[int]) -> None:
+        self._moved.update(sides)
         self.brackets.follow(sides)
 
     def busy(self, proven: Floats) -> bool:
@@ -125,7 +135,7 @@ class Joint:
         self._fitted, self._fitted_version = distribution[0], version
         self.doubting = False
         current = version == self._version
-        self.brackets.follow(self._adopt(conflicts, current=current))
+        self._follow(self._adopt(conflicts, current=current))
         self._must_settle = not current and bool(conflicts)
         if current:
             self.brackets.offer_distribution(*distribution)

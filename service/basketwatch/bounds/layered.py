@@ -7,11 +7,12 @@ import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.floors import AssetFloors, BasketFloors, Moves
+from basketwatch.bounds.floors import AssetFloors, BasketFloors
 from basketwatch.bounds.hedge import Changes, Clash, Hedge, goals_of
 from basketwatch.bounds.index import Index
 from basketwatch.bounds.joint import Joint
-from basketwatch.bounds.marginal import Marginal
+from basketwatch.bounds.marginal import Marginals, Moves
+from basketwatch.bounds.pricing.pricer import Search
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -34,10 +35,9 @@ class _Layered:
     def __init__(self, book: Book, work: Work) -> None:
         self._book = book
         self._work = work
-        self._marginals = {asset: Marginal(book, asset, work) for asset in book.assets}
+        self._marginals = Marginals(book, book.assets, work)
         self._indices: dict[str, Index] = {}
         self._targets: list[Contract] = []
-        self._asset_clashes: list[Clash] = []
         self._tighteners: list[_Tightener] = []
         self._turn = 0
         self._separable = np.empty(0)
@@ -50,7 +50,7 @@ class _Layered:
     def tighten(self, budget: Budget, urgent: list[int]) -> None:
         while busy := [tightener for tightener in self._tighteners if tightener.busy(self._separable)]:
             self._turn += 1
-            busy[self._turn % len(busy)].step(self._separable, urgent, budget)
+            self._step(busy[self._turn % len(busy)], urgent, budget)
             if budget.spent:
                 break
         self._combine()
@@ -63,24 +63,12 @@ class _Layered:
         underlying, kind, strike = self._targets[goal >> 1]
         return self._indices[underlying].hedge(_SIGNS[kind], strike or 0.0, upper=bool(goal & 1))
 
+    def _step(self, tightener: _Tightener, urgent: list[int], budget: Budget) -> None:
+        tightener.step(self._separable, urgent, budget)
+
     def _update_assets(self, changes: Changes, targets: list[Contract]) -> Moves:
-        by_asset: dict[str, dict[Contract, tuple[float | None, float | None]]] = {}
-        for contract, sides in changes.items():
-            if contract.underlying in self._marginals:
-                by_asset.setdefault(contract.underlying, {})[contract] = sides
-        moves, moved, clashing = {}, [], False
-        for asset, quotes in by_asset.items():
-            marginal = self._marginals[asset]
-            clashing |= bool(marginal.clashes)
-            if sides_changed := marginal.update(quotes):
-                moves[asset] = sides_changed
-            if marginal.moved:
-                moved.append(asset)
-            clashing |= bool(marginal.clashes)
-        if clashing:
-            self._asset_clashes = [
-                clash for marginal in self._marginals.values() for clash in marginal.clashes
-            ]
+        moves = self._marginals.update(changes)
+        moved = [asset for asset in moves if self._marginals[asset].moved]
         for number, (underlying, kind, strike) in enumerate(targets, len(self._targets)):
             if underlying not in self._indices:
                 self._indices[underlying] = Index(self._book.weights(underlying), self._marginals)
@@ -118,7 +106,7 @@ class Separable(_Layered):
 
     @property
     def clashes(self) -> list[Clash]:
-        return self._asset_clashes
+        return self._marginals.clashes
 
     @property
     def inner(self) -> Floats:
@@ -145,7 +133,7 @@ class Separable(_Layered):
         if targets:
             self._watch(targets, first)
         if not self.patient and moves:
-            self.patient = sum(len(m.references) for m in self._marginals.values()) > MAX_EAGER_ROWS
+            self.patient = self._marginals.rows > MAX_EAGER_ROWS
         self._combine()
 
     def _watch(self, targets: list[Contract], first: int) -> None:
@@ -164,18 +152,23 @@ class Separable(_Layered):
 
 
 class Searched(_Layered):
-    """The route for books with basket references and too many vertices to list."""
+    """The route for books with basket references and too many vertices to list.
+
+    Quotes are screened for conflicts asset by asset, at once, and then jointly, in time. The first layer
+    sees only what passes both.
+    """
 
     patient = False
 
-    def __init__(self, book: Book, work: Work) -> None:
+    def __init__(self, book: Book, work: Work, search: type[Search] = Search) -> None:
         super().__init__(book, work)
-        self._joint = Joint(Space(book, book.assets), work)
+        self._screens = Marginals(book, book.assets, work, conflicts_only=True)
+        self._joint = Joint(Space(book, book.assets), work, search)
         self._tighteners.append(self._joint)
 
     @property
     def clashes(self) -> list[Clash]:
-        return self._asset_clashes + self._joint.clashes
+        return self._screens.clashes + self._joint.clashes
 
     @property
     def doubting(self) -> bool:
@@ -196,8 +189,13 @@ class Searched(_Layered):
     def update(self, changes: Changes, targets: list[Contract]) -> None:
         if targets:
             self._joint.brackets.watch(dict(enumerate(goals_of(targets), 2 * len(self._targets))))
-        standing = {c: sides for c, sides in changes.items() if c.underlying not in self._marginals}
-        for asset, sides in self._update_assets(changes, targets).items():
-            standing.update(self._marginals[asset].standing(sides))
+        standing = {c: sides for c, sides in changes.items() if c.underlying not in self._screens}
+        for asset, sides in self._screens.update(changes).items():
+            standing.update(self._screens[asset].references.standing(sides))
         self._joint.update(standing)
+        self._update_assets(self._joint.take_standing(), targets)
         self._combine()
+
+    def _step(self, tightener: _Tightener, urgent: list[int], budget: Budget) -> None:
+        super()._step(tightener, urgent, budget)
+        self._update_assets(self._joint.take_standing(), [])

@@ -13,6 +13,9 @@ from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 from basketwatch.market.errors import SolverError
 
+Moves = dict[str, list[int]]
+"""The sides whose limits may have changed, by underlying."""
+
 
 class Marginal:
     """A ceiling that fits the quotes shows both that it is sharp and that they hold no conflict.
@@ -48,10 +51,6 @@ class Marginal:
                 raise SolverError("no distribution fits the quotes that Phase I kept")
         return sides
 
-    def standing(self, sides: Iterable[int]) -> Changes:
-        """The quotes of the rows that these sides belong to, less what is set aside."""
-        return {self.references.contracts[side >> 1]: self.references.standing(side >> 1) for side in sides}
-
     def calmest(self, sign: float) -> tuple[Floats, Floats]:
         """The distribution of least variance among those with the extreme forward of a ceiling."""
         if sign not in self._calmest:
@@ -72,3 +71,43 @@ class Marginal:
                     continue
             self._work.solves_skipped += 1
         return True
+
+
+class Marginals:
+    """Several underlyings, each on its own."""
+
+    def __init__(
+        self, book: Book, underlyings: Iterable[str], work: Work, *, conflicts_only: bool = False
+    ) -> None:
+        self._by_name = {
+            name: Marginal(book, name, work, conflicts_only=conflicts_only) for name in underlyings
+        }
+        self.clashes: list[Clash] = []
+        """A change makes a new list."""
+
+    def __getitem__(self, underlying: str) -> Marginal:
+        return self._by_name[underlying]
+
+    def __contains__(self, underlying: str) -> bool:
+        return underlying in self._by_name
+
+    @property
+    def rows(self) -> int:
+        return sum(len(marginal.references) for marginal in self._by_name.values())
+
+    def update(self, changes: Changes) -> Moves:
+        """Take those of the changes that are on these underlyings."""
+        shares: dict[str, dict[Contract, tuple[float | None, float | None]]] = {}
+        for contract, quote in changes.items():
+            if contract.underlying in self._by_name:
+                shares.setdefault(contract.underlying, {})[contract] = quote
+        moves, clashing = {}, False
+        for name, share in shares.items():
+            marginal = self._by_name[name]
+            before = marginal.clashes
+            if sides := marginal.update(share):
+                moves[name] = sides
+                clashing = clashing or marginal.clashes is not before
+        if clashing:
+            self.clashes = [clash for marginal in self._by_name.values() for clash in marginal.clashes]
+        return moves

@@ -79,7 +79,7 @@ class Master:
         if not len(self.points):
             return "infeasible"
         highs = self._lp.highs
-        scaled = (limits - self._origins) * self._scales
+        scaled = (self.references.binding(limits) - self._origins) * self._scales
         bounds = scaled.tolist()
         for row in {side >> 1 for side in (scaled != self._loaded).nonzero()[0].tolist()}:
             highs.changeRowBounds(row, bounds[2 * row], -bounds[2 * row + 1])

@@ -1,6 +1,6 @@
 """The quotes that constrain a distribution, as the rows of an LP."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -80,16 +80,24 @@ class References:
             self.limits[side] = (self.implied if side in self.excluded else self.quoted)[side]
         return changed
 
+    def binding(self, limits: Floats) -> Floats:
+        """Limits for an LP, with -inf for those that say no more than the box does."""
+        binding = np.where(limits > self.implied, limits, -np.inf)
+        binding[:2] = limits[:2]
+        return binding
+
     def stands(self, side: int) -> bool:
         return self.present[side] and side not in self.excluded
 
-    def standing(self, row: int) -> tuple[float | None, float | None]:
-        """A row's bid and ask, where they are quoted and not set aside."""
-        bid, ask = 2 * row, 2 * row + 1
-        return (
-            self.limits.item(bid) if self.stands(bid) else None,
-            -self.limits.item(ask) if self.stands(ask) else None,
-        )
+    def standing(self, sides: Iterable[int]) -> Changes:
+        """The quotes of the rows that these sides belong to, less what is set aside."""
+        return {
+            self.contracts[side >> 1]: (
+                self.limits.item(side & ~1) if self.stands(side & ~1) else None,
+                -self.limits.item(side | 1) if self.stands(side | 1) else None,
+            )
+            for side in sides
+        }
 
     def admits(self, expected: Floats, side: int) -> bool:
         """Whether a distribution with these expected payoffs, by row, satisfies a side."""

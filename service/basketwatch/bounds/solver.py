@@ -6,7 +6,7 @@ from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.enumerated import Outgrown
 from basketwatch.bounds.hedge import Changes, Clash
 from basketwatch.bounds.layered import Searched
-from basketwatch.bounds.marginal import Marginal
+from basketwatch.bounds.marginal import Marginals
 from basketwatch.bounds.route import Route, RouteMaker, first_route
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -26,14 +26,14 @@ class Solver:
         self._work = work
         self._make_route = make_route or first_route(book)
         self._targets: list[Contract] = []
-        self._own: dict[str, Marginal] = {}
+        self._own = Marginals(book, (), work)
         self.quotes: dict[Contract, tuple[float | None, float | None]] = {}
         self.route: Route | None = None
         self.faults: list[str] = []
 
     @property
     def own_clashes(self) -> list[Clash]:
-        return [clash for marginal in self._own.values() for clash in marginal.clashes]
+        return self._own.clashes
 
     def update(self, changes: Changes, targets: list[Contract]) -> None:
         self.quotes.update(changes)
@@ -61,7 +61,7 @@ class Solver:
     def _start_cold(self) -> None:
         book, work = self._book, self._work
         self.route = None
-        self._own = {name: Marginal(book, name, work, conflicts_only=True) for name in book.watched_baskets}
+        self._own = Marginals(book, book.watched_baskets, work, conflicts_only=True)
         route = self._make_route(book, work)
         try:
             self._apply(route, self.quotes, self._targets)
@@ -74,8 +74,5 @@ class Solver:
             self.route = route
 
     def _apply(self, route: Route, changes: Changes, targets: list[Contract]) -> None:
-        if any(contract.underlying in self._own for contract in changes):
-            for name, marginal in self._own.items():
-                marginal.update({c: sides for c, sides in changes.items() if c.underlying == name})
-            changes = {c: sides for c, sides in changes.items() if c.underlying not in self._own}
-        route.update(changes, targets)
+        self._own.update(changes)
+        route.update({c: sides for c, sides in changes.items() if c.underlying not in self._own}, targets)

@@ -102,6 +102,11 @@ class Alerts:
             alert.doubted_since = None
         return None
 
+    def rename(self, old: Hashable, new: Hashable) -> None:
+        """Carry an alert on under another key, and owe an update even if its edge is the same."""
+        alert = self.by_key[new] = self.by_key.pop(old)
+        alert.sent_edge, alert.refused_edge = 0.0, None
+
     def _refused(self, key: Hashable, now: int, seq: int) -> AlertEvent | None:
         return self.doubted(key, now, seq) if self.by_key[key].last else None
 

@@ -39,21 +39,20 @@ def discount_for(book: Book, expiry: date | None, today: date, quotes: Iterable[
         return Discount(1.0, "default", years)
     if not isinstance(book.discount, str):
         return Discount(book.discount, "fixed", years)
-    factor = implied_discount(quotes)
+    # Plausible is a rate from -1% to 20%.
+    least, most = (math.exp(-0.2 * years), math.exp(0.01 * min(years, 100))) if years else (0.8, 1.0)
+    factor = implied_discount(quotes, least)
     if factor is None:
         return _unknown(years, "too few strikes have both a call and a put to imply a discount factor")
-    return Discount(factor, "implied", years, _implausibility(factor, years))
+    plausible = least - 5e-4 <= factor <= most + 5e-4  # give or take the noise of short-dated quotes
+    return Discount(factor, "implied", years, None if plausible else _implausible(factor, years))
 
 
 def _unknown(years: float | None, cause: str) -> Discount:
     return Discount(1.0, "default", years, f"{cause}; 1 is used", UNKNOWN_DISCOUNT_ERROR)
 
 
-def _implausibility(factor: float, years: float | None) -> str | None:
-    """Plausible is a rate from -1% to 20%, give or take the noise of short-dated quotes."""
-    least, most = (math.exp(-0.2 * years), math.exp(0.01 * min(years, 100))) if years else (0.8, 1.0)
-    if least - 5e-4 <= factor <= most + 5e-4:
-        return None
+def _implausible(factor: float, years: float | None) -> str:
     rate = f" (a rate of {-math.log(factor) / years:.1%})" if years else ""
     return (
         f"the implied discount factor {factor:.5f}{rate} is implausible; early exercise breaks put-call "
@@ -61,7 +60,7 @@ def _implausibility(factor: float, years: float | None) -> str | None:
     )
 
 
-def implied_discount(quotes: Iterable[Quote]) -> float | None:
+def implied_discount(quotes: Iterable[Quote], least_plausible: float = 0.0) -> float | None:
     """The factor D in `call - put = D × (forward - strike)`, from the quotes of one expiry.
 
     For a trial D, each strike's quotes give a range for D × forward. Those that do not overlap with the
@@ -82,8 +81,9 @@ def implied_discount(quotes: Iterable[Quote]) -> float | None:
         return None
     covariance, variance = np.sum([_moments(chain) for chain in agreeing], axis=0)
     margin = (high - low) / 10
-    # A factor above 1 is taken only where the quotes leave no other.
-    factor = min(max(min(covariance / variance, 1.0), low + margin), high - margin)
+    # An implausible factor is taken only where the quotes leave no other.
+    fitted = min(max(covariance / variance, least_plausible), 1.0)
+    factor = min(max(fitted, low + margin), high - margin)
     return float(factor) if 0.2 < factor < 2 else None
 
 

@@ -68,7 +68,7 @@ class Judge:
             if key not in alerts:
                 for old in orphans:
                     if old in sides or key in alerts[old].needs:
-                        alerts[key] = alerts.pop(old)
+                        self._alerts.rename(old, key)
                         orphans.remove(old)
                         break
 

@@ -8,6 +8,9 @@ from msgspec import Struct
 from basketwatch.market.contract import ContractType, OptionType, Side
 from basketwatch.market.portfolio import Portfolio
 
+SHARP = 1e-6
+"""A gap up to this counts as none."""
+
 BoundSide = Literal["lower", "upper"]
 DiscountSource = Literal["default", "fixed", "rate", "implied"]
 

@@ -15,10 +15,8 @@ from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.analysis import Analysis
 from basketwatch.monitor.board import Board, Outcome
-from basketwatch.monitor.results import BookResult
+from basketwatch.monitor.results import SHARP, BookResult
 from basketwatch.monitor.rules import AlertRules
-
-SHARP = 1e-6
 
 Progress = Callable[[str, int, int, float | None], None]
 """Told a book's name, how many of its bounds are sharp, how many it has, and its widest gap."""

@@ -26,8 +26,9 @@ def arrangement(low: Floats, high: Floats, normals: Floats, strikes: Floats, mos
             levels = np.stack(np.meshgrid(*(levels for _, levels in system), indexing="ij"))
             found.append(np.linalg.solve(matrix, levels.reshape(size, -1)).T)
     points = np.concatenate(found)
-    points = points[((points > -1e-7) & (points < 1 + 1e-7)).all(axis=1)]
-    return np.asarray(low + width * np.clip(points, 0, 1))
+    points = np.ascontiguousarray(points[((points > -1e-7) & (points < 1 + 1e-7)).all(axis=1)])
+    distinct = np.unique((points.round(13) + 0.0).view(f"V{8 * size}"), return_index=True)[1]
+    return np.asarray(low + width * np.clip(points[np.sort(distinct)], 0, 1))
 
 
 def _families(normals: Floats, strikes: Floats) -> list[tuple[tuple[float, ...], list[float]]]:

@@ -1,0 +1,94 @@
+"""Every route, warm, against a cold LP over all vertices, after every quote of a random stream."""
+
+import os
+from datetime import date
+
+import pytest
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.enumerated import Enumerated
+from basketwatch.bounds.layered import Searched, Separable
+from basketwatch.bounds.paper import Paper
+from basketwatch.bounds.pricing import exact, pricer
+from basketwatch.monitor.snapshot import analyse, tighten
+from tests.support.markets import RandomMarket
+from tests.support.oracle import Oracle, check_proofs, scale
+
+SEEDS = int(os.environ.get("PROPERTY_SEEDS", "10"))
+TODAY = date(2026, 1, 5)
+
+
+def check_result(market, quotes, result, route):
+    book = market.book
+    references = [quote for quote in quotes if quote.underlying != "T"]
+    excluded = [side for side in result.excluded if side.reason == "conflict"]
+    assert not [warning for warning in result.warnings if "solver" in warning]
+    check_proofs(book, quotes, result)
+
+    oracle = Oracle(book, references, market.targets, excluded, market.discount)
+    assert oracle.feasible
+    for needed in excluded:
+        others = [side for side in excluded if side != needed]
+        own = [quote for quote in references if quote.underlying == needed.underlying]
+        # Search screens each asset first, and a side stays out while its own asset's quotes refute it.
+        refuted_alone = route is Searched and not Oracle(book, own, discount=market.discount).feasible
+        assert refuted_alone or not Oracle(book, references, (), others, market.discount).feasible
+    assert {side for conflict in result.conflicts for side in conflict.excluded} == set(excluded)
+
+    tolerance = 1e-8 * scale(book)
+    for target in result.targets:
+        lower, upper = oracle.bounds(target)
+        assert (target.lower.value, target.upper.value) == pytest.approx((lower, upper), abs=tolerance, rel=0)
+        assert max(target.lower.gap, target.upper.gap) <= tolerance
+
+
+def follow_stream(market, route, ticks):
+    live = {quote.contract: quote for quote in market.snapshot()[::2]}  # the rest are added on the way
+    analysis = analyse(market.book, None, list(live.values()), TODAY, make_route=route)
+    for _ in range(ticks):
+        tighten([analysis], Budget())
+        check_result(market, live.values(), analysis.result(), route)
+        batch = {
+            quote.contract: quote for quote in (market.tick() for _ in range(market.random.integers(1, 4)))
+        }
+        shown = {
+            c: None if q.withdrawn else q
+            for c, q in batch.items()
+            if c in analysis.screen.quotes or not q.withdrawn
+        }
+        live |= batch
+        analysis.apply(shown)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_enumeration(seed):
+    follow_stream(RandomMarket(seed), Enumerated, 20)
+
+
+@pytest.mark.parametrize("seed", range(100_000, 100_000 + SEEDS))
+def test_decomposition(seed):
+    follow_stream(RandomMarket(seed, linked=False), Separable, 20)
+
+
+@pytest.mark.parametrize("seed", range(200_000, 200_000 + SEEDS // 2))
+def test_decomposition_with_coupling(seed):
+    follow_stream(RandomMarket(seed, assets=5, linked=False, strikes=1), Separable, 8)
+
+
+@pytest.mark.parametrize("seed", range(300_000, 300_000 + SEEDS // 2))
+@pytest.mark.parametrize("finish", ["table", "vertices", "milp"])
+def test_search(seed, finish, monkeypatch):
+    if finish != "table":
+        monkeypatch.setattr(pricer, "MAX_TABLE_ENTRIES", 0)
+    if finish == "milp":
+        monkeypatch.setattr(exact, "MAX_VERTICES", 0)
+    follow_stream(RandomMarket(seed, linked=True), Searched, 10)
+
+
+@pytest.mark.parametrize("seed", range(400_000, 400_000 + SEEDS // 3))
+def test_the_papers_method(seed):
+    market = RandomMarket(seed, assets=2, strikes=2)
+    quotes = {quote.contract: quote for quote in [*market.snapshot(), market.tick(), market.tick()]}
+    analysis = analyse(market.book, None, list(quotes.values()), TODAY, make_route=Paper)
+    tighten([analysis], Budget())
+    check_result(market, quotes.values(), analysis.result(), Paper)
