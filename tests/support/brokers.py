@@ -121,8 +121,8 @@ def mosquitto(folder, extra="allow_anonymous true"):
 def nats(folder, extra=""):
     port, config = free_port(), Path(folder) / "nats.conf"
     config.write_text(
-        f'server_name: test\nlisten: "127.0.0.1:-1"\nmax_payload: 8MB\njetstream {{ store_dir: "{folder}" }}\n'
-        f'mqtt {{\nlisten: "127.0.0.1:{port}"\n{extra}\n}}\n'
+        f'server_name: test\nlisten: "127.0.0.1:-1"\nmax_payload: 8MB\n'
+        f'jetstream {{ store_dir: "{folder}" }}\nmqtt {{\nlisten: "127.0.0.1:{port}"\n{extra}\n}}\n'
     )
     return MqttServer([Path(sysconfig.get_path("scripts")) / "nats-server", "-c", config], port, folder)
 

@@ -1,0 +1,1 @@
+"""Kafka, through aiokafka: events out and, for replicas, quotes in."""

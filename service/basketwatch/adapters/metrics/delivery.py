@@ -1,0 +1,36 @@
+"""What went out, what waits to, and the health of the disk that it waits on."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge
+
+KINDS = ("breach", "conflict", "bounds")
+
+
+class DeliveryMetrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        self.published = Counter(
+            "basketwatch_events_published", "Events acknowledged.", ["type"], registry=registry
+        )
+        self.pending = Gauge(
+            "basketwatch_events_pending", "Events not yet acknowledged.", ["type"], registry=registry
+        )
+        self.dropped = Counter(
+            "basketwatch_events_dropped",
+            "Events that will never be sent.",
+            ["type", "reason"],
+            registry=registry,
+        )
+        self.durable = Gauge("basketwatch_outbox_durable", "0 while writes to disk fail.", registry=registry)
+        self.errors = Counter(
+            "basketwatch_outbox_errors",
+            "Failed writes, and damaged files set aside.",
+            ["cause"],
+            registry=registry,
+        )
+        self.durable.set(1)
+        for cause in ("write", "corrupt"):
+            self.errors.labels(cause)
+        for kind in KINDS:
+            self.published.labels(kind)
+            self.pending.labels(kind)
+            for reason in ("rejected", "corrupt", "overflow"):
+                self.dropped.labels(kind, reason)

@@ -1,0 +1,1 @@
+"""Monitors in other processes, so that the event loop never waits for HiGHS and survives its crashes."""

@@ -1,0 +1,150 @@
+"""The bridge: MQTT → intake → board → the quote topic.
+
+The board stands between the two brokers as it does before the solvers: while Kafka is slow or away,
+quotes overwrite each other there, and memory stays bounded.
+"""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, suppress
+from typing import NoReturn, Self
+
+from aiokafka import AIOKafkaProducer
+from prometheus_client import CollectorRegistry
+
+from basketwatch.adapters import mqtt
+from basketwatch.adapters.feeds.decoder import Decoder
+from basketwatch.adapters.http import operations_app, serve
+from basketwatch.adapters.kafka.connection import Outgoing, producer, write
+from basketwatch.adapters.kafka.relay import HEARTBEAT_INTERVAL, heartbeat_record, quote_records
+from basketwatch.adapters.kafka.topics import ensure_topic, partition_of
+from basketwatch.adapters.logs import log, throttled
+from basketwatch.adapters.metrics.feed import FeedMetrics
+from basketwatch.adapters.metrics.registry import new_registry
+from basketwatch.adapters.outage import Backoff, BrokerError
+from basketwatch.app.intake import Intake
+from basketwatch.app.settings import Settings
+from basketwatch.app.tasks import Tasks
+from basketwatch.market.errors import InputError
+from basketwatch.monitor.board import Board
+
+_REWRITE_INTERVAL = 86_400.0
+"""Every quote is written again this often, so that the topic's retention deletes none that still stands."""
+_FAREWELL = 2.0
+
+
+class Bridge:
+    """Runs inside `async with`, and on leaving it tells the replicas that the feed is gone."""
+
+    def __init__(self, settings: Settings) -> None:
+        if settings.kafka is None or settings.kafka.feed == "topic":
+            raise InputError('the bridge needs a [kafka] section whose feed is not "topic"')
+        self.settings, self._kafka = settings, settings.kafka
+        self.tasks = Tasks()
+        self.registry = new_registry()
+        self._board = Board(settings.books, settings.alerts, live=True)
+        metrics = FeedMetrics(self.registry, lambda: {"mqtt": self._intake.is_up, "kafka": self._connected})
+        self._intake = Intake(Decoder(settings.feed), self._board, self, metrics)
+        self._connected = False
+        self._session = 0
+        self._acknowledged = 0
+        """The session of the last write that Kafka took."""
+        self._next_heartbeat = self._next_rewrite = 0.0
+        self._news = asyncio.Event()
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = settings
+        self._board.configure(settings.books, settings.alerts)
+        self._announce()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            app = operations_app(self._scrape, health=lambda: None, readiness=self._unready)
+            url = await stack.enter_async_context(serve(app, self.settings.http))
+            await stack.enter_async_context(self.tasks.running(self._copy()))
+            stack.push_async_callback(self._farewell)
+            await stack.enter_async_context(self.tasks.running(mqtt.follow(self.settings.mqtt, self._intake)))
+            self._stack = stack.pop_all()
+        log.info("started", url=url, topic=self._kafka.topic("quote"))
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+        log.info("stopped")
+
+    def feed_up(self) -> None:
+        self._announce()
+
+    def feed_down(self) -> None:
+        for book in self.settings.books:
+            self._board.clear(book.name)
+        self._new_session()
+
+    def quotes_arrived(self, now: int) -> None:
+        self._news.set()
+
+    def _new_session(self) -> None:
+        self._session = max(self._session + 1, time.time_ns())
+        self._next_rewrite = 0.0
+        self._announce()
+
+    def _announce(self) -> None:
+        self._next_heartbeat = 0.0
+        self._news.set()
+
+    async def _copy(self) -> NoReturn:
+        backoff = Backoff()
+        while True:
+            try:
+                partitions = await ensure_topic(self._kafka, "quote")
+                async with producer(self._kafka) as client:
+                    self._new_session()  # there is no telling which of the last producer's writes arrived
+                    await self._copy_with(client, partitions)
+            except BrokerError as error:
+                self._connected = False
+                throttled.warning("Kafka is down", cause=str(error))
+            await backoff.wait()
+
+    async def _copy_with(self, client: AIOKafkaProducer, partitions: int) -> NoReturn:
+        topic = self._kafka.topic("quote")
+        while True:
+            self._news.clear()
+            session = self._session
+            await write(client, topic, list(self._records(partitions)))
+            self._connected, self._acknowledged = True, session
+            if len(await client.partitions_for(topic)) != partitions:
+                raise BrokerError(f"the number of partitions of {topic} has changed")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._next_heartbeat - time.monotonic()):
+                    await self._news.wait()
+
+    def _records(self, partitions: int) -> Iterator[Outgoing]:
+        """Whatever has changed, as of one moment, so that no message is split."""
+        now, board, names = time.monotonic(), self._board, [book.name for book in self.settings.books]
+        rewrite = now >= self._next_rewrite
+        if rewrite:
+            self._next_rewrite = now + _REWRITE_INTERVAL
+        for book in names if rewrite else list(board.changed):
+            updates = board.take_all(book) if rewrite else board.take(book)
+            yield from quote_records(self._session, partition_of(book, partitions), book, updates)
+        if now >= self._next_heartbeat:
+            self._next_heartbeat = now + HEARTBEAT_INTERVAL
+            carried: list[list[str]] = [[] for _ in range(partitions)]
+            for book in names if self._intake.is_up else ():
+                carried[partition_of(book, partitions)].append(book)
+            for partition, books in enumerate(carried):
+                yield heartbeat_record(self._session, partition, books)
+
+    async def _farewell(self) -> None:
+        self._intake.down()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_FAREWELL):
+                while self._connected and self._acknowledged != self._session:
+                    await asyncio.sleep(0.01)
+
+    async def _scrape(self) -> CollectorRegistry:
+        return self.registry
+
+    def _unready(self) -> str | None:
+        return None if self._intake.is_up else "the feed is not subscribed"

@@ -1,0 +1,132 @@
+"""From the ledger to the sink. Alerts go by way of the outbox; of bounds, only the newest is kept."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import NoReturn, TypeVar
+
+import msgspec
+
+from basketwatch.adapters.logs import log, throttled
+from basketwatch.adapters.metrics.delivery import KINDS, DeliveryMetrics
+from basketwatch.adapters.outage import Backoff, BrokerError
+from basketwatch.adapters.outbox import Outbox
+from basketwatch.adapters.sink import Record, RejectedError, Sink
+from basketwatch.adapters.state import Row
+from basketwatch.monitor.events import AlertEvent, BoundsEvent, Event
+
+_BATCH = 200
+_IDLE_CHECK = 2.0
+_DRAIN = 3.0
+_T = TypeVar("_T")
+
+
+class Delivery:
+    """Each kind of event has its own lane to the sink, so that none holds up another."""
+
+    def __init__(self, directory: Path, sink: Sink, metrics: DeliveryMetrics) -> None:
+        self._sink, self._metrics = sink, metrics
+        self._outbox = Outbox(directory, metrics)
+        self.left_open = self._outbox.left_open
+        self._disk = ThreadPoolExecutor(1, "outbox")
+        self._raised: list[AlertEvent] = []
+        """Not yet in the outbox."""
+        self._bounds: dict[bytes, Row] = {}
+        self._to_store = asyncio.Event()
+        self._to_send = {kind: asyncio.Event() for kind in KINDS}
+        self._connected = dict.fromkeys(KINDS, False)
+        for kind in KINDS:
+            metrics.pending.labels(kind).set_function(partial(self._pending, kind))
+
+    @property
+    def connected(self) -> bool:
+        return all(self._connected.values())
+
+    def publish(self, event: Event) -> None:
+        if isinstance(event, BoundsEvent):
+            key = event.subject.encode()
+            self._bounds[key] = Row(0, event.kind, Record(key, msgspec.json.encode(event)))
+            self._to_send[event.kind].set()
+        else:
+            self._raised.append(event)
+            self._to_store.set()
+
+    async def store(self) -> NoReturn:
+        """What is raised during one write shares the next."""
+        while True:
+            await self._to_store.wait()
+            await self._store()
+
+    async def _store(self) -> None:
+        self._to_store.clear()
+        events, self._raised = self._raised, []
+        await asyncio.shield(self._on_disk(partial(self._outbox.add, events)))
+        for event in events:
+            self._to_send[event.kind].set()
+
+    async def send(self, kind: str) -> NoReturn:
+        backoff = Backoff()
+        suspects = 0  # of a rejected batch: they go one by one, to find which is at fault
+        while True:
+            rows: list[Row] = []
+            try:
+                async with self._sink(kind) as send:
+                    while True:
+                        self._to_send[kind].clear()
+                        rows = await self._head(kind, 1 if suspects else _BATCH)
+                        await send([row.record for row in rows])
+                        self._connected[kind] = True
+                        self._metrics.published.labels(kind).inc(len(rows))
+                        suspects = max(suspects - 1, 0)
+                        await self._remove(rows)
+                        if not self._pending(kind):
+                            with suppress(TimeoutError):
+                                async with asyncio.timeout(_IDLE_CHECK):
+                                    await self._to_send[kind].wait()
+            except RejectedError as error:
+                if len(rows) == 1:
+                    await self._on_disk(
+                        partial(self._outbox.give_up, kind, rows[0].record, "rejected", str(error))
+                    )
+                    await self._remove(rows)
+                suspects = len(rows) if len(rows) > 1 else max(suspects - 1, 0)
+            except BrokerError as error:
+                self._connected[kind] = False
+                throttled.warning("Kafka is down", type=kind, pending=self._pending(kind), cause=str(error))
+                await backoff.wait()
+
+    async def drain(self) -> None:
+        """Give the last events a few seconds to go. Those that do not are in the outbox."""
+        await self._store()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DRAIN):
+                while any(map(self._pending, KINDS)):
+                    await asyncio.sleep(0.01)
+
+    async def close(self) -> None:
+        await self._on_disk(self._outbox.close)
+        self._disk.shutdown()
+        if waiting := self._pending("breach") + self._pending("conflict"):
+            log.warning("events wait in the outbox for the next start", count=waiting)
+
+    def _pending(self, kind: str) -> int:
+        return len(self._bounds) if kind == "bounds" else self._outbox.pending(kind)
+
+    async def _head(self, kind: str, limit: int) -> list[Row]:
+        if kind == "bounds":
+            return list(islice(self._bounds.values(), limit))
+        return await self._on_disk(partial(self._outbox.head, kind, limit))
+
+    async def _remove(self, rows: list[Row]) -> None:
+        if rows and rows[0].kind != "bounds":
+            await self._on_disk(partial(self._outbox.remove, rows[-1]))
+        for row in rows:
+            if self._bounds.get(row.record.key) is row:  # unless a newer one has come meanwhile
+                del self._bounds[row.record.key]
+
+    def _on_disk(self, call: Callable[[], _T]) -> "asyncio.Future[_T]":
+        return asyncio.get_running_loop().run_in_executor(self._disk, call)

@@ -1,0 +1,76 @@
+"""A quote's first stop: decoded, counted and put on the board. Runs for every message, so it is lean."""
+
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+from basketwatch.adapters.feeds.decoder import Decoder
+from basketwatch.adapters.logs import throttled
+from basketwatch.adapters.metrics.feed import FeedMetrics
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+from basketwatch.monitor.board import Board
+
+
+class Taker(Protocol):
+    """Whoever takes quotes from the board."""
+
+    def feed_up(self) -> None: ...
+
+    def feed_down(self) -> None:
+        """Everything on the board is void."""
+
+    def quotes_arrived(self, now: int) -> None:
+        """A whole message is on the board."""
+
+
+class Intake:
+    def __init__(self, decoder: Decoder, board: Board, taker: Taker, metrics: FeedMetrics) -> None:
+        self.is_up = False
+        self.decoder, self.gaps = decoder, metrics.gaps
+        self._board, self._taker, self._metrics = board, taker, metrics
+
+    def up(self) -> None:
+        self.is_up = True
+        self._taker.feed_up()
+
+    def down(self) -> None:
+        if self.is_up:
+            self.gaps.inc()
+        self.is_up = False
+        self.decoder.reset()
+        self._taker.feed_down()
+
+    def message(self, payload: bytes, topic: str, retained: bool) -> None:
+        self.quotes(self.decode(payload, topic), retained=retained)
+
+    def quotes(self, quotes: Sequence[Quote], *, retained: bool = False) -> None:
+        """One message's worth, arriving now."""
+        now = time.time_ns()
+        self.file(quotes, now, retained=retained)
+        self._taker.quotes_arrived(now)
+
+    def decode(self, payload: bytes, topic: str) -> Sequence[Quote]:
+        try:
+            return self.decoder.decode(payload, topic)
+        except InputError as error:
+            self.refuse(error, topic)
+            return ()
+
+    def refuse(self, error: InputError, topic: str) -> None:
+        self._metrics.outcomes["invalid"] += 1
+        throttled.warning("bad message", topic=topic[:200], cause=str(error))
+
+    def file(
+        self, quotes: Sequence[Quote], arrived: int, *, retained: bool = False, book: str | None = None
+    ) -> None:
+        """Put one message on the board without telling the taker."""
+        self._metrics.messages += 1
+        outcomes = self._metrics.outcomes
+        for quote in quotes:
+            outcome = self._board.accept(quote, arrived, retained=retained, book=book)
+            outcomes[outcome] += 1
+            if outcome == "refused":
+                throttled.warning("quote refused: its book is full", contract=str(quote.contract))
+            elif outcome == "crossed":
+                throttled.warning("crossed quote", contract=str(quote.contract), bid=quote.bid, ask=quote.ask)

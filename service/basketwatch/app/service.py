@@ -1,0 +1,171 @@
+"""The service: feed → intake → board → dispatch → workers → ledger → delivery → Kafka."""
+
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from prometheus_client import CollectorRegistry
+
+from basketwatch.adapters import mqtt
+from basketwatch.adapters.feeds.decoder import Decoder
+from basketwatch.adapters.feeds.mapping import FeedSettings
+from basketwatch.adapters.http import operations_app, serve
+from basketwatch.adapters.kafka.sink import kafka_sink
+from basketwatch.adapters.logs import log
+from basketwatch.adapters.metrics.delivery import KINDS, DeliveryMetrics
+from basketwatch.adapters.metrics.feed import FeedMetrics
+from basketwatch.adapters.metrics.market import MarketMetrics
+from basketwatch.adapters.metrics.registry import new_registry
+from basketwatch.adapters.metrics.solver import SolverMetrics
+from basketwatch.adapters.overview import Overview
+from basketwatch.adapters.sink import standard_output
+from basketwatch.adapters.web.page import add_page
+from basketwatch.app.delivery import Delivery
+from basketwatch.app.dispatch import Dispatch
+from basketwatch.app.intake import Intake
+from basketwatch.app.ledger import Ledger
+from basketwatch.app.replica import Replica
+from basketwatch.app.settings import Settings
+from basketwatch.app.tasks import Tasks
+from basketwatch.market.times import format_time
+from basketwatch.monitor.board import Board, expired
+from basketwatch.monitor.events import Event
+from basketwatch.monitor.results import BookView
+
+
+class Service:
+    """Runs inside `async with`, and on leaving it closes the open alerts as unknown.
+
+    `feed` takes the place of the configured feed. `emit` takes that of the outbox and Kafka.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        feed: Callable[[Intake], Awaitable[None]] | None = None,
+        emit: Callable[[Event], None] | None = None,
+    ) -> None:
+        self.settings = settings
+        self.url = ""
+        self._feed, self._emit = feed, emit
+        self._delivery: Delivery | None = None
+        self._replica: Replica | None = None
+        self.tasks = Tasks()
+        self.stop, self.wait = self.tasks.stop, self.tasks.wait
+
+        self.registry = new_registry()
+        self._feed_metrics = FeedMetrics(self.registry, self._connected)
+        self._delivery_metrics = DeliveryMetrics(self.registry)
+        self._market_metrics = MarketMetrics(self.registry, settings.metrics)
+
+        self._ledger = Ledger(emit or self._publish, self._market_metrics.opened)
+        board = Board((), settings.alerts, live=True)
+        self._dispatch = Dispatch(
+            settings.solver, board, self._ledger, SolverMetrics(self.registry), self._seq
+        )
+        kafka = settings.kafka if feed is None else None
+        bridged = kafka is not None and kafka.feed == "bridge"  # which has translated the quotes already
+        decoder = Decoder(FeedSettings() if bridged else settings.feed)
+        self._intake = Intake(decoder, board, self._dispatch, self._feed_metrics)
+        if kafka is not None and kafka.feed != "mqtt":
+            self._replica = Replica(kafka, self._intake, self._dispatch, self._ledger, self._seq, self.tasks)
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Switch to these books and alert rules."""
+        self.settings = settings
+        if self._replica is not None:
+            self._replica.configure(settings.books, settings.alerts)
+        self._dispatch.configure(settings.books, settings.alerts)
+        if self._intake.is_up:
+            self._dispatch.feed_up()
+        for book in settings.books:
+            if expired(book.expiry, time.time_ns()):
+                log.warning(
+                    "the book has expired, and takes no quotes", book=book.name, expiry=str(book.expiry)
+                )
+
+    async def __aenter__(self) -> Self:
+        """Starts from the far end, so that everything is stopped from the feed's."""
+        async with AsyncExitStack() as stack:
+            if self._emit is None:
+                await self._start_delivery(stack)
+            app = operations_app(self._scrape, health=self._fault, readiness=self._unready)
+            add_page(app, self.overview)
+            self.url = await stack.enter_async_context(serve(app, self.settings.http))
+            stack.push_async_callback(self._dispatch.pool.stop)
+            await self._dispatch.pool.start(len(self.settings.books))
+            await stack.enter_async_context(
+                self.tasks.running(self._dispatch.pool.watch(), self._read_feed())
+            )
+            stack.callback(self._dispatch.stop)
+            self._stack = stack.pop_all()
+        log.info("started", url=self.url, books=[book.name for book in self.settings.books])
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+        log.info("stopped")
+
+    async def _start_delivery(self, stack: AsyncExitStack) -> None:
+        kafka = self.settings.kafka
+        sink = standard_output() if kafka is None else partial(kafka_sink, kafka)
+        delivery = self._delivery = Delivery(Path(self.settings.state.dir), sink, self._delivery_metrics)
+        stack.push_async_callback(delivery.close)
+        await stack.enter_async_context(self.tasks.running(delivery.store(), *map(delivery.send, KINDS)))
+        stack.push_async_callback(delivery.drain)
+        self._ledger.close(delivery.left_open, "restarted", 0)
+
+    async def _read_feed(self) -> None:
+        if self._feed is not None:
+            await self._feed(self._intake)
+        elif self._replica is not None:
+            await self._replica.run()
+        else:
+            await mqtt.follow(self.settings.mqtt, self._intake)
+
+    def _publish(self, event: Event) -> None:
+        assert self._delivery is not None
+        self._delivery.publish(event)
+
+    def _seq(self) -> int:
+        return self._feed_metrics.messages
+
+    async def overview(self) -> Overview:
+        return self._overview(await self._dispatch.views())
+
+    def _overview(self, views: list[BookView]) -> Overview:
+        return Overview(
+            books=list(self.settings.books),
+            views=views,
+            open_alerts=list(self._ledger.open.values()),
+            recent_alerts=list(self._ledger.recent),
+            connected=self._connected(),
+            messages=self._seq(),
+            time=format_time(time.time_ns()),
+        )
+
+    async def _scrape(self) -> CollectorRegistry:
+        views = await self._dispatch.views() if self.settings.metrics.per_target else []
+        self._market_metrics.overview = self._overview(views)
+        return self.registry
+
+    def _connected(self) -> dict[str, bool]:
+        brokers = {}
+        if self._feed is None and self._replica is None:
+            brokers["mqtt"] = self._intake.is_up
+        if self.settings.kafka is not None and self._delivery is not None:
+            brokers["kafka"] = self._delivery.connected and (self._replica is None or self._replica.in_group)
+        return brokers
+
+    def _fault(self) -> str | None:
+        stuck = self._dispatch.pool.stuck
+        return f"the solver is stuck on {', '.join(stuck)}" if stuck else None
+
+    def _unready(self) -> str | None:
+        subscribed = self._intake.is_up if self._replica is None else self._replica.in_group
+        return None if subscribed else "the feed is not subscribed"

@@ -1,0 +1,31 @@
+"""`basketwatch bridge`: MQTT quotes to the Kafka topic that replicas share."""
+
+import argparse
+import asyncio
+from pathlib import Path
+
+from basketwatch.adapters.logs import configure_logs
+from basketwatch.app.bridge import Bridge
+from basketwatch.app.lifetime import run_until_signal
+from basketwatch.app.probe import check_credentials
+from basketwatch.app.reload import Reloader
+from basketwatch.app.settings import load_settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="the replicas' configuration")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = load_settings(args.config)
+    check_credentials(settings.mqtt, settings.kafka)
+    configure_logs()
+
+    async def main(stop: asyncio.Event) -> None:
+        bridge = Bridge(settings)
+        reloader = Reloader(args.config, bridge)
+        async with bridge, bridge.tasks.running(reloader.run()):
+            await bridge.tasks.wait(stop)
+
+    run_until_signal(main)
+    return 0

@@ -1,0 +1,40 @@
+"""`basketwatch run`: the service."""
+
+import argparse
+import asyncio
+import sys
+from pathlib import Path
+
+from basketwatch.adapters.logs import configure_logs
+from basketwatch.adapters.sink import OutputClosedError
+from basketwatch.app.lifetime import run_until_signal
+from basketwatch.app.probe import check_credentials
+from basketwatch.app.reload import Reloader
+from basketwatch.app.service import Service
+from basketwatch.app.settings import load_settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "config", type=Path, metavar="CONFIG", help="the configuration; SIGHUP reloads its books"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = load_settings(args.config)
+    reads_mqtt = settings.kafka is None or settings.kafka.feed == "mqtt"
+    check_credentials(settings.mqtt if reads_mqtt else None, settings.kafka)
+    configure_logs()
+
+    async def main(stop: asyncio.Event) -> None:
+        service = Service(settings)
+        reloader = Reloader(args.config, service)
+        async with service, service.tasks.running(reloader.run()):
+            await service.wait(stop)
+
+    try:
+        run_until_signal(main)
+    except OutputClosedError as error:
+        print(f"basketwatch: {error}", file=sys.stderr)
+        return 1
+    return 0
