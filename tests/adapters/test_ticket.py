@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 from msgspec.structs import astuple, replace
 
-from basketwatch import Asset, Book, Quote, Target, Terms, solve
+from basketwatch import Asset, Book, Leg, Portfolio, Quote, Target, Terms, solve
 from basketwatch.adapters.figures import figure
 from basketwatch.adapters.ticket import alert_ticket, result_tickets
 from tests.support.desk import overview_of
@@ -51,6 +51,12 @@ def test_a_breach_counts_fees_multipliers_and_the_thinnest_leg():
 def test_the_page_and_the_terminal_get_the_same_ticket():
     [alert] = overview_of((PAIR, RICH)).open_alerts
     assert [alert_ticket(PAIR, alert.data)] == tickets(PAIR, RICH)
+
+
+def test_the_solvers_rounding_is_no_order():
+    [alert] = overview_of((PAIR, RICH)).open_alerts
+    dusty = Portfolio(6e-15, (*alert.data.portfolio.legs, Leg("A", "put", 50, 3e-11, 1)))
+    assert alert_ticket(PAIR, replace(alert.data, portfolio=dusty)).orders == tickets(PAIR, RICH)[0].orders
 
 
 def test_a_trade_that_leans_on_the_range_says_so():

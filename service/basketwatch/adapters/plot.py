@@ -55,8 +55,11 @@ def write_plot(results: Iterable[BookResult], path: Path) -> int:
     down = math.ceil(len(shown) / across)
     with rc_context(_STYLE):
         figure = Figure(figsize=(6 * across, 3.8 * down), dpi=150 if across < 4 else 90, layout="constrained")
+        first: dict[str, Axes] = {}  # one chain in several books or expiries keeps one scale
         for index, (chain, book) in enumerate(shown, start=1):
-            axes = figure.add_subplot(down, across, index, title=chain, xlabel="strike", ylabel="price")
+            axes = figure.add_subplot(down, across, index, sharey=first.get(chain))
+            first.setdefault(chain, axes)
+            axes.set(title=chain, xlabel="strike", ylabel="price")
             axes.set_title(book, loc="right", fontsize=9, color="#59636e")
             _draw(axes, chains[chain, book])
         marks = {line.get_label(): line for axes in figure.axes for line in axes.lines}

@@ -25,7 +25,7 @@ def run(args: Namespace) -> int:
     print(f"{args.config} is valid.")
     for book in settings.books:
         print(f"\nbook {book_title(book.name, book.expiry)}")
-        _print(_describe_book(book))
+        _print(_describe_book(book, settings))
     print("\nservice")
     _print(_describe_service(settings))
     if not args.connect:
@@ -44,12 +44,14 @@ def _print(rows: Iterator[tuple[str, str]]) -> None:
         print(f"  {label:<12}{printable(text)}")
 
 
-def _describe_book(book: Book) -> Iterator[tuple[str, str]]:
+def _describe_book(book: Book, settings: Settings) -> Iterator[tuple[str, str]]:
     yield "references", some([*book.assets, *book.reference_baskets])
     yield "targets", some(map(_describe_target, book.targets)) or "none: watched for conflicts alone"
     yield "route", describe_route(book)
     if expired(book.expiry, time.time_ns()):
         yield "warning", "it has expired: bounds and replay take its quotes, but run does not"
+    if settings.feed.expanded().fields.coin_price and book.discount is None and book.rate is None:
+        yield "warning", 'premiums in coin seldom fit a discount factor of 1: set discount = "implied"'
 
 
 def _describe_target(target: Target) -> str:

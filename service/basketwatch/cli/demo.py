@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from contextlib import AsyncExitStack
 
-import msgspec
+from msgspec.structs import replace
 from rich.console import Console
 from rich.live import Live
 
@@ -18,6 +18,7 @@ from basketwatch.app.settings import Settings, load_settings
 from basketwatch.app.simulation import feed_market, publish_market
 from basketwatch.cli.live_table import render
 from basketwatch.cli.options import seconds
+from basketwatch.cli.replay import write_events
 from basketwatch.examples import CRACK
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.events import Event
@@ -64,13 +65,22 @@ def run(args: Namespace) -> int:
 
 async def _serve(settings: Settings, listen: str | None, duration: float | None, stop: asyncio.Event) -> None:
     on_terminal = sys.stdout.isatty()
+    failures: list[OSError] = []
+
+    def print_event(event: Event) -> None:
+        try:
+            write_events([event], sys.stdout.buffer, flush=True)
+        except OSError as error:  # as under `| head`; the service must stop before this is raised
+            failures.append(error)
+            stop.set()
+
     async with AsyncExitStack() as stack:
 
         async def start(address: str) -> Service:
             service = Service(
-                msgspec.structs.replace(settings, http=HttpSettings(listen=address)),
+                replace(settings, http=HttpSettings(listen=address)),
                 feed=lambda intake: feed_market(settings.books[0], intake),
-                emit=(lambda _: None) if on_terminal else _print_event,
+                emit=(lambda _: None) if on_terminal else print_event,
             )
             return await stack.enter_async_context(service)
 
@@ -86,16 +96,13 @@ async def _serve(settings: Settings, listen: str | None, duration: float | None,
             stack.push_async_callback(lambda: table)
             stack.callback(stop.set)
         await service.wait(stop)
+    if failures:
+        raise failures[0]
 
 
 def _stop_after(duration: float | None, stop: asyncio.Event) -> None:
     if duration is not None:
         asyncio.get_running_loop().call_later(duration, stop.set)
-
-
-def _print_event(event: Event) -> None:
-    sys.stdout.buffer.write(msgspec.json.encode(event) + b"\n")
-    sys.stdout.buffer.flush()
 
 
 async def _show_table(service: Service, stop: asyncio.Event) -> None:

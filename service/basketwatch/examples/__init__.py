@@ -3,4 +3,4 @@
 from pathlib import Path
 
 CRACK = Path(__file__).parent / "crack"
-"""book.toml, the paper's quotes.csv and quotes-vanilla.csv, and made-up target quotes in mispriced.csv."""
+"""The folder of example files. Its book.toml says what each is."""

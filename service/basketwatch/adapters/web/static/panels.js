@@ -157,7 +157,7 @@ export function ticketPanel({ detail }, choice, width) {
       sized && html("td", { class: "number" }, order.full_size),
     ),
   );
-  const header = [[""], ["Quantity", "number"], ["Contract"], ["Price", "number"], ["Full size", "number"]];
+  const header = [[""], ["Quantity", "number"], [`Contract (${orders.length} legs)`], ["Price", "number"], ["Full size", "number"]];
   const axes = payoff.axes.map((axis) => html("option", { value: axis, selected: axis === payoff.axis && "" }, axis));
   return [
     html(

@@ -1,0 +1,107 @@
+import json
+import os
+import pty
+import signal
+import socket
+from contextlib import suppress
+from urllib.request import urlopen
+
+from basketwatch import load_books, read_quotes
+from basketwatch.cli.live_table import render
+from tests.support.brokers import wait_for
+from tests.support.desk import BOOK, MISPRICED, QUOTES, command, overview_of, process
+
+ANY_PORT = ("--listen", "127.0.0.1:0")
+
+
+def fetch(url):
+    with urlopen(url) as response:
+        return response.read()
+
+
+def until_breach(child):
+    lines = []
+    for line in child.stdout:
+        lines.append(line)
+        if json.loads(line)["type"] == "basketwatch.breach.v1":
+            return lines
+    raise AssertionError(child.stderr.read())
+
+
+def test_it_raises_provable_alerts_serves_the_page_and_leaves_nothing(capsys, tmp_path):
+    home = tmp_path / "home"
+    home.mkdir()
+    env = os.environ | {"HOME": str(home), "TMPDIR": str(home), "BASKETWATCH_KAFKA__PARTITIONS": "none"}
+    with process("demo", *ANY_PORT, cwd=home, env=env) as child:
+        url = next(entry["url"] for entry in map(json.loads, child.stderr) if "url" in entry)
+        lines = until_breach(child)
+        wait_for(lambda: b"Breach of CRACK321" in fetch(f"{url}/page/screen.json"))
+        child.send_signal(signal.SIGINT)
+        lines += child.stdout
+        assert child.wait() == 0
+    assert list(home.iterdir()) == []
+    (tmp_path / "events").write_text("".join(lines))
+    status, out, _ = command(capsys, "verify", BOOK, tmp_path / "events")
+    assert status == 0
+    assert not out.startswith("0 proven")
+
+
+def test_a_taken_port_matters_only_if_it_was_asked_for():
+    with socket.socket() as holder:
+        with suppress(OSError):  # if something else has it, so much the better
+            holder.bind(("127.0.0.1", 9464))
+            holder.listen()
+        with process("demo", "--duration", "0") as child:
+            _, err = child.communicate()
+        assert child.returncode == 0, err
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        address = f"127.0.0.1:{holder.getsockname()[1]}"
+        with process("demo", "--listen", address) as child:
+            _, err = child.communicate()
+    assert child.returncode == 2
+    assert address in err
+
+
+def test_it_ends_quietly_when_its_reader_does():
+    with process("demo", *ANY_PORT) as child:
+        child.stdout.readline()
+        child.stdout.close()
+        assert "Traceback" not in child.stderr.read()
+        assert child.wait() == 1
+
+
+def test_a_terminal_gets_the_table():
+    ours, theirs = pty.openpty()
+    env = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
+    with process("demo", *ANY_PORT, stdout=theirs, env=env) as child, open(ours, "rb", buffering=0) as screen:
+        os.close(theirs)
+        shown = b""
+        while b"Breach of CRACK321" not in shown:
+            shown += screen.read(4096)
+        child.send_signal(signal.SIGINT)
+        with suppress(OSError):  # how Linux says that the other end has closed
+            while more := screen.read(4096):
+                shown += more
+        assert (child.wait(), child.stderr.read()) == (0, "")
+    assert b"specversion" not in shown
+    assert b"\x1b[?25h" in shown  # the cursor is back
+
+
+def test_the_table_fits_80_by_24_however_many_alerts():
+    overview = overview_of((load_books(BOOK)[0], read_quotes(QUOTES, MISPRICED)))
+    overview.open_alerts.extend(overview.open_alerts * 40)
+    lines = render(overview, "http://127.0.0.1:65535", height=24).plain.splitlines()
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 80
+    assert "0.0500  0.1169  0.3520  0.3560  0.3454    [------------------] o  SELL" in lines[6]
+
+
+def test_the_market_can_go_through_a_broker(mqtt, tmp_path):
+    url = f"mqtt://127.0.0.1:{mqtt.port}"
+    (tmp_path / "book.toml").write_text(
+        f'{BOOK.read_text()}[mqtt]\nurl = "{url}"\n[http]\nlisten = "127.0.0.1:0"'
+    )
+    with process("demo", "--publish", url) as market, process("run", tmp_path / "book.toml") as service:
+        assert json.loads(until_breach(service)[-1])["data"]["state"] == "opened"
+        market.terminate()
+        assert market.wait() == 0
