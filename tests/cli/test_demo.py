@@ -73,7 +73,7 @@ def test_it_ends_quietly_when_its_reader_does():
 def test_a_terminal_gets_the_table():
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
-    with process("demo", *ANY_PORT, stdout=theirs, env=env) as child, open(ours, "rb", buffering=0) as screen:
+    with process("demo", *ANY_PORT, stdout=theirs, env=env) as child, os.fdopen(ours, "rb", 0) as screen:
         os.close(theirs)
         shown = b""
         while b"Breach of CRACK321" not in shown:

@@ -106,3 +106,11 @@ def test_verify_refuses_what_is_no_event(capsys, save, events, line):
     status, _, err = command(capsys, "verify", BOOK, save([events[1], line]))
     assert status == 2
     assert "line 2: not a basketwatch event" in err
+
+
+def test_verify_needs_only_what_the_proof_needs(capsys, save, events):
+    event = json.loads(events[1])
+    del event["subject"], event["time"]
+    for field in "size", "profit", "quote_ts", "early_assignment", "depends_on_range":
+        del event["data"][field]
+    assert command(capsys, "verify", BOOK, save([json.dumps(event)])).out == "1 proven, 0 refuted\n"

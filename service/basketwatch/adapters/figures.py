@@ -4,9 +4,6 @@ import math
 from collections.abc import Iterable
 from datetime import date
 
-SHARP = 1e-6
-"""A gap up to this counts as none."""
-
 
 def figure(value: float, digits: int = 6) -> str:
     """Rounded to some significant digits, but never past the point, and without an exponent."""

@@ -64,7 +64,7 @@ def run(args: Namespace) -> int:
         from basketwatch.adapters import plot  # matplotlib takes longer to import than most books to solve
 
         plot.check_plot_path(args.plot)
-    files = read_quotes(args.quotes, file_options(args), settings.feed)
+    files = read_quotes(args.quotes, file_options(args, settings.books), settings.feed)
     _note(*files.report())
     _note(*check_coverage(settings.books, files.quotes))
     with _interruption() as interrupted, _Progress() as progress:

@@ -40,7 +40,7 @@ def run(args: Namespace) -> int:
         if unreadable <= MAX_LINES_LOGGED:
             print(f"basketwatch: {error}", file=sys.stderr)
 
-    messages = read_messages(args.ticks, file_options(args), settings.feed, skip)
+    messages = read_messages(args.ticks, file_options(args, settings.books), settings.feed, skip)
     # A pipe may be a live feed, whose reader should not wait for a buffer to fill.
     written = write_events(replay.run(messages), sys.stdout.buffer, flush=not args.ticks.is_file())
 

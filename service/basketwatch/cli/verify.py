@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -12,10 +13,18 @@ from basketwatch.adapters.files.text import name_of
 from basketwatch.app.settings import load_settings
 from basketwatch.cli.options import add_config
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.events import AlertEvent, Event
+from basketwatch.monitor.events import AlertEvent, BoundsEvent
 from basketwatch.monitor.verify import refute
 
-_DECODER: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
+_NO_PART_OF_THE_PROOF = {
+    "size": None,
+    "profit": None,
+    "quote_ts": None,
+    "excluded": (),
+    "early_assignment": False,
+    "depends_on_range": True,
+}
+"""So a consumer's archive need not have kept them."""
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -45,16 +54,19 @@ def run(args: Namespace) -> int:
 def _read_claim(line: bytes, where: str) -> AlertEvent | None:
     """The event on this line, if it claims an arbitrage."""
     try:
-        event = _DECODER.decode(_unwrap(line))
+        document = _unwrap(line)
+        if document.get("type") == BoundsEvent.__struct_config__.tag:
+            return None
+        if isinstance(data := document.get("data"), dict):
+            document["data"] = _NO_PART_OF_THE_PROOF | data
+        event: AlertEvent = msgspec.convert({"subject": "", "time": ""} | document, AlertEvent)
     except (ValueError, RecursionError) as error:
         raise InputError(printable(f"{where}: not a basketwatch event: {error}")) from None
-    if isinstance(event, AlertEvent) and event.data.state in ("opened", "updated"):
-        return event
-    return None
+    return event if event.data.state in ("opened", "updated") else None
 
 
-def _unwrap(line: bytes) -> bytes:
+def _unwrap(line: bytes) -> dict[str, Any]:
     """kcat may put the key before a message (-K), or wrap the message in JSON of its own (-J)."""
-    line = line[max(line.find(b"{"), 0) :]
-    payload = msgspec.json.decode(line, type=dict[str, object]).get("payload")
-    return payload.encode() if isinstance(payload, str) else line
+    document = msgspec.json.decode(line[max(line.find(b"{"), 0) :], type=dict[str, Any])
+    payload = document.get("payload")
+    return msgspec.json.decode(payload, type=dict[str, Any]) if isinstance(payload, str) else document
