@@ -1,12 +1,16 @@
 """The options of every command that reads files of quotes."""
 
 import argparse
+from collections.abc import Iterable
 from datetime import date
 
 from basketwatch.adapters.feeds.spellings import parse_date
 from basketwatch.adapters.files import FileOptions
 from basketwatch.adapters.files.columns import HEADINGS
+from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
+
+_PLAIN_OPTIONS = [name for name in FileOptions.__struct_fields__ if name not in ("columns", "underlyings")]
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -32,16 +36,17 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--skip-bad-rows", action="store_true", help="count malformed rows instead of stopping at the first")
 
 
-def file_options(args: argparse.Namespace) -> FileOptions:
-    given = {name: getattr(args, name) for name in FileOptions.__struct_fields__ if name != "columns"}
-    return FileOptions(columns=dict(args.column), **given)
+def file_options(args: argparse.Namespace, books: Iterable[Book] = ()) -> FileOptions:
+    underlyings = frozenset(name for book in books for name in book.underlyings)
+    given = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
+    return FileOptions(columns=dict(args.column), underlyings=underlyings, **given)
 
 
 def as_arguments(options: FileOptions) -> list[str]:
     """The command line that gives these options."""
     words = [word for pair in options.columns.items() for word in ("--column", "=".join(pair))]
-    for name in options.__struct_fields__:
-        if name != "columns" and (value := getattr(options, name)):
+    for name in _PLAIN_OPTIONS:
+        if value := getattr(options, name):
             words += ["--" + name.replace("_", "-"), *([] if value is True else [str(value)])]
     return words
 

@@ -55,7 +55,7 @@ def run(args: Namespace) -> int:
         if unreadable <= _MOST_ERRORS_SHOWN:
             print(f"basketwatch: {error}", file=sys.stderr)
 
-    messages = read_messages(args.file, file_options(args), settings.feed, skip)
+    messages = read_messages(args.file, file_options(args, settings.books), settings.feed, skip)
     first = next(messages, None)  # before connecting, so that a bad table is refused whatever the broker does
     if first is None:
         raise InputError(f"{name_of(args.file)}: no usable quote")

@@ -4,7 +4,7 @@ All quotes of a chain (one underlying at one expiry) stand at one coin price. We
 price of its own moment, every move of the coin would look like arbitrage between old quotes and new.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from msgspec import Struct
@@ -67,8 +67,7 @@ class _Chain(Struct):
 class CoinChains:
     """A stream's quotes in coin, held so that they can be issued again at a new price."""
 
-    def __init__(self, clock: Callable[[], int] | None) -> None:
-        self._clock = clock
+    def __init__(self) -> None:
         self._chains: dict[_ChainKey, _Chain] = {}
         self._count = 0
         self._next_sweep = 0
@@ -77,13 +76,13 @@ class CoinChains:
         self._chains.clear()
         self._count = 0
 
-    def convert(self, message: Sequence[Quote | CoinQuote]) -> list[Quote]:
+    def convert(self, message: Sequence[Quote | CoinQuote], now: int | None) -> list[Quote]:
         """A message's quotes, and with them the rest of each chain whose price it moves."""
         quotes = [quote for quote in message if isinstance(quote, Quote)]
         coins = [coin for coin in message if isinstance(coin, CoinQuote)]
         if not coins:
             return quotes
-        self._admit(coins)
+        self._admit(coins, now)
         priced = newest_prices(coins)
         for coin in coins:  # refuse now what could not be converted, while nothing has changed
             if coin.chain not in priced:
@@ -98,10 +97,9 @@ class CoinChains:
                 coins += (c for c in chain.held.values() if id(c) not in arrived and not c.quote.withdrawn)
         return quotes + [coin.at(self._chains[coin.chain].price) for coin in coins]
 
-    def _admit(self, coins: list[CoinQuote]) -> None:
+    def _admit(self, coins: list[CoinQuote], now: int | None) -> None:
         """A re-issued quote keeps its age only through its `ts`, so that must be one that is believed."""
-        if self._clock is not None:
-            now = self._clock()
+        if now is not None:
             if any(coin.quote.ts is None or coin.time > now + MAX_CLOCK_LEAD for coin in coins):
                 raise InputError("a quote in coin needs a ts, and one that is not in the future")
             if now >= self._next_sweep:

@@ -24,7 +24,8 @@ class Decoder:
 
     def __init__(self, settings: FeedSettings, clock: Callable[[], int] = time.time_ns) -> None:
         self._translator = None if settings == FeedSettings() else Translator(settings)
-        self._coins = CoinChains(clock)
+        self._coins = CoinChains()
+        self._clock = clock
 
     def decode(self, payload: bytes, topic: str = "") -> Sequence[Quote]:
         """Quotes to apply together; none for a trade or a heartbeat. One bad quote refuses them all."""
@@ -33,7 +34,8 @@ class Decoder:
             return decode_quotes(payload)
         records = translator.records(parse_message(payload))
         readings = [translator.read(record, envelope, topic) for record, envelope in records]
-        return self._coins.convert([reading for reading in readings if not isinstance(reading, str)])
+        quotes = [reading for reading in readings if not isinstance(reading, str)]
+        return self._coins.convert(quotes, self._clock())
 
     def reset(self) -> None:
         """The feed dropped: no quote from before the gap may be issued again."""

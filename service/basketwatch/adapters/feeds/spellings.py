@@ -69,6 +69,11 @@ def is_blank(value: object) -> bool:
     return value is None or value != value or (isinstance(value, str) and value.strip().lower() in _BLANKS)
 
 
+def is_given(field: str, value: object) -> bool:
+    """Not blank. NA and NULL are names that a stock can have."""
+    return not is_blank(value) or (field == "underlying" and isinstance(value, str) and value.isalpha())
+
+
 def parse_type(value: object) -> ContractType:
     kind = TYPES.get(value.strip().lower()) if isinstance(value, str) else None
     if kind is None:

@@ -8,7 +8,7 @@ import msgspec
 
 from basketwatch.adapters.feeds.coin import CoinQuote
 from basketwatch.adapters.feeds.mapping import FeedSettings, listed
-from basketwatch.adapters.feeds.spellings import is_blank, parse_date, parse_type, shown
+from basketwatch.adapters.feeds.spellings import is_given, parse_date, parse_type, shown
 from basketwatch.adapters.feeds.symbols import parse_symbol
 from basketwatch.adapters.feeds.units import Units
 from basketwatch.market.errors import InputError
@@ -59,7 +59,7 @@ class Translator:
         found = {name: _find(paths, places, topic) for name, paths in self._fields.items()}
         if found["bid"] is _ABSENT and found["ask"] is _ABSENT and self._reshapes and not self._only:
             return NOT_A_QUOTE  # nothing marks it as a quote, and a trade must not withdraw one
-        return self._quote({name: v for name, v in found.items() if v is not _ABSENT and not is_blank(v)})
+        return self._quote({name: v for name, v in found.items() if v is not _ABSENT and is_given(name, v)})
 
     def _quote(self, values: dict[str, object]) -> Reading:
         symbol = parse_symbol(_text("symbol", values["symbol"])) if "symbol" in values else None

@@ -19,6 +19,7 @@ from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
 
 _NOTE = "a title, note or total"
+_LIKE_A_DATE = re.compile(r"[0-9]{8}|[0-9]+[-/. ]\w+[-/., ]+[0-9]{2}|\w{3} [0-9]+,? [0-9]{4}")
 
 
 def table_entries(path: Source, tables: list[Table], options: FileOptions, feed: FeedSettings) -> list[Entry]:
@@ -35,7 +36,7 @@ def table_entries(path: Source, tables: list[Table], options: FileOptions, feed:
         except Unsettled as error:
             raise located(path, place, error) from None
         if layouts[0].columns.keys() & {"bid", "ask"}:
-            _drop_unreadable_times(layouts, table.rows[at:], options)
+            drop_unreadable_times(layouts, top[at].cells, table.rows[at + 1 :], options)
             entries += _entries(table, at, layouts, options, feed, units)
         else:
             seen = ", ".join(shown(cell) for cell in top[at].cells[:12])
@@ -65,17 +66,15 @@ def _merit(cells: Sequence[Cell], options: FileOptions, feed: FeedSettings) -> i
     return count_headings(cells) + sum(has_column(cells, name) for name in names)
 
 
-def _drop_unreadable_times(layouts: list[Layout], rows: list[Row], options: FileOptions) -> None:
+def drop_unreadable_times(
+    layouts: list[Layout], header: Sequence[Cell], rows: Sequence[Row], options: FileOptions
+) -> None:
     """A column that only might be the time of the quote, as `time` or `date`, counts if it holds dates."""
     for layout in layouts:
         for field in {"ts", "quote_date"} & layout.columns.keys() - options.columns.keys():
             i = layout.columns[field]
-            cells = [str(row.cells[i]) for row in rows[:HEADER_WITHIN] if i < len(row.cells)]
-            dated = (
-                re.search(r"[0-9]{8}|[0-9]+[-/. ]\w+[-/., ]+[0-9]{2}|\w{3} [0-9]+,? [0-9]{4}", c)
-                for c in cells
-            )
-            if cells[0].lower() != field and not any(dated):
+            cells = (str(row.cells[i]) for row in rows[:HEADER_WITHIN] if i < len(row.cells))
+            if str(header[i]).lower() != field and not any(map(_LIKE_A_DATE.search, cells)):
                 del layout.columns[field]
 
 
@@ -119,7 +118,7 @@ def _heading(row: Row) -> ContractType | None:
 
 def _is_note(row: Row, layouts: list[Layout]) -> bool:
     cells = _filled(row)
-    if cells[0].startswith("#") and not cells[0].lower().startswith("#n/a"):
+    if re.match(r"#(?!N/A|[A-Z/0]+[!?]|#)", cells[0]):  # a comment, and not a spreadsheet's #VALUE!
         return True
     naming = (layout.columns.get(field) for layout in layouts for field in ("type", "strike"))
     names_contract = [

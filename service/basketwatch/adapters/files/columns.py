@@ -107,7 +107,9 @@ def _sided(headings: list[_Heading], labels: Sequence[Cell]) -> list[_Heading]:
     named = [_SIDES[word] for cell in labels for word in re.findall(r"\b(?:call|put)s?\b", str(cell).lower())]
     strike_between = any(heading.name in HEADINGS["strike"] for heading in headings[bids[0] : bids[1]])
     types = sum(heading.name in HEADINGS["type"] for heading in headings)
-    if types == 1 or not (strike_between or len(set(named)) == 2):
+    asks = [i for i, heading in enumerate(headings) if heading.name in HEADINGS["ask"]]
+    has_halves = len(asks) != 2 or max(bids[0], asks[0]) < min(bids[1], asks[1])
+    if types == 1 or not has_halves or not (strike_between or len(set(named)) == 2):
         return headings
     order: tuple[OptionType, OptionType] = (
         ("put", "call") if named[-2:] == ["put", "call"] else ("call", "put")

@@ -11,7 +11,7 @@ from basketwatch.adapters.feeds.decoder import decode_quotes, parse_message
 from basketwatch.adapters.feeds.mapping import Defaults, FeedSettings, Preset
 from basketwatch.adapters.feeds.spellings import TYPES, shown
 from basketwatch.adapters.feeds.translator import MAPPED, NOT_A_QUOTE, Reading, Translator
-from basketwatch.adapters.files.chains import mapped_columns
+from basketwatch.adapters.files.chains import drop_unreadable_times, mapped_columns
 from basketwatch.adapters.files.columns import count_headings, find_layouts
 from basketwatch.adapters.files.entries import Entry
 from basketwatch.adapters.files.options import FileOptions
@@ -23,49 +23,44 @@ from basketwatch.market.quote import Quote
 
 _OWN_KEYS = {*Quote.__struct_fields__, MAPPED}
 _TRADE_KEYS = {"price", "last", "size", "quantity", "qty", "amount"}
-_BETWEEN = re.compile(r"[\s,]*")
+_VALUE_START = re.compile(r"[^\s,]")
 
 
 class JsonReader:
     """Reads one file."""
 
-    def __init__(self, options: FileOptions, feed: FeedSettings) -> None:
-        self._options, self._feed = options, feed
+    def __init__(self, options: FileOptions, feed: FeedSettings, as_live: bool) -> None:
+        self._options, self._feed, self._as_live = options, feed, as_live
         self._translators: dict[Preset | None, Translator] = {}
 
     def lines(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
-        """JSON Lines. A file that begins in our own format is held to it, as a live feed is."""
         is_own = None if self._feed == FeedSettings() and self._options_add_nothing() else False
         for number, text in lines:
             try:
                 if is_own is None:
                     is_own = _is_own_format(text)
-                yield (
-                    Entry(number, decode_quotes(text.encode()))
-                    if is_own
-                    else self._entry(number, _loads(text))
-                )
+                entry = self._own_entry(number, text) if is_own else self._entry(number, _loads(text))
             except InputError as error:
-                yield Entry(number, [error])
+                entry = Entry(number, [error])
+            yield entry
+
+    def _own_entry(self, line: int, text: str) -> Entry:
+        try:
+            return Entry(line, decode_quotes(text.encode()))
+        except InputError:
+            if self._as_live:
+                raise
+            return self._entry(line, _loads(text))
 
     def document(self, text: str) -> Iterator[Entry]:
         """Values that span lines. Raises json.JSONDecodeError."""
-        decoder = json.JSONDecoder()
-        position, line = 0, 1
-        while (start := _skip(text, position)) < len(text):
-            line += text.count("\n", position, start)
-            value, position = decoder.raw_decode(text, start)
-            if isinstance(value, list):  # each element has a line of its own, to be named in an error
-                at, at_line = start + 1, line
-                for element in value:
-                    begin = _skip(text, at)
-                    at_line += text.count("\n", at, begin)
-                    yield replace(self._entry(at_line, element), is_row=True)
-                    at = decoder.raw_decode(text, begin)[1]
-                    at_line += text.count("\n", begin, at)
+        for line, start, value in _values(text, 0, 1):
+            entry = self._entry(line, value)
+            if isinstance(value, list) and len(value) == len(entry.readings):  # name each element's own line
+                for reading, (at, _, _) in zip(entry.readings, _values(text, start + 1, line), strict=False):
+                    yield Entry(at, [reading], is_row=True, preset=entry.preset)
             else:
-                yield self._entry(line, value)
-            line += text.count("\n", start, position)
+                yield entry
 
     def recording(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
         """Messages are read as `run` would have read them; without a mapping, a vendor's are recognised."""
@@ -142,6 +137,7 @@ class JsonReader:
         layouts = find_layouts(header, (), chosen)
         sides = {header[i] for layout in layouts for f, i in layout.columns.items() if f in ("bid", "ask")}
         rows = [Row(line, [record.get(key) for key in header]) for record in records]
+        drop_unreadable_times(layouts, header, rows, self._options)
         reader = RowReader(layouts, rows, None, self._options, units)
         readings: list[Reading | InputError] = []
         for record, row in zip(records, rows, strict=True):
@@ -153,9 +149,15 @@ class JsonReader:
         return readings
 
 
-def _skip(text: str, position: int) -> int:
-    match = _BETWEEN.match(text, position)
-    return match.end() if match else position
+def _values(text: str, position: int, line: int) -> Iterator[tuple[int, int, object]]:
+    """The line, the start and the value of each JSON value from `position`, which is on `line`."""
+    decoder = json.JSONDecoder()
+    counted = position
+    while start := _VALUE_START.search(text, position):
+        line += text.count("\n", counted, start.start())
+        counted = start.start()
+        value, position = decoder.raw_decode(text, counted)
+        yield line, counted, value
 
 
 def _loads(text: str) -> object:

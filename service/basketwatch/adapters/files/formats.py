@@ -17,11 +17,16 @@ from basketwatch.adapters.files.text import Source, located, name_of, open_bytes
 from basketwatch.market.errors import InputError
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|$))')  # but not a heading such as [STRIKE]
-_JSON_LINES_NAME = re.compile(r"\.(jsonl|ndjson)(\.gz)?$", re.IGNORECASE)
+_JSON_NAME = re.compile(r"\.(json|jsonl|ndjson)(\.gz)?$", re.IGNORECASE)
 
 
-def read_entries(path: Source, options: FileOptions, feed: FeedSettings) -> Iterator[Entry]:
-    """JSON Lines and recordings are read lazily; other formats, whole."""
+def read_entries(
+    path: Source, options: FileOptions, feed: FeedSettings, *, as_live: bool = False
+) -> Iterator[Entry]:
+    """JSON Lines and recordings are read lazily; other formats, whole.
+
+    With `as_live`, JSON Lines that begin in our own format are held to it, as `run` would hold them.
+    """
     with open_bytes(path) as source:
         if is_workbook(path, source.peek(8)):
             yield from table_entries(path, read_workbook(path, source.read(), options.sheet), options, feed)
@@ -34,8 +39,8 @@ def read_entries(path: Source, options: FileOptions, feed: FeedSettings) -> Iter
                 break
         else:
             raise InputError(f"{name_of(path)}: the file is empty")
-        if _JSON_START.match(start[-1]) or _JSON_LINES_NAME.search(str(path)):
-            yield from _json_entries(path, start, lines, JsonReader(options, feed))
+        if _JSON_START.match(start[-1]) or _JSON_NAME.search(str(path)):
+            yield from _json_entries(path, start, lines, JsonReader(options, feed, as_live))
         else:
             yield from table_entries(path, [read_csv(path, [*start, *lines], count_headings)], options, feed)
 
@@ -53,7 +58,7 @@ def _json_entries(path: Source, start: list[str], rest: Iterator[str], reader: J
     try:
         return iter(list(reader.document("".join(lines))))
     except (ValueError, RecursionError) as error:
-        if _JSON_LINES_NAME.search(str(path)) or sum(map(_is_json, lines[:20])) > len(lines[:20]) / 2:
+        if sum(map(_is_json, lines[:20])) >= len(lines[:20]) / 2:
             return reader.lines(_numbered(iter(lines), 1))  # JSON Lines whose first line is bad
         cause = getattr(error, "msg", "it nests too deep or holds too long a number")
         raise located(path, getattr(error, "lineno", len(start)), f"this is not JSON: {cause}") from None

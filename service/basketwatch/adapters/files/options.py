@@ -29,6 +29,8 @@ class FileOptions(Struct, frozen=True, kw_only=True):
     keep_last: bool = False
     """Take the last row for each contract, even if the file looks like several chains run together."""
     skip_bad_rows: bool = False
+    underlyings: frozenset[str] = frozenset()
+    """The books' names, which a table may write in another case."""
 
 
 class Unsettled(InputError):

@@ -86,7 +86,9 @@ def arrivals(lines: Iterable[tuple[int, str]]) -> Iterator[Arrival]:
             line = _DECODER.decode(text)
             latest = parse_time(line.received)
         except (msgspec.DecodeError, InputError, RecursionError) as error:
-            broken = Arrival(number, InputError(f"{error!s:.200}"))
+            broken = Arrival(number, InputError(f"{error!s:.200}")) if text.endswith("\n") else None
             continue
         content = InputError(f"{line.unreadable!r:.200}"[1:-1]) if line.unreadable else bytes(line.message)
         yield Arrival(number, None if line.feed_lost else content, latest, line.topic, line.retained)
+    if broken is not None:
+        yield broken

@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import lru_cache
 
 from basketwatch.adapters.feeds.coin import CoinQuote
 from basketwatch.adapters.feeds.spellings import (
     TYPES,
     AmbiguousDate,
     date_order_shown_by,
-    is_blank,
+    is_given,
     parse_date,
     parse_type,
     shown,
@@ -53,6 +54,7 @@ class RowReader:
         dates = {cell for cell in self._cells("expiry", "quote_date", "ts") if isinstance(cell, str)}
         orders = Counter(filter(None, map(date_order_shown_by, sorted(dates))))
         self._order = options.date_order or max(orders, key=orders.__getitem__, default=None)
+        self._spellings = _by_casefold(options.underlyings)
         self._in_coin: bool | None = None
         self._marks_with_minus_one: bool | None = None
 
@@ -109,7 +111,8 @@ class RowReader:
             raise self._lacks("underlying", "the row names no underlying")
         if isinstance(name, bool) or not isinstance(name, str | int):
             raise InputError(f"underlying must be a name, not {shown(name)}")
-        return str(name).strip()
+        name = str(name).strip()
+        return name if name in self._options.underlyings else self._spellings.get(name.casefold(), name)
 
     def _lacks(self, field: str, cause: str) -> InputError:
         if field in self._layouts[0].columns:
@@ -185,14 +188,18 @@ class RowReader:
         return CoinQuote(quote, price)
 
 
+@lru_cache(maxsize=1)
+def _by_casefold(names: frozenset[str]) -> dict[str, str]:
+    """Less those that only their case tells apart."""
+    counts = Counter(name.casefold() for name in names)
+    return {name.casefold(): name for name in names if counts[name.casefold()] == 1}
+
+
 def _fields(row: Row, layout: Layout) -> dict[str, object]:
-    """The row's cells by field, less the blank ones. NA and NULL are names that a stock can have."""
+    """The row's cells by field, less the blank ones."""
     cells = row.cells
     return {
-        field: cells[i]
-        for field, i in layout.columns.items()
-        if i < len(cells)
-        and (not is_blank(cells[i]) or (field == "underlying" and str(cells[i]).isalpha() and cells[i]))
+        field: cells[i] for field, i in layout.columns.items() if i < len(cells) and is_given(field, cells[i])
     }
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
+from unicodedata import normalize
 
 from msgspec import Struct, field
 
@@ -65,7 +66,14 @@ class QuoteFiles(Struct, frozen=True):
         """Lines that say how many rows were used, and why the others were not."""
         prices = sorted({(coin, price) for (coin, _), price in self.coin_prices.items()})
         converted = [f"premiums in {coin} were converted at {price:,.10g}" for coin, price in prices]
-        return [line for tally in self.tallies for line in tally.report()] + converted
+        return [line for tally in self.tallies for line in tally.report()] + converted + self._lookalikes()
+
+    def _lookalikes(self) -> list[str]:
+        spellings: dict[str, list[str]] = {}
+        for name in sorted({quote.underlying for quote in self.quotes}):
+            spellings.setdefault(normalize("NFKC", name).casefold().strip(" ."), []).append(name)
+        alike = (" and ".join(map(ascii, names)) for names in spellings.values() if len(names) > 1)
+        return [f"warning: {names} are taken as different underlyings" for names in alike]
 
 
 class _Held(NamedTuple):
@@ -130,8 +138,8 @@ class _Snapshot:
             if len(times) == 2 and times[1] < times[0]:
                 old, new = new, old
             old.tally.skip(_EMPTY if old.quote.withdrawn else _REPLACED, old.entry.place)
-            is_undated = old.tally is new.tally and new.entry.is_row and len(set(times)) < 2
-            if is_undated and old.quote != new.quote:
+            is_one_table = old.entry is new.entry or (old.tally is new.tally and new.entry.is_row)
+            if is_one_table and len(set(times)) < 2 and old.quote != new.quote:
                 self._repeats.append((old, new))
         self._held[key] = new
 

@@ -19,14 +19,14 @@ def read_messages(
     path: Source, options: FileOptions, feed: FeedSettings, on_invalid: Callable[[InputError], None]
 ) -> Iterator[Message]:
     """A malformed message goes to `on_invalid`, whole. A table's malformed row makes it a bad file."""
-    coins = CoinChains(clock=None)
-    for entry in _rows_together(path, read_entries(path, options, feed), options, on_invalid):
+    coins = CoinChains()
+    for entry in _rows_together(path, read_entries(path, options, feed, as_live=True), options, on_invalid):
         quotes: Any = entry.readings
         if entry.feed_lost:
             coins.clear()
         if not (len(quotes) == 1 and type(quotes[0]) is Quote):  # as nearly every message is
             try:
-                quotes = coins.convert(_quotes(entry))
+                quotes = coins.convert(_quotes(entry), entry.received)
             except Unsettled as error:
                 raise located(path, entry.place, error) from None
             except InputError as error:

@@ -108,9 +108,15 @@ def _columns(cells: Sequence[Cell]) -> dict[str, int]:
     return {field: positions[0] for field, positions in found.items() if positions}
 
 
+def _is_note(cells: Sequence[Cell], quoted: Collection[str]) -> bool:
+    """An asset alone on its row is no note: its weight is missing."""
+    filled = [_name(cell) for cell in cells if _name(cell)]
+    is_alone = len(filled) == 1 and filled[0] not in quoted
+    return is_alone or bool(re.fullmatch(r"# .*|totals?:?", filled[0].lower()))
+
+
 def _from_table(path: Source, table: Table, quoted: Collection[str]) -> Iterator[_Holding]:
-    rows = [row for row in table.rows if sum(cell not in (None, "") for cell in row.cells) > 1]
-    rows = [row for row in rows if not re.fullmatch("#.*|totals?:?", _name(row.cells[0]).lower())]
+    rows = [row for row in table.rows if not _is_note(row.cells, quoted)]
     if not rows:
         return
     for at, header in enumerate(rows[:HEADER_WITHIN]):
