@@ -150,6 +150,8 @@ def test_a_long_book_keeps_its_place_through_refreshes(page, site):
     expect(page.locator("#chain h2")).to_have_text("long 2027-08-27")
     expect(page.locator("#chain tbody tr")).to_have_count(96)
     strikes = page.locator("#chain .scroll")
+    expect(page.locator("#start")).to_be_in_viewport()
+    assert strikes.evaluate("node => node.scrollTop") > 1000
     strikes.evaluate("node => node.scrollTop = 900")
     site.overview = replace(site.overview, messages=1234)
     expect(page.locator("#status")).to_contain_text("1,234 messages")

@@ -4,7 +4,7 @@ import pty
 import signal
 import socket
 from contextlib import suppress
-from urllib.request import urlopen
+from urllib.request import ProxyHandler, build_opener
 
 from basketwatch import load_books, read_quotes
 from basketwatch.cli.live_table import render
@@ -15,7 +15,7 @@ ANY_PORT = ("--listen", "127.0.0.1:0")
 
 
 def fetch(url):
-    with urlopen(url) as response:
+    with build_opener(ProxyHandler({})).open(url) as response:
         return response.read()
 
 

@@ -17,7 +17,7 @@ def figure(value: float, digits: int = 6) -> str:
 def decimals_for(prices: Iterable[float]) -> int:
     """How many decimals a column of prices needs, at any scale from cents to bitcoin."""
     largest = max(map(abs, prices), default=0) or 1
-    return min(max(5 - math.floor(math.log10(largest)), 4), 12)
+    return min(max(5 - math.floor(math.log10(largest)), 4 if largest < 1e4 else 2), 12)
 
 
 def counted(count: int, noun: str) -> str:

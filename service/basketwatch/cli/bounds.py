@@ -12,7 +12,7 @@ from threading import Event
 import msgspec
 from rich.console import Console
 
-from basketwatch.adapters.figures import book_title, counted, figure
+from basketwatch.adapters.figures import book_title, counted, figure, some
 from basketwatch.adapters.files import read_quotes
 from basketwatch.adapters.spreadsheet import write_csv
 from basketwatch.adapters.ticket import result_tickets
@@ -107,11 +107,14 @@ def _print(books: Sequence[Book], results: Sequence[BookResult], *, tickets: boo
             print_ticket(console, ticket)
     breaches = sum(target.breach is not None for result in results for target in result.targets)
     conflicts = sum(len(result.conflicts) for result in results)
+    places = [
+        book_title(r.book, r.expiry) for r in results if r.conflicts or any(t.breach for t in r.targets)
+    ]
     if len(results) > 1:
-        console.print(
-            f"\nIn all: {counted(breaches, 'breach')}, {counted(conflicts, 'conflict')}.", highlight=False
-        )
-    if (breaches or conflicts) and not tickets:
+        where = f", in {some(places)}" if places else ""
+        print(f"\nIn all: {counted(breaches, 'breach')}, {counted(conflicts, 'conflict')}{where}.")
+    if places and not tickets:
+        sys.stdout.flush()
         _note("add --tickets to see the trades")
 
 

@@ -48,6 +48,8 @@ class Screen(Struct, frozen=True, kw_only=True):
     connected: dict[str, bool]
     books: list[tuple[str, list[Expiry]]]
     view: BookView | None
+    breaches: list[AlertRow]
+    """All that are open in that view."""
     open_count: int
     open_alerts: list[AlertRow]
     recent_alerts: list[AlertRow]
@@ -66,13 +68,15 @@ def compose(
     if book not in expiries:
         book = next(iter(expiries), None)
     choices = [view for view in views if view.book == book]
-    chosen = [view for view in choices if str(view.expiry or "") == expiry] or choices
+    chosen = next((view for view in choices if str(view.expiry or "") == expiry), next(iter(choices), None))
+    shown = chosen and ("breach", chosen.book, chosen.expiry)
     return Screen(
         time=overview.time,
         messages=overview.messages,
         connected=overview.connected,
         books=list(expiries.items()),
-        view=chosen[0] if chosen else None,
+        view=chosen,
+        breaches=[_row(e) for e in overview.open_alerts if (e.kind, e.data.book, e.data.expiry) == shown],
         open_count=len(overview.open_alerts),
         open_alerts=[_row(event) for event in overview.open_alerts[::-1][:MAX_ALERTS_LISTED]],
         recent_alerts=[_row(event) for event in overview.recent_alerts[:MAX_ALERTS_LISTED]],

@@ -11,6 +11,7 @@ const readChoice = () => Object.fromEntries(new URLSearchParams(location.hash.sl
 
 let screen = null;
 let lost = false;
+let placed;
 let timer;
 let latestRequest = 0;
 
@@ -52,6 +53,14 @@ function draw() {
   show(part("chain"), chainPanel(screen, choice, width("chain")));
   show(part("alerts"), alertsPanel(screen));
   show(part("ticket"), ticketPanel(screen, choice, width("ticket")));
+  placeStrikes();
+}
+
+// Once for each chain or alert that is chosen; after that the scrolling is the user's.
+function placeStrikes() {
+  const strikes = part("strikes");
+  if (strikes && strikes.dataset.subject !== placed) strikes.scrollTop = part("start").offsetTop - strikes.clientHeight / 2;
+  placed = strikes?.dataset.subject;
 }
 
 document.addEventListener("click", ({ target }) => {

@@ -6,6 +6,7 @@ import { chooser, html, table } from "./dom.js";
 const SHARP = 1e-6;
 
 export const clock = (time) => `${time.slice(11, 19)} UTC`;
+const counted = (count, noun) => `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 const empty = (text) => html("p", { class: "empty" }, text);
 const badge = (count) => count > 0 && html("span", { class: "badge", title: "Open alerts" }, count);
 const chainOf = (underlying, type) => `${underlying} ${type}s`;
@@ -16,7 +17,7 @@ export function statusPanel(screen) {
     Object.entries(screen.connected).map(([broker, up]) =>
       html("span", { class: up ? "link up" : "link down" }, `${broker === "mqtt" ? "MQTT" : "Kafka"} ${up ? "up" : "down"}`),
     ),
-    html("span", {}, `${screen.messages.toLocaleString("en-US")} messages`),
+    html("span", {}, counted(screen.messages, "message")),
     html("span", { class: "link up live" }, clock(screen.time)),
   ];
 }
@@ -30,14 +31,14 @@ export function booksPanel({ books, view }) {
         { book, expiry: expiry ?? "" },
         view?.book === book && view.expiry === expiry,
         {},
-        html("span", {}, expiry ?? "No expiry", html("small", {}, `${quotes.toLocaleString("en-US")} quotes`)),
+        html("span", {}, expiry ?? "No expiry", html("small", {}, counted(quotes, "quote"))),
         badge(open_alerts),
       ),
     ),
   ]);
 }
 
-export function chainPanel({ view, open_alerts }, choice, width) {
+export function chainPanel({ view, breaches }, choice, width) {
   if (!view) return empty("Waiting for quotes.");
   const gap = view.gap === null ? "tightening" : view.gap <= SHARP ? "sharp" : `within ${view.gap.toPrecision(2)} of sharp`;
   const heading = [
@@ -49,7 +50,7 @@ export function chainPanel({ view, open_alerts }, choice, width) {
     ),
     html("div", {}, view.warnings.map((warning) => html("p", { class: "warning" }, warning))),
   ];
-  const chains = chainsOf(view, open_alerts);
+  const chains = chainsOf(view, breaches);
   if (chains.size === 0) return [heading, empty("No targets here: the quotes are watched for conflicts alone.")];
 
   const name = chains.has(choice.chain) ? choice.chain : [...chains.keys()][0];
@@ -68,17 +69,17 @@ export function chainPanel({ view, open_alerts }, choice, width) {
       keys.map(([kind, label]) => html("span", { class: `key ${kind}` }, label)),
       chooser({ centred: centred ? null : "yes" }, centred, {}, "Centre on the band"),
     ),
-    html("div", { class: "scroll" }, strikeTable(chains.get(name))),
+    html(
+      "div",
+      { class: "scroll", id: "strikes", "data-subject": [view.book, view.expiry, name, choice.alert] },
+      strikeTable(chains.get(name), choice.alert),
+    ),
   ];
 }
 
 // A breach is marked only where the service has proven one, never by comparing rounded numbers here.
 function chainsOf(view, alerts) {
-  const breaches = new Map(
-    alerts
-      .filter((alert) => alert.target && alert.book === view.book && alert.expiry === view.expiry)
-      .map((alert) => [JSON.stringify(alert.target.slice(0, 3)), alert]),
-  );
+  const breaches = new Map(alerts.map((alert) => [JSON.stringify(alert.target.slice(0, 3)), alert]));
   const chains = new Map();
   for (const target of view.targets) {
     const alert = breaches.get(JSON.stringify([target.underlying, target.type, target.strike]));
@@ -90,7 +91,10 @@ function chainsOf(view, alerts) {
   return chains;
 }
 
-function strikeTable(targets) {
+function strikeTable(targets, chosenAlert) {
+  // A long table opens at the chosen breach, else where the band is widest, which is near the money.
+  const widest = targets.reduce((a, b) => (b.upper - b.lower > a.upper - a.lower ? b : a));
+  const start = targets.find((target) => chosenAlert && target.alert?.id === chosenAlert) ?? widest;
   const largest = Math.max(...targets.map((target) => Math.abs(target.upper))) || 1;
   const decimals = Math.min(Math.max(3 - Math.floor(Math.log10(largest)), 2), 12);
   const cell = (target, key) =>
@@ -100,7 +104,7 @@ function strikeTable(targets) {
     targets.map((target) =>
       html(
         "tr",
-        { class: target.alert && "breached" },
+        { class: target.alert && "breached", id: target === start && "start" },
         html("td", { class: "number" }, String(target.strike)),
         ["lower", "bid", "ask", "upper"].map((key) => cell(target, key)),
         html("td", { class: "wide" }, gauge(target)),
@@ -157,7 +161,7 @@ export function ticketPanel({ detail }, choice, width) {
       sized && html("td", { class: "number" }, order.full_size),
     ),
   );
-  const header = [[""], ["Quantity", "number"], [`Contract (${orders.length} legs)`], ["Price", "number"], ["Full size", "number"]];
+  const header = [[""], ["Quantity", "number"], [`Contract (${counted(orders.length, "leg")})`], ["Price", "number"], ["Full size", "number"]];
   const axes = payoff.axes.map((axis) => html("option", { value: axis, selected: axis === payoff.axis && "" }, axis));
   return [
     html(
