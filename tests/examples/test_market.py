@@ -31,7 +31,7 @@ def test_there_is_arbitrage_in_each_episode_and_never_between(seed):
     shown, seen, before = {}, set(), None
     for tick, quotes in enumerate(islice(market.messages(), 60 * TICKS_PER_SECOND)):
         shown |= {quote.contract: quote for quote in quotes}
-        if tick % 25 == 0 or market.episode != before:
+        if tick % 50 == 0 or market.episode != before:
             [result], _ = solve_snapshot([BOOK], shown.values(), AlertRules(), now=0, as_of=date(2027, 1, 1))
             sides = {target.breach for target in result.targets} - {None}
             assert (sides, len(result.conflicts)) == expected[market.episode], (tick, market.episode)

@@ -16,6 +16,7 @@ from basketwatch.app.lifetime import run_until_signal
 from basketwatch.app.service import Service
 from basketwatch.app.settings import Settings, load_settings
 from basketwatch.app.simulation import feed_market, publish_market
+from basketwatch.app.tasks import Tasks
 from basketwatch.cli.live_table import render
 from basketwatch.cli.options import seconds
 from basketwatch.cli.replay import write_events
@@ -54,10 +55,9 @@ def run(args: Namespace) -> int:
             await _serve(settings, args.listen, args.duration, stop)
         else:
             _stop_after(args.duration, stop)
-            async with asyncio.TaskGroup() as group:
-                publisher = group.create_task(publish_market(book, broker))
-                await stop.wait()
-                publisher.cancel()
+            tasks = Tasks()
+            async with tasks.running(publish_market(book, broker)):
+                await tasks.wait(stop)
 
     run_until_signal(main)
     return 0
@@ -92,9 +92,7 @@ async def _serve(settings: Settings, listen: str | None, duration: float | None,
             service = await start("127.0.0.1:0")
         _stop_after(duration, stop)
         if on_terminal:
-            table = asyncio.create_task(_show_table(service, stop))
-            stack.push_async_callback(lambda: table)
-            stack.callback(stop.set)
+            await stack.enter_async_context(service.tasks.running(_show_table(service)))
         await service.wait(stop)
     if failures:
         raise failures[0]
@@ -105,12 +103,9 @@ def _stop_after(duration: float | None, stop: asyncio.Event) -> None:
         asyncio.get_running_loop().call_later(duration, stop.set)
 
 
-async def _show_table(service: Service, stop: asyncio.Event) -> None:
+async def _show_table(service: Service) -> None:
     console = Console()
-    try:
-        with Live(console=console, auto_refresh=False) as live:
-            while not stop.is_set():
-                live.update(render(await service.overview(), service.url, console.height), refresh=True)
-                await asyncio.sleep(_REDRAW)
-    finally:
-        stop.set()
+    with Live(console=console, auto_refresh=False) as live:
+        while True:
+            live.update(render(await service.overview(), service.url, console.height), refresh=True)
+            await asyncio.sleep(_REDRAW)
