@@ -6,6 +6,7 @@ import re
 import sys
 import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -55,18 +56,25 @@ def run(args: Namespace) -> int:
         if unreadable <= _MOST_ERRORS_SHOWN:
             print(f"basketwatch: {error}", file=sys.stderr)
 
-    messages = read_messages(args.file, file_options(args, settings.books), settings.feed, skip)
+    passed_over: Counter[str] = Counter()
+    messages = read_messages(args.file, file_options(args, settings.books), settings.feed, skip, passed_over)
     first = next(messages, None)  # before connecting, so that a bad table is refused whatever the broker does
     if first is None:
-        raise InputError(f"{name_of(args.file)}: no usable quote")
+        raise InputError(f"{name_of(args.file)}: no usable quote{_reasons(passed_over)}")
     try:
         asyncio.run(_publish(settings, first, messages, args))
     except BrokerError as error:
         print(f"basketwatch: {error}", file=sys.stderr)
         return 1
+    if passed_over:
+        print(f"passed over{_reasons(passed_over)}", file=sys.stderr)
     if unreadable and not args.skip_bad_rows:
         raise InputError(f"{name_of(args.file)}: {counted(unreadable, 'line')} could not be read")
     return 0
+
+
+def _reasons(counts: Counter[str]) -> str:
+    return ": " + "; ".join(f"{count:,} {why}" for why, count in counts.most_common()) if counts else ""
 
 
 async def _publish(settings: Settings, first: Message, rest: Iterator[Message], args: Namespace) -> None:
@@ -98,6 +106,8 @@ async def _publish(settings: Settings, first: Message, rest: Iterator[Message], 
         await client.unsubscribe(topic)  # its answer shows that the broker has read all that came before
 
     print(f"sent {counted(quotes, 'quote')} in {counted(messages, 'message')} to {topic}", file=sys.stderr)
+    if not playback.standing():
+        print("warning: no contract is left with a bid or an ask", file=sys.stderr)
     if playback.out_of_order:
         print(f"left out {counted(playback.out_of_order, 'quote')} as out of order", file=sys.stderr)
     if past := sum(expired(quote.expiry, time.time_ns()) for quote in playback.standing()):

@@ -1,5 +1,6 @@
 import gzip
 import json
+from collections import Counter
 
 import pytest
 
@@ -8,7 +9,7 @@ from basketwatch.adapters.files import FileOptions, read_lines, read_messages
 from basketwatch.adapters.files.recording import HEADER, gap_line, message_line
 from basketwatch.market.errors import InputError
 from basketwatch.market.times import SECOND
-from tests.support.vendors import T0, ticker
+from tests.support.vendors import T0, polygon_quote, polygon_trade, ticker
 
 NOW = T0 * 10**6
 
@@ -58,6 +59,14 @@ def test_a_table_with_a_malformed_row_gives_no_message_unless_asked(stream):
         stream(table)
     messages, errors = stream(table, skip_bad_rows=True)
     assert (shape(messages), len(errors)) == ([(2, [1])], 1)
+
+
+def test_what_is_no_quote_is_counted(write):
+    path, passed_over = write(json.dumps([polygon_trade(), polygon_quote(), polygon_quote("XYZ")])), Counter()
+    assert shape(read_messages(path, FileOptions(), FeedSettings(), pytest.fail, passed_over)) == [
+        (1, [72.5])
+    ]
+    assert passed_over == {"not a quote": 1, "not an option's symbol": 1}
 
 
 def test_a_recording_keeps_arrivals_gaps_and_unreadable_messages(stream):

@@ -5,7 +5,7 @@ from datetime import date, datetime
 import openpyxl
 import pytest
 
-from basketwatch.adapters.feeds.mapping import FeedSettings, Fields
+from basketwatch.adapters.feeds.mapping import Defaults, FeedSettings, Fields
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 
@@ -166,6 +166,12 @@ TWO_PAIRS = (
             {"decimal": "comma"},
             Quote("A", "call", 1250, 1),
         ),
+        (
+            "symbol,type,strike,bid\nA|20270514|10.00C,C,10,1",
+            "no known kind: give --underlying",
+            {"underlying": "A"},
+            Quote("A", "call", 10, 1),
+        ),
         ("type,strike,bid\nC,10,1", "--underlying", {"underlying": "A"}, Quote("A", "call", 10, 1)),
         ("ticker,strike,bid\nA,10,1", "--type", {"type": "put"}, Quote("A", "put", 10, 1)),
         (
@@ -270,6 +276,13 @@ def test_the_feeds_mapping_serves_its_own_tables_and_leaves_others_unscaled(read
     own = "kind,underlying,type,strike,geld\nq,a,C,10,150\nt,a,C,10,\n"
     assert read(own, feed=feed).quotes == [Quote("A", "call", 10, 1.5)]
     assert read(HEADER + "a,C,10,1.5,", feed=feed).quotes == [Quote("A", "call", 10, 1.5)]
+
+
+def test_the_feeds_defaults_stand_in_for_options(read):
+    feed = FeedSettings(defaults=Defaults(underlying="A", type="forward", expiry=MAY))
+    assert read("bid,ask\n1,2", feed=feed, underlying="B").quotes == [
+        Quote("B", "forward", None, 1, 2, expiry=MAY)
+    ]
 
 
 def test_deribit_symbols_in_a_table_are_converted_only_if_priced_in_coin(read):

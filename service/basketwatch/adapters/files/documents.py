@@ -114,11 +114,7 @@ class JsonReader:
             feed, options = self._feed, self._options
             if preset is not None:
                 feed = replace(FeedSettings(rename=feed.rename) if feed.reshapes else feed, preset=preset)
-            defaults = Defaults(
-                underlying=options.underlying or feed.defaults.underlying,
-                type=options.type or feed.defaults.type,
-                expiry=options.expiry or feed.defaults.expiry,
-            )
+            defaults = Defaults(underlying=options.underlying, type=options.type, expiry=options.expiry)
             self._translators[preset] = Translator(replace(feed, defaults=defaults))
         translator = self._translators[preset]
         readings: list[Reading | InputError] = []

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
+from msgspec.structs import asdict, replace
+
 from basketwatch.adapters.feeds.mapping import FeedSettings
 from basketwatch.adapters.files.chains import table_entries
 from basketwatch.adapters.files.columns import count_headings
@@ -27,6 +29,7 @@ def read_entries(
 
     With `as_live`, JSON Lines that begin in our own format are held to it, as `run` would hold them.
     """
+    options = replace(options, **{k: getattr(options, k) or v for k, v in asdict(feed.defaults).items()})
     with open_bytes(path) as source:
         if is_workbook(path, source.peek(8)):
             yield from table_entries(path, read_workbook(path, source.read(), options.sheet), options, feed)

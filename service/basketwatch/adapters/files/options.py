@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Struct
 
 from basketwatch.adapters.feeds.spellings import DateOrder
-from basketwatch.market.contract import OptionType
+from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
 
 DecimalMark = Literal["point", "comma"]
@@ -16,7 +16,7 @@ class FileOptions(Struct, frozen=True, kw_only=True):
     underlying: str | None = None
     """For rows that name none, like `expiry` and `type`."""
     expiry: date | None = None
-    type: OptionType | None = None
+    type: ContractType | None = None
     columns: dict[str, str] = {}
     """The heading, or the position from 1, of the column that holds a field."""
     quote_date: date | None = None

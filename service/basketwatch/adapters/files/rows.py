@@ -34,6 +34,7 @@ _CLOCK = re.compile(
     r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9:]{2,5})?",
     re.IGNORECASE,
 )
+_LIKE_A_CONTRACT = re.compile(r"(?=.{13}).*[0-9]{5}.*")  # longer than an ISIN
 _MOST_IN_COIN = 20
 """A chain on bitcoin or ether with no premium above this is not priced in dollars."""
 
@@ -107,6 +108,10 @@ class RowReader:
 
     def _underlying(self, cells: dict[str, object]) -> str:
         name = cells.get("underlying", self._options.underlying)
+        if name is cells.get("symbol") and _LIKE_A_CONTRACT.fullmatch(str(name)):
+            if self._options.underlying is None:
+                raise Unsettled(f"{shown(name)} is a symbol of no known kind: give --underlying")
+            name = self._options.underlying
         if name is None:
             raise self._lacks("underlying", "the row names no underlying")
         if isinstance(name, bool) or not isinstance(name, str | int):

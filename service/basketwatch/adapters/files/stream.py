@@ -1,5 +1,6 @@
 """A file as a stream of messages, for `replay` and `publish`."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -16,17 +17,26 @@ from basketwatch.market.times import parse_time
 
 
 def read_messages(
-    path: Source, options: FileOptions, feed: FeedSettings, on_invalid: Callable[[InputError], None]
+    path: Source,
+    options: FileOptions,
+    feed: FeedSettings,
+    on_invalid: Callable[[InputError], None],
+    passed_over: Counter[str] | None = None,
 ) -> Iterator[Message]:
-    """A malformed message goes to `on_invalid`, whole. A table's malformed row makes it a bad file."""
+    """A malformed message goes to `on_invalid`, whole. A table's malformed row makes it a bad file.
+
+    `passed_over` counts, by reason, the rows and records that are no quotes.
+    """
+    passed_over = Counter() if passed_over is None else passed_over
+    entries = read_entries(path, options, feed, as_live=True)
     coins = CoinChains()
-    for entry in _rows_together(path, read_entries(path, options, feed, as_live=True), options, on_invalid):
+    for entry in _rows_together(path, entries, options, on_invalid, passed_over):
         quotes: Any = entry.readings
         if entry.feed_lost:
             coins.clear()
         if not (len(quotes) == 1 and type(quotes[0]) is Quote):  # as nearly every message is
             try:
-                quotes = coins.convert(_quotes(entry), entry.received)
+                quotes = coins.convert(_quotes(entry, passed_over), entry.received)
             except Unsettled as error:
                 raise located(path, entry.place, error) from None
             except InputError as error:
@@ -36,15 +46,20 @@ def read_messages(
             yield Message(quotes, entry.line, entry.received, entry.retained, entry.feed_lost)
 
 
-def _quotes(entry: Entry) -> list[Quote | CoinQuote]:
+def _quotes(entry: Entry, passed_over: Counter[str]) -> list[Quote | CoinQuote]:
     for reading in entry.readings:
         if isinstance(reading, InputError):
             raise reading
+    passed_over.update(reading for reading in entry.readings if isinstance(reading, str))
     return [reading for reading in entry.readings if isinstance(reading, Quote | CoinQuote)]
 
 
 def _rows_together(
-    path: Source, entries: Iterable[Entry], options: FileOptions, on_invalid: Callable[[InputError], None]
+    path: Source,
+    entries: Iterable[Entry],
+    options: FileOptions,
+    on_invalid: Callable[[InputError], None],
+    passed_over: Counter[str],
 ) -> Iterator[Entry]:
     """Rows make one message, until a contract comes again: a snapshot is applied whole.
 
@@ -59,7 +74,7 @@ def _rows_together(
             yield entry
             continue
         try:
-            rows += ((entry.line, quote) for quote in _quotes(entry))
+            rows += ((entry.line, quote) for quote in _quotes(entry, passed_over))
         except InputError as error:
             if isinstance(error, Unsettled) or not options.skip_bad_rows:
                 raise located(path, entry.place, error) from None
