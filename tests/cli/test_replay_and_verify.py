@@ -52,6 +52,10 @@ def test_an_unreadable_line_is_named_and_the_replay_goes_on(capsys, save):
     assert story(out.splitlines()) == [("breach", "opened", 3)]
     assert "lines.jsonl, line 2: " in err
     assert "1 line could not be read" in err
+    assert command(capsys, "replay", BOOK, save([OPENING, "{", target(0.36)]), "--skip-bad-rows")[:2] == (
+        0,
+        out,
+    )
 
 
 def test_a_stream_that_matches_no_book_is_an_error(capsys, save):

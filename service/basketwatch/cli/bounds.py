@@ -158,10 +158,10 @@ class _Progress:
         now = time.monotonic()
         if now < self._next:
             return
-        widest = "not known yet" if gap is None else figure(gap, 3)
+        widest = "unknown" if gap is None else figure(gap, 3)
         line = f"{book}: {sharp:,} of {total:,} bounds sharp, widest gap {widest}, {now - self._start:.0f} s"
         if self._console.is_interactive:
-            line = f"{line} (Ctrl-C to stop here)"[: self._console.width - 1]
+            line = f"{line} (Ctrl-C stops)"[: self._console.width - 3]
             print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
         else:
             _note(line)

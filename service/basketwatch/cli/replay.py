@@ -14,11 +14,10 @@ from basketwatch.adapters.files.text import name_of
 from basketwatch.app.settings import load_settings
 from basketwatch.cli.file_options import add_file_options, file_options
 from basketwatch.cli.options import add_as_of, add_config
+from basketwatch.cli.skipped import Skipped
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.events import Event
 from basketwatch.monitor.replay import Replay
-
-MAX_LINES_LOGGED = 100
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -32,15 +31,9 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     settings = load_settings(args.config)
     replay = Replay(settings.books, settings.alerts, bounds=args.bounds, as_of=args.as_of)
-    unreadable = 0
-
-    def skip(error: InputError) -> None:
-        nonlocal unreadable
-        unreadable += 1
-        if unreadable <= MAX_LINES_LOGGED:
-            print(f"basketwatch: {error}", file=sys.stderr)
-
-    messages = read_messages(args.ticks, file_options(args, settings.books), settings.feed, skip)
+    skipped = Skipped()
+    options = file_options(args, settings.books)
+    messages = read_messages(args.ticks, options, settings.feed, skipped.unreadable, skipped.no_quotes)
     # A pipe may be a live feed, whose reader should not wait for a buffer to fill.
     written = write_events(replay.run(messages), sys.stdout.buffer, flush=not args.ticks.is_file())
 
@@ -50,8 +43,7 @@ def run(args: Namespace) -> int:
         f"{counted(quotes, 'quote')}{f' ({fates})' if fates else ''}, {counted(written, 'event')}",
         file=sys.stderr,
     )
-    if unreadable:
-        raise InputError(f"{name_of(args.ticks)}: {counted(unreadable, 'line')} could not be read")
+    skipped.report(args.ticks, forgive=options.skip_bad_rows)
     if replay.outcomes["unmatched"] == quotes:
         raise InputError(
             f"{name_of(args.ticks)}: {'no quote matches any book' if quotes else 'holds no quotes'}"

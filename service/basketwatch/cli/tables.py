@@ -123,4 +123,6 @@ def _verdict(result: BookResult) -> Text:
     if gaps:
         quality = "all sharp" if sharp == len(gaps) else f"all proven, {sharp:,} known to be sharp"
         found = f"{counted(breaches, 'breach')}, {found}; {counted(len(gaps), 'bound')}, {quality}"
+    if sharp < len(gaps):
+        found += ".\n  A longer solve may find more"
     return Text(f"  {found}.", "bold" if breaches or result.conflicts else "")

@@ -1,0 +1,34 @@
+"""An account of what a stream's reader passes over."""
+
+import sys
+from collections import Counter
+
+from basketwatch.adapters.figures import counted
+from basketwatch.adapters.files.text import Source, name_of
+from basketwatch.market.errors import InputError
+
+MAX_LINES_LOGGED = 100
+
+
+class Skipped:
+    """Give `read_messages` the method `unreadable` and the counter `no_quotes`."""
+
+    def __init__(self) -> None:
+        self.no_quotes: Counter[str] = Counter()
+        """Trades, titles and the like, by reason."""
+        self._unreadable = 0
+
+    def unreadable(self, error: InputError) -> None:
+        self._unreadable += 1
+        if self._unreadable <= MAX_LINES_LOGGED:
+            print(f"basketwatch: {error}", file=sys.stderr)
+
+    def report(self, path: Source, *, forgive: bool) -> None:
+        """Unreadable lines are an error, once all the others have been used."""
+        for reason, count in self.no_quotes.most_common():
+            print(f"  passed over: {count:,} {reason}", file=sys.stderr)
+        if self._unreadable:
+            summary = f"{name_of(path)}: {counted(self._unreadable, 'line')} could not be read"
+            if not forgive:
+                raise InputError(summary)
+            print(summary, file=sys.stderr)
