@@ -14,6 +14,7 @@ from pathlib import Path
 
 import aiomqtt
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.brokers import wait_for
@@ -157,6 +158,10 @@ class Running:
         assert states(self.events(kind)) == list(expected)
         return self.events(kind)
 
+    def wait_on_kafka(self, kafka, *expected):
+        self.wait(lambda: len(first_deliveries(kafka_events(kafka))) >= len(expected), f"{expected}")
+        assert states(first_deliveries(kafka_events(kafka))) == list(expected)
+
     def worker_pids(self):
         return [line["pid"] for line in self.logs("worker started")]
 
@@ -231,6 +236,18 @@ def produce(kafka, topic, *records):
                 await producer.send_and_wait(f"{kafka.prefix}.{topic}", **record)
 
     asyncio.run(send())
+
+
+def administer(kafka, action):
+    async def run():
+        client = AIOKafkaAdminClient(bootstrap_servers=kafka.address)
+        await client.start()
+        try:
+            return await action(client)
+        finally:
+            await client.close()
+
+    return asyncio.run(run())
 
 
 def kafka_records(kafka, topic):

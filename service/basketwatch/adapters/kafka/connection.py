@@ -67,7 +67,7 @@ async def write(client: AIOKafkaProducer, topic: str, records: Iterable[Outgoing
 
 @asynccontextmanager
 async def consumer(settings: KafkaSettings, **options: object) -> AsyncIterator[AIOKafkaConsumer]:
-    client = AIOKafkaConsumer(**_options(settings), enable_auto_commit=False, **options)
+    client = AIOKafkaConsumer(**_options(settings) | options, enable_auto_commit=False)
 
     async def cut() -> None:  # stop() gets no further than a coordinator that does not answer
         if client._fetcher is not None:

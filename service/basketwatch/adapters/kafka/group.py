@@ -5,12 +5,15 @@ through separate consumers lets the books that come back carry on undisturbed.
 """
 
 import asyncio
+import os
+import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 from aiokafka.errors import CommitFailedError, IllegalStateError
 
 from basketwatch.adapters.kafka.connection import consumer
@@ -18,7 +21,7 @@ from basketwatch.adapters.kafka.tail import Positions
 from basketwatch.adapters.kafka.topics import ensure_topic
 from basketwatch.adapters.sections import KafkaSettings
 
-_SESSION = 10.0
+SESSION_TIMEOUT = 10.0
 """How long the group waits for a silent member before it moves its partitions."""
 _LEASE = 6.0
 _RENEWAL = 1.0
@@ -46,7 +49,9 @@ async def hold_lease(
     async with consumer(
         settings,
         group_id=settings.group_id or settings.topic_prefix,
-        session_timeout_ms=int(_SESSION * 1000),
+        client_id=f"basketwatch-{socket.gethostname()}-{os.getpid()}",  # so that tools show who owns what
+        partition_assignment_strategy=[StickyPartitionAssignor],  # a book that moves starts cold
+        session_timeout_ms=int(SESSION_TIMEOUT * 1000),
         heartbeat_interval_ms=int(_RENEWAL * 1000),
     ) as client:
         member = _Member(client)
@@ -59,7 +64,7 @@ async def hold_lease(
                     await client.getmany()
             owned, asked, read = client.assignment(), time.monotonic(), positions()
             with suppress(CommitFailedError, IllegalStateError):  # a rebalance has begun
-                async with asyncio.timeout(_SESSION):
+                async with asyncio.timeout(SESSION_TIMEOUT):
                     if owned:
                         await client.commit({partition: read.get(partition, 0) for partition in owned})
                     else:

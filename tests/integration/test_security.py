@@ -1,0 +1,130 @@
+"""TLS, client certificates and passwords."""
+
+import asyncio
+import os
+import socket
+import ssl
+import struct
+import subprocess
+import threading
+from contextlib import contextmanager, suppress
+from types import SimpleNamespace
+
+import pytest
+import trustme
+
+from basketwatch.app.probe import probe
+from basketwatch.app.settings import load_settings
+from tests.support.brokers import Cluster, free_port, mosquitto, nats, program
+from tests.support.running import Running, command, mispriced, publish, write_config
+
+PASSWORD = "correct-horse"
+
+
+@pytest.fixture
+def keys(tmp_path):
+    """The keys of a section that trusts ca.pem and shows client.pem."""
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "other-ca.pem")
+    for name in ("server", "client"):
+        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+            tmp_path / f"{name}.pem"
+        )
+    (tmp_path / "password").write_text(PASSWORD + "\n")
+    return {"ca_file": "ca.pem", "cert_file": "client.pem", "username": "desk"}
+
+
+def guarded_mqtt(folder):
+    ca, server = folder / "ca.pem", folder / "server.pem"
+    if os.environ.get("BASKETWATCH_TEST_MQTT") != "mosquitto":
+        tls = f'tls {{ cert_file: "{server}", key_file: "{server}", ca_file: "{ca}", verify: true }}'
+        return nats(folder, f'{tls}\nauthorization {{ username: desk, password: "{PASSWORD}" }}')
+    subprocess.run([program("mosquitto_passwd"), "-cb", folder / "users", "desk", PASSWORD], check=True)
+    tls = f"cafile {ca}\ncertfile {server}\nkeyfile {server}\nrequire_certificate true"
+    return mosquitto(folder, f"{tls}\npassword_file {folder / 'users'}")
+
+
+def test_mqtt_with_tls_a_client_certificate_and_a_password(tmp_path, keys):
+    with guarded_mqtt(tmp_path) as mqtt:
+        keys["url"] = f"mqtts://{mqtt.address}"
+
+        def refusal(**changes):
+            section = {
+                key: value for key, value in {**keys, "password": PASSWORD, **changes}.items() if value
+            }
+            return asyncio.run(probe(load_settings(write_config(tmp_path, mqtt_keys=section))))[0][1]
+
+        assert refusal() is None
+        assert refusal(password=None, password_file="password") is None
+        assert "authorized" in refusal(password="wrong").lower()
+        assert "certificate verify failed" in refusal(ca_file="other-ca.pem")
+        assert refusal(cert_file=None)
+
+        config = write_config(tmp_path, mqtt_keys=keys)
+        with Running(config, env={"BASKETWATCH_MQTT__PASSWORD": PASSWORD}) as run:
+            context = ssl.create_default_context(cafile=tmp_path / "ca.pem")
+            context.load_cert_chain(tmp_path / "client.pem")
+            publish(mqtt, mispriced(), tls_context=context, username="desk", password=PASSWORD)
+            run.wait_states("opened")
+            assert PASSWORD not in run.log_file.read_text() + run.get("/metrics")[1]
+
+
+@contextmanager
+def tls_front(kafka, folder):
+    """noida-db has no TLS, so this ends it, and puts its own port in the broker's answers."""
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder / "ca.pem")
+    context.load_cert_chain(folder / "server.pem")
+    context.verify_mode = ssl.CERT_REQUIRED
+    listener = socket.create_server(("127.0.0.1", 0))
+    port, requests = listener.getsockname()[1], []
+    real, ours = (b"127.0.0.1" + struct.pack(">i", number) for number in (kafka.port, port))
+
+    def read_frame(stream):
+        size = stream.read(4)
+        return size + stream.read(*struct.unpack(">i", size))
+
+    def relay(plain):
+        with (
+            suppress(OSError, struct.error),
+            context.wrap_socket(plain, server_side=True) as client,
+            socket.create_connection(("127.0.0.1", kafka.port)) as broker,
+        ):
+            questions, answers = client.makefile("rb"), broker.makefile("rb")
+            while request := read_frame(questions):
+                requests.append(request)
+                broker.sendall(request)
+                client.sendall(read_frame(answers).replace(real, ours))
+
+    def accept():
+        with suppress(OSError):
+            while True:
+                threading.Thread(target=relay, args=[listener.accept()[0]], daemon=True).start()
+
+    threading.Thread(target=accept, daemon=True).start()
+    with listener:
+        yield SimpleNamespace(address=f"127.0.0.1:{port}", prefix=kafka.prefix, requests=requests)
+
+
+def test_kafka_with_tls_and_sasl(tmp_path, mqtt, kafka, keys):
+    if isinstance(kafka, Cluster):
+        pytest.skip("needs a broker of its own")
+    with tls_front(kafka, tmp_path) as front:
+        keys |= {"tls": True, "password_file": "password"}
+        with Running(write_config(tmp_path, mqtt=mqtt, kafka=front, kafka_keys=keys)) as run:
+            publish(mqtt, mispriced())
+            run.wait_on_kafka(kafka, "opened")
+            assert PASSWORD not in run.log_file.read_text()
+        assert any(f"\0desk\0{PASSWORD}".encode() in request for request in front.requests)
+        assert any(b"basketwatch.breach.v1" in request for request in front.requests)
+        config = write_config(
+            tmp_path, mqtt=mqtt, kafka=front, kafka_keys={**keys, "ca_file": "other-ca.pem"}
+        )
+        assert [cause is None for _, cause in asyncio.run(probe(load_settings(config)))] == [True, False]
+
+
+@pytest.mark.parametrize("key", ["ca_file", "cert_file", "password_file"])
+def test_a_missing_credential_stops_the_start(tmp_path, keys, key):
+    section = {**keys, "url": f"mqtts://127.0.0.1:{free_port()}", key: "absent"}
+    done = command("run", write_config(tmp_path, mqtt_keys=section))
+    assert done.returncode == 2 and str(tmp_path / "absent") in done.stderr and "Traceback" not in done.stderr
