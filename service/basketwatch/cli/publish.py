@@ -6,7 +6,6 @@ import re
 import sys
 import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -24,12 +23,11 @@ from basketwatch.app.playback import Playback
 from basketwatch.app.settings import Settings, load_settings
 from basketwatch.cli.file_options import add_file_options, file_options
 from basketwatch.cli.options import add_config
+from basketwatch.cli.skipped import Skipped
 from basketwatch.market.errors import InputError
 from basketwatch.market.message import Message
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.board import expired
-
-_MOST_ERRORS_SHOWN = 100
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -48,33 +46,19 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     settings = load_settings(args.config)
-    unreadable = 0
-
-    def skip(error: InputError) -> None:
-        nonlocal unreadable
-        unreadable += 1
-        if unreadable <= _MOST_ERRORS_SHOWN:
-            print(f"basketwatch: {error}", file=sys.stderr)
-
-    passed_over: Counter[str] = Counter()
-    messages = read_messages(args.file, file_options(args, settings.books), settings.feed, skip, passed_over)
+    options, skipped = file_options(args, settings.books), Skipped()
+    messages = read_messages(args.file, options, settings.feed, skipped.unreadable, skipped.no_quotes)
     first = next(messages, None)  # before connecting, so that a bad table is refused whatever the broker does
-    if first is None:
-        raise InputError(f"{name_of(args.file)}: no usable quote{_reasons(passed_over)}")
     try:
-        asyncio.run(_publish(settings, first, messages, args))
+        if first is not None:
+            asyncio.run(_publish(settings, first, messages, args))
     except BrokerError as error:
         print(f"basketwatch: {error}", file=sys.stderr)
         return 1
-    if passed_over:
-        print(f"passed over{_reasons(passed_over)}", file=sys.stderr)
-    if unreadable and not args.skip_bad_rows:
-        raise InputError(f"{name_of(args.file)}: {counted(unreadable, 'line')} could not be read")
+    skipped.report(args.file, forgive=options.skip_bad_rows)
+    if first is None:
+        raise InputError(f"{name_of(args.file)}: no usable quote")
     return 0
-
-
-def _reasons(counts: Counter[str]) -> str:
-    return ": " + "; ".join(f"{count:,} {why}" for why, count in counts.most_common()) if counts else ""
 
 
 async def _publish(settings: Settings, first: Message, rest: Iterator[Message], args: Namespace) -> None:

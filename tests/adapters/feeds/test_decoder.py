@@ -128,6 +128,8 @@ def test_messages_beyond_the_limits_are_refused(feed):
         decode(json.dumps(CALL).encode().ljust(MAX_MESSAGE_BYTES + 1), feed)
     with pytest.raises(InputError, match="objects and arrays"):
         decode([{}] * MAX_OBJECTS, feed)
+    with pytest.raises(InputError, match="closes more"):
+        decode(b"[" * 40 + b'"]",' * (MAX_OBJECTS + 1), feed)
     with pytest.raises(InputError, match="levels deep"):
         decode(b"[" * 100_000, feed)
 

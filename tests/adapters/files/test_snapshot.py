@@ -97,6 +97,14 @@ def test_times_outrank_the_order_of_lines(read):
     assert read(lines(CALL | {"ts": 2}, CALL | {"ts": 1, "bid": 0.5})).quotes[0].bid == 1
 
 
+def test_quotes_of_different_days_are_doubted(read):
+    assert (
+        "from 2027-01-15 to 2027-01-16"
+        in read(lines(CALL | {"ts": T0}, PUT | {"ts": T0 + 86_400_000})).report()[-1]
+    )
+    assert len(read(lines(CALL | {"ts": T0}, PUT | {"ts": T0 + 60_000})).report()) == 1
+
+
 def test_chains_that_are_run_together_are_refused(read):
     rows = [
         f"A,call,{strike},{bid},9,{day}\n"

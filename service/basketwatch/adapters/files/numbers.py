@@ -8,6 +8,7 @@ from basketwatch.adapters.feeds.spellings import is_blank, shown
 from basketwatch.adapters.files.options import DecimalMark, Unsettled
 from basketwatch.market.errors import InputError
 
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _CURRENCY = re.compile(r"(?:US|[RCA])?\$|[€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY|INR)\b")
 _GAP_IN_THOUSANDS = re.compile(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))")
 # Thousands come in threes, or in twos before the last three as in India's 1,07,458.
@@ -33,6 +34,8 @@ def decimal_mark(cells: Iterable[object], delimiter: str | None) -> DecimalMark 
 
 def parse_number(what: str, cell: object, mark: DecimalMark | None) -> float | None:
     """None for a cell that is empty or says so."""
+    if mark == "point" and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+        return float(cell)
     if is_blank(cell):
         return None
     if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e300:
@@ -60,7 +63,7 @@ def parse_number(what: str, cell: object, mark: DecimalMark | None) -> float | N
 
 def _bare(cell: str) -> str:
     """Without currency, spaces between thousands, or an accountant's way of writing a minus."""
-    if cell.replace(".", "").isdigit():
+    if _PLAIN.fullmatch(cell):
         return cell
     text = _GAP_IN_THOUSANDS.sub("", _CURRENCY.sub("", cell)).replace("−", "-").strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):

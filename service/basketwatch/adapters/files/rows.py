@@ -64,7 +64,8 @@ class RowReader:
         return [self._reading(_fields(row, layout), layout.type or heading) for layout in self._layouts]
 
     def quote_date(self, row: Row) -> date | None:
-        cell = _fields(row, self._layouts[0]).get("quote_date")
+        layout = self._layouts[0]
+        cell = _fields(row, layout).get("quote_date") if "quote_date" in layout.columns else None
         return None if cell is None else self._date("the quote date", cell)
 
     def _cells(self, *fields: str) -> Iterator[object]:

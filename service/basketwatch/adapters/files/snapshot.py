@@ -1,7 +1,7 @@
 """Files as one snapshot of the market, for `bounds` and `init`, with an account of every row."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import NamedTuple
 from unicodedata import normalize
@@ -17,7 +17,7 @@ from basketwatch.adapters.files.text import Source, located, name_of
 from basketwatch.market.contract import Contract
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
-from basketwatch.market.times import parse_time
+from basketwatch.market.times import DAY, day_of, parse_time
 
 _EMPTY = "with neither a bid nor an ask"
 _REPLACED = "replaced by a later quote on the same contract"
@@ -66,14 +66,20 @@ class QuoteFiles(Struct, frozen=True):
         """Lines that say how many rows were used, and why the others were not."""
         prices = sorted({(coin, price) for (coin, _), price in self.coin_prices.items()})
         converted = [f"premiums in {coin} were converted at {price:,.10g}" for coin, price in prices]
-        return [line for tally in self.tallies for line in tally.report()] + converted + self._lookalikes()
+        warnings = [f"warning: {doubt}" for doubt in self._doubts()]
+        return [line for tally in self.tallies for line in tally.report()] + converted + warnings
 
-    def _lookalikes(self) -> list[str]:
+    def _doubts(self) -> Iterator[str]:
         spellings: dict[str, list[str]] = {}
         for name in sorted({quote.underlying for quote in self.quotes}):
             spellings.setdefault(normalize("NFKC", name).casefold().strip(" ."), []).append(name)
-        alike = (" and ".join(map(ascii, names)) for names in spellings.values() if len(names) > 1)
-        return [f"warning: {names} are taken as different underlyings" for names in alike]
+        for names in spellings.values():
+            if len(names) > 1:
+                yield f"{' and '.join(map(ascii, names))} are taken as different underlyings"
+        times = [parse_time(ts) for ts in {quote.ts for quote in self.quotes} if ts is not None]
+        if times and max(times) - min(times) >= DAY / 2:
+            first, last = day_of(min(times)), day_of(max(times))
+            yield f"the quotes were made from {first} to {last}, so they may never have stood together"
 
 
 class _Held(NamedTuple):
