@@ -43,6 +43,7 @@ SAVED = {
     "titles": "Closing quotes, 5 January\n\n# a note\n"
     + CLEAN.replace("\n", "\n,,,,,\n")
     + "Total,,,,12.5,13.25\nEnd",
+    "units": CLEAN.replace("ask\n", "ask\n,,,USD,USD,USD\n"),
     "two files joined": CLEAN.replace("13\n", "13\n\ufeff" + CLEAN.partition("\n")[0] + "\n"),
     "vendor's names": ",Ticker,EXPIRATION,cp_flag,Strike Price,best_bid,Best_Offer,Bid IV,time\n"
     "0,Né,20270514,C,1250.0,12.5,13,0.2,15:59\n1,Né,20270514,p,10.5,0,.25,n/a,15:58\n",
@@ -213,6 +214,7 @@ def test_one_date_settles_the_order_of_all(read):
         ("A,call,#DIV/0!,1,2", "strike must be a number"),
         ("A,call,,1,2", "a call needs a strike"),
         ("A,straddle,11,1,2", "type must be"),
+        ("underlying,type,strike,ask,bid", "strike must be a number"),
         (",call,11,1,2", "the row names no underlying"),
         ("A,call,11,1,5,2,5", "the row has 7 cells"),
         ("A,call,11,1", "the row has 4 cells"),

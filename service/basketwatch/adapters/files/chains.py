@@ -90,7 +90,7 @@ def _entries(
     heading = (_heading(table.rows[at - 1]) if at else None) or TYPES.get((table.sheet or "").lower())
     for row in body:
         entry = Entry(row.line, [_NOTE], is_row=True, sheet=table.sheet)
-        if _heading(row) or row.cells == header.cells or _is_note(row, layouts):
+        if row.cells == header.cells or all(_is_note(row, layout) for layout in layouts):
             heading = _heading(row) or heading
         elif any(i >= len(row.cells) or str(row.cells[i]) != value for i, value in marks):
             entry.readings = [NOT_A_QUOTE]
@@ -116,24 +116,20 @@ def _heading(row: Row) -> ContractType | None:
     return TYPES.get(cells[0].lower()) if len(cells) == 1 else None
 
 
-def _is_note(row: Row, layouts: list[Layout]) -> bool:
-    cells = _filled(row)
-    if re.match(r"#(?!N/A|[A-Z/0]+[!?]|#)", cells[0]):  # a comment, and not a spreadsheet's #VALUE!
+def _is_note(row: Row, layout: Layout) -> bool:
+    filled = _filled(row)
+    if re.match(r"#(?!N/A|[A-Z/0]+[!?]|#)", filled[0]):  # a comment, and not a spreadsheet's #VALUE!
         return True
-    naming = (layout.columns.get(field) for layout in layouts for field in ("type", "strike"))
-    names_contract = [
-        i for i in naming if i is not None and i < len(row.cells) and row.cells[i] not in (None, "")
-    ]
-    if re.fullmatch(r"(grand |sub)?(total|tot|sum)s?:?", cells[0], re.IGNORECASE):
-        return not any(str(row.cells[i]).lower() in TYPES for i in names_contract)
-    if len(cells) == 1:
-        return not re.search(r"[,;\t|].*[0-9][,;\t|]", cells[0])  # unless it is a row with other delimiters
-    numeric = (
-        layout.columns.get(field) for layout in layouts for field in ("symbol", "strike", "bid", "ask")
-    )
-    return not any(str(row.cells[i]).lower() in TYPES for i in names_contract) and not any(
-        re.search("[0-9]", str(row.cells[i])) for i in numeric if i is not None and i < len(row.cells)
-    )
+    if len(filled) == 1:  # unless it is a row with other delimiters
+        return not re.search(r"[,;\t|].*[0-9][,;\t|]", filled[0])
+    cells = {f: str(row.cells[i]) for f, i in layout.columns.items() if i < len(row.cells) and row.cells[i]}
+    if cells.get("type", "").lower() in TYPES:
+        return False
+    if re.fullmatch(r"(grand |sub)?(total|tot|sum)s?:?", filled[0], re.IGNORECASE):
+        return filled[0] not in ("TOT", "SUM") or "strike" not in cells  # those two are tickers too
+    if cells.keys() >= {"type", "strike", "bid", "ask"}:  # with whatever, even a header in another order
+        return False
+    return not any(re.search("[0-9]", cells.get(field, "")) for field in ("symbol", "strike", "bid", "ask"))
 
 
 def _one_day(path: Source, entries: list[Entry], options: FileOptions) -> list[Entry]:
