@@ -1,0 +1,139 @@
+image:
+  # No image is published: build the repository's Dockerfile and push it to your registry.
+  repository: basketwatch
+  # By default, the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+# More than one needs config.kafka.feed to be "bridge" or "topic".
+replicas: 1
+
+# The [[book]] tables of the configuration. Yours replace this example, and a change rolls the pods.
+# Quote names such as "ON", "NO" and "Y", which YAML takes for booleans.
+books:
+  - name: crack
+    assets:
+      UG: {max: 5.8632}
+      HO: {max: 5.8632}
+      CO: {max: 5.8632}
+    baskets:
+      CRACK321: {UG: 2/3, HO: 1/3, CO: -1}
+      GASCRACK: {UG: 1, CO: -1}
+      HEATCRACK: {HO: 1, CO: -1}
+    targets:
+      - underlying: CRACK321
+        strikes: [0.05, 0.09, 0.1275, 0.17, 0.21]
+        types: [call]
+
+# The configuration's other sections: mqtt, kafka, feed, alerts, metrics and solver, with their usual keys.
+config:
+  mqtt:
+    url: mqtt://mosquitto:1883
+    topics: ["quotes/#"]
+  # With `kafka: null`, events go to the pod's log.
+  kafka:
+    bootstrap_servers: kafka:9092
+    topic_prefix: basketwatch
+    # mqtt:   one replica reads MQTT.
+    # bridge: a bridge pod copies MQTT to a topic, and the replicas share out the books.
+    # topic:  the replicas read a topic that you fill, config.kafka.quotes_topic.
+    feed: mqtt
+  metrics:
+    # The desk dashboard's bounds and quotes need this: up to four series a target.
+    per_target: false
+  solver:
+    # Left out, it would follow the node's cores. Allow a core for each, and one more.
+    workers: 1
+
+# Keys of existing Secrets. Each broker takes username, password, ca, cert and key:
+#   kafka:
+#     password: {name: basketwatch-kafka, key: password}
+#     ca: {name: cluster-ca, key: ca.crt}
+# All but username are read at each connection, so rotating them needs no restart.
+credentials:
+  mqtt: {}
+  kafka: {}
+
+# Each replica's volume, for the events that Kafka has not yet acknowledged. Fixed once installed.
+persistence:
+  size: 1Gi
+  # By default, the cluster's.
+  storageClass: ""
+
+# There is no CPU limit, because throttling would delay alerts.
+resources:
+  requests: {cpu: "1", memory: 512Mi}
+  limits: {memory: 2Gi}
+
+bridge:
+  resources:
+    requests: {cpu: 500m, memory: 256Mi}
+    limits: {memory: 1Gi}
+
+startupProbe:
+  httpGet: {path: /healthz, port: http}
+  periodSeconds: 2
+  timeoutSeconds: 2
+  failureThreshold: 60
+# The service restarts a stuck solver itself after config.solver.timeout. Let this take longer than that.
+livenessProbe:
+  httpGet: {path: /healthz, port: http}
+  periodSeconds: 10
+  timeoutSeconds: 5
+  failureThreshold: 6
+readinessProbe:
+  httpGet: {path: /readyz, port: http}
+  periodSeconds: 5
+  timeoutSeconds: 5
+
+# These two meet the "restricted" Pod Security Standard.
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  fsGroup: 10001
+  fsGroupChangePolicy: OnRootMismatch
+  seccompProfile: {type: RuntimeDefault}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+
+fullnameOverride: ""
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+# By default, replicas prefer different nodes.
+affinity: {}
+
+# These two need the Prometheus Operator. Give them the labels that your Prometheus selects.
+serviceMonitor:
+  enabled: false
+  interval: 15s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+  # Alerts to leave out, by name: [BasketwatchFeedSilent]
+  omit: []
+
+# ConfigMaps for Grafana's dashboard sidecar.
+dashboards:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+  annotations: {}
+
+podDisruptionBudget:
+  enabled: false
+  maxUnavailable: 1
+
+networkPolicy:
+  enabled: false
+  # Who may reach the metrics and the live page, which ask for no login. Add your Prometheus.
+  from:
+    - podSelector: {}
+  # What the pods may reach, besides DNS.
+  egress:
+    - ports: [{port: 1883}, {port: 8883}, {port: 9092}, {port: 9093}, {port: 9094}]

@@ -1,0 +1,283 @@
+import json
+import re
+import tomllib
+from contextlib import ExitStack
+from importlib.metadata import version
+
+import pytest
+import yaml
+from msgspec.structs import replace
+
+from basketwatch.app.settings import load_settings
+from basketwatch.examples import CRACK
+from tests.support.brokers import program
+from tests.support.desk import command
+from tests.support.running import Running, book, kafka_events, mispriced, publish, states, write_config
+from tests.support.shared import ROOT
+from tests.support.shipped import CHART, alert_rules, dashboards, deploy_extra, load, succeed
+
+helm = deploy_extra("helm_python")
+kubernetes = deploy_extra("kubernetes_validate")
+
+OPTIONAL = ("serviceMonitor", "prometheusRule", "dashboards", "podDisruptionBudget", "networkPolicy")
+LOGIN = {what: {"name": "login", "key": what} for what in ("username", "password", "ca", "cert", "key")}
+AWKWARD = {
+    "name": 'a "b" \\ <é> {{ c }}: #d',
+    "expiry": "2027-05-14",
+    "discount": "implied",
+    "multiplier": 1_000_000,
+    "assets": {"BRK.B": {"max": 1e11, "min": -1e-7, "dividends": [0, 0.1]}, "ON": {"max": 0.1 + 0.2}},
+    "baskets": {"10": {"BRK.B": "1/3", "ON": -2}},
+    "targets": [{"underlying": "10", "strikes": [-1, 0, 2.5]}],
+    "terms": {},
+}
+MANUAL = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
+VALUES = {
+    "default": {},
+    "the manual's": yaml.safe_load(re.search(r"```yaml\n(.*?)```", MANUAL, re.S)[1]),
+    "no kafka": {"config": {"kafka": None}, "credentials": {"kafka": LOGIN}},
+    "own topic": {
+        "replicas": 2,
+        "books": [AWKWARD],
+        "config": {
+            "kafka": {"feed": "topic", "quotes_topic": "quotes"},
+            "feed": {"preset": "polygon", "only": {"a.b": True, "n": 3}, "price_scale": {"ON": 0.01}},
+            "alerts": {"min_edge": 0, "stale_after": "never"},
+        },
+    },
+    "everything": {
+        "replicas": 3,
+        "image": {"repository": "example.com/basketwatch", "tag": "1", "pullSecrets": [{"name": "pull"}]},
+        "config": {
+            "mqtt": {"url": "mqtts://broker"},
+            "kafka": {"feed": "bridge", "partitions": 24, "tls": True, "sasl_mechanism": "SCRAM-SHA-512"},
+        },
+        "credentials": {"mqtt": LOGIN, "kafka": LOGIN},
+        "persistence": {"storageClass": "fast"},
+        "podLabels": {"desk": "energy"},
+        "podAnnotations": {"note": "1"},
+        "nodeSelector": {"pool": "fast"},
+        "tolerations": [{"operator": "Exists"}],
+        "affinity": {"nodeAffinity": {}},
+        **{name: {"enabled": True} for name in OPTIONAL},
+    },
+}
+every_value_set = pytest.mark.parametrize("values", VALUES.values(), ids=VALUES)
+
+
+def render(values, name="desk"):
+    with helm.Chart.load(CHART) as chart:
+        chart.validate_schema(chart.merge_values(values))
+        files = chart.render(values, name=name, namespace="options")
+    texts = (text for path, text in files.items() if path.endswith(".yaml"))
+    return [manifest for text in texts for manifest in yaml.safe_load_all(text) if manifest]
+
+
+def find(manifests, kind):
+    return next(manifest for manifest in manifests if manifest["kind"] == kind)
+
+
+def pods(manifests):
+    """Their templates, by the command that they run."""
+    templates = (m["spec"]["template"] for m in manifests if m["kind"] in ("StatefulSet", "Deployment"))
+    return {template["spec"]["containers"][0]["args"][0]: template for template in templates}
+
+
+def start_up(manifests, verb, folder):
+    """The configuration file and the environment that a pod would get."""
+    [container] = pods(manifests)[verb]["spec"]["containers"]
+    [mount] = (mount["mountPath"] for mount in container["volumeMounts"] if mount["name"] == "config")
+    folder.mkdir(exist_ok=True)
+    path = folder / container["args"][1].removeprefix(f"{mount}/")
+    path.write_text(find(manifests, "ConfigMap")["data"][path.name], encoding="utf-8")
+    return path, {variable["name"]: variable.get("value", "secret") for variable in container["env"]}
+
+
+def selects(selector, labels):
+    return selector.items() <= labels.items()
+
+
+@every_value_set
+def test_helm_lint_finds_no_fault(values):
+    report = helm.lint(CHART, values, strict=True)
+    assert report["errors"] == []
+    assert [message for message in report["messages"] if message["severity"] > 1] == []
+
+
+@every_value_set
+@pytest.mark.parametrize("release", ["1.27", "1.33"])
+def test_the_manifests_are_strictly_valid(values, release):
+    for manifest in render(values):
+        if not manifest["apiVersion"].startswith("monitoring.coreos.com/"):
+            kubernetes.validate(manifest, release, strict=True)
+
+
+@every_value_set
+def test_check_passes_each_pods_configuration(values, tmp_path, monkeypatch, capsys):
+    manifests = render(values)
+    for verb in pods(manifests):
+        path, environment = start_up(manifests, verb, tmp_path)
+        with monkeypatch.context() as patch:
+            for name, value in environment.items():
+                patch.setenv(name, value)
+            outcome = command(capsys, "check", path)
+        assert outcome.status == 0, outcome.err
+        assert ("standard output" in outcome.out) == (values is VALUES["no kafka"])
+
+
+def test_books_arrive_unchanged(tmp_path):
+    path, _ = start_up(render({"books": [AWKWARD]}), "run", tmp_path)
+    assert tomllib.loads(path.read_text(encoding="utf-8"))["book"] == [AWKWARD]
+    path, _ = start_up(render({}), "run", tmp_path)
+    [default], [crack] = (load_settings(file, {}).books for file in (path, CRACK / "book.toml"))
+    assert default == replace(crack, multiplier=default.multiplier)
+
+
+def test_the_chart_has_the_packages_version():
+    assert load(CHART / "Chart.yaml")["appVersion"] == version("basketwatch")
+
+
+def test_a_changed_book_rolls_every_pod_and_a_changed_count_does_not():
+    values = VALUES["everything"]
+    before = pods(render(values))
+    after = pods(render(values | {"books": [AWKWARD]}))
+    assert [before[verb] != after[verb] for verb in ("run", "bridge")] == [True, True]
+    assert pods(render(values | {"replicas": 5})) == before
+
+
+@pytest.mark.parametrize("config", [{}, {"kafka": None}, {"kafka": {"feed": None}}], ids=str)
+def test_replicas_that_would_duplicate_alerts_are_refused(config):
+    with pytest.raises(helm.HelmError, match="would raise every alert 2 times"):
+        render({"replicas": 2, "config": config})
+
+
+@pytest.mark.parametrize(
+    ("values", "culprit"),
+    [
+        ({"replicaCount": 2}, "replicaCount"),
+        ({"books": []}, "books"),
+        ({"books": [{"name": "a", "assets": {"A": {"maximum": 1}}}]}, "maximum"),
+        ({"config": {"mqtt": {"username": "u", "password": "in the clear"}}}, "password"),
+        ({"config": {"state": {"dir": "/tmp"}}}, "state"),
+        ({"config": {"kafka": {"feed": "kafka"}}}, "feed"),
+        ({"credentials": {"kafka": {"password": {"name": "login"}}}}, "key"),
+        ({"prometheusRule": {"enabled": True, "omit": ["BasketwatchTypo"]}}, "BasketwatchTypo"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistake_in_the_values_is_named(values, culprit):
+    with pytest.raises(helm.HelmError, match=culprit):
+        render(values)
+
+
+def test_there_is_one_bridge_and_only_when_it_is_the_feed():
+    bridged = [name for name, values in VALUES.items() if "bridge" in pods(render(values))]
+    assert bridged == ["the manual's", "everything"]
+    bridge = find(render(VALUES["everything"]), "Deployment")["spec"]
+    assert (bridge["replicas"], bridge["strategy"]) == (1, {"type": "Recreate"})
+
+
+def test_each_pod_has_the_secret_files_that_its_settings_name_and_no_others(tmp_path):
+    manifests = render(VALUES["everything"])
+    for verb, brokers in ("run", ["kafka"]), ("bridge", ["mqtt", "kafka"]):
+        pod = pods(manifests)[verb]["spec"]
+        [folder] = (
+            m["mountPath"] for m in pod["containers"][0]["volumeMounts"] if m["name"] == "credentials"
+        )
+        [sources] = (volume["projected"]["sources"] for volume in pod["volumes"] if "projected" in volume)
+        files = {f"{folder}/{i['path']}": i["key"] for source in sources for i in source["secret"]["items"]}
+        settings = load_settings(*start_up(manifests, verb, tmp_path))
+        assert len(files) == 4 * len(brokers)
+        for section in (getattr(settings, broker) for broker in brokers):
+            assert section.username == "secret"
+            for what in "password", "ca", "cert", "key":
+                assert files[getattr(section, f"{what}_file")] == what
+
+
+def test_pods_are_restricted_and_their_state_is_on_a_volume(tmp_path):
+    manifests = render(VALUES["everything"])
+    for template in pods(manifests).values():
+        pod, [container] = template["spec"], template["spec"]["containers"]
+        context = pod["securityContext"] | container["securityContext"]
+        assert context["runAsNonRoot"] and context["readOnlyRootFilesystem"] and context["fsGroup"]
+        assert not context["allowPrivilegeEscalation"] and not pod["enableServiceLinks"]
+        assert (context["capabilities"], context["seccompProfile"]["type"]) == (
+            {"drop": ["ALL"]},
+            "RuntimeDefault",
+        )
+    [claim] = find(manifests, "StatefulSet")["spec"]["volumeClaimTemplates"]
+    state = load_settings(*start_up(manifests, "run", tmp_path)).state.dir
+    mounts = pods(manifests)["run"]["spec"]["containers"][0]["volumeMounts"]
+    assert {"name": claim["metadata"]["name"], "mountPath": state} in mounts
+
+
+@pytest.mark.parametrize("release", ["desk", "basketwatch", "a" * 53])
+def test_selectors_meet_their_pods(release):
+    manifests = render(VALUES["everything"], release)
+    labels = {verb: template["metadata"]["labels"] for verb, template in pods(manifests).items()}
+
+    def chosen(selector):
+        return sorted(verb for verb in labels if selects(selector.get("matchLabels", selector), labels[verb]))
+
+    spec = {manifest["kind"]: manifest.get("spec") for manifest in manifests}
+    assert (
+        chosen(spec["StatefulSet"]["selector"]) == chosen(spec["PodDisruptionBudget"]["selector"]) == ["run"]
+    )
+    assert chosen(spec["Deployment"]["selector"]) == ["bridge"]
+    assert (
+        chosen(spec["Service"]["selector"])
+        == chosen(spec["NetworkPolicy"]["podSelector"])
+        == ["bridge", "run"]
+    )
+    monitor, service = spec["ServiceMonitor"], find(manifests, "Service")["metadata"]
+    assert selects(monitor["selector"]["matchLabels"], service["labels"])
+    assert service["labels"][monitor["jobLabel"]] == "basketwatch"
+    assert monitor["endpoints"][0]["port"] == spec["Service"]["ports"][0]["name"]
+    assert spec["StatefulSet"]["serviceName"] == service["name"]
+    assert len(find(manifests, "StatefulSet")["metadata"]["name"]) <= 52  # a label adds 11, and may have 63
+
+
+def test_no_peers_lets_nobody_in():
+    policy = find(render({"networkPolicy": {"enabled": True, "from": []}}), "NetworkPolicy")["spec"]
+    assert "Ingress" in policy["policyTypes"]
+    assert "ingress" not in policy
+
+
+def test_the_rules_and_dashboards_are_those_of_the_compose_file(tmp_path):
+    manifests = render(VALUES["everything"])
+    assert alert_rules(find(manifests, "PrometheusRule")["spec"]) == alert_rules()
+    labelled = [m for m in manifests if "grafana_dashboard" in m["metadata"]["labels"]]
+    assert [json.loads(text) for m in labelled for text in m["data"].values()] == list(dashboards().values())
+
+    omitted = ["BasketwatchBreachOpen", "BasketwatchConflictOpen", "BasketwatchGapWide"]
+    spec = find(render({"prometheusRule": {"enabled": True, "omit": omitted}}), "PrometheusRule")["spec"]
+    assert sorted(alert_rules().keys() - alert_rules(spec).keys()) == omitted
+    (tmp_path / "rules.yml").write_text(yaml.safe_dump(spec))
+    succeed(program("promtool"), "check", "rules", tmp_path / "rules.yml")
+
+
+def test_a_rendered_bridge_and_two_replicas_raise_one_alert(mqtt, kafka, tmp_path):
+    config = tomllib.loads(write_config(tmp_path, book(), mqtt=mqtt, kafka=kafka).read_text())
+    config["kafka"] |= {"feed": "bridge", "partitions": 2}
+    sections = {name: config[name] for name in ("mqtt", "kafka")}
+    manifests = render({"replicas": 2, "books": config["book"], "config": sections})
+    with ExitStack() as running:
+        started = []
+        for number, verb in enumerate(["bridge", "run", "run"]):
+            path, environment = start_up(manifests, verb, tmp_path / str(number))
+            environment |= {"BASKETWATCH_HTTP__LISTEN": "127.0.0.1:0", "BASKETWATCH_STATE__DIR": "state"}
+            started.append(running.enter_context(Running(path, verb, env=environment)))
+        bridge, *replicas = started
+
+        def shared_out():
+            held = [replica.logs("partitions assigned")[-1] for replica in replicas]
+            owners = [replica.metric("book_watched") for replica in replicas]
+            return [len(h["partitions"]) for h in held] == [1, 1] and owners == [
+                len(h["books"]) for h in held
+            ]
+
+        bridge.wait(shared_out, "the replicas to share the partitions")
+        publish(mqtt, mispriced())
+        bridge.wait(lambda: kafka_events(kafka), "the breach")
+        assert sorted(replica.metric("open_breaches") for replica in replicas) == [0, 1]
+        assert states(kafka_events(kafka)) == ["opened"]
