@@ -6,107 +6,131 @@ therefore stored as a matrix whose product with the limits is nowhere negative j
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
+from basketwatch.bounds.brackets import sharpness
+from basketwatch.bounds.hedge import DUST
 from basketwatch.bounds.master import Master
 from basketwatch.bounds.references import FIT, References, Weights
-from basketwatch.bounds.space import Floats
+from basketwatch.bounds.space import Claims, Floats, Ints
+from basketwatch.market.contract import Contract
 
-MAX_POOL_BYTES = 48 << 20
-MAX_BASES_PER_GOAL = 256
-MAX_TIES = 4
+MAX_POOL_BYTES = 32 << 20
+MAX_BASES = 1024
 
 
 class Bases:
-    """The present basis of every goal, and a bounded pool of each one's earlier ones."""
+    """The present basis of every goal, and a bounded pool of earlier ones that all goals share."""
 
-    def __init__(self, references: References, goals: int) -> None:
-        sides = 2 * len(references)
+    def __init__(self, references: References, vertices: Floats, targets: list[Contract]) -> None:
+        goals, sides = 2 * len(targets), 2 * len(references)
         self._references = references
-        capacity = max(min(MAX_POOL_BYTES // (8 * sides**2 * max(goals, 1)), MAX_BASES_PER_GOAL), 1)
-        self._pools = [_Pool(capacity, sides) for _ in range(goals)]
-        self._clock = 0
-        self._tests = np.zeros((goals, sides, sides))
-        self._tests[:, 0, 0] = -1.0  # fails, as the limit of side 0 is 1
-        self._stacked = self._tests.reshape(-1, sides)
-        self.hedges = np.zeros((goals, sides))
-        """Each goal's present weights."""
-        self.gaps = np.zeros(goals)
+        self._targets = Claims.of(references.space, targets).take(np.arange(goals) >> 1)
+        self._signs = np.tile([[1.0], [-1.0]], (len(targets), 1))
+        self._payoffs = np.ascontiguousarray(references.claims.at(vertices).T)
+        self._costs = np.ascontiguousarray(self._costs_at(vertices))
+        self._spans = np.repeat([references.space.span(target.underlying) for target in targets], 2)
+        self._largest = np.abs(references.implied).reshape(-1, 2).max(axis=1).repeat(2)
+        self._per_span = 1 / references.spans.repeat(2)
+        self._tolerances = np.array([sharpness(span) for span in self._spans.tolist()])
+        # A goal's hedge has one more entry than there are sides: its gap.
+        self._present_hedges = np.zeros((goals, sides + 1))
+        self.hedges, self.gaps = self._present_hedges[:, :-1], self._present_hedges[:, -1]
+        self._present = np.zeros((goals, sides, sides))
+        self._present[:, 0, 0] = -1.0  # fails, as the limit of side 0 is 1
+        self._stacked = self._present.reshape(-1, sides)
 
-    def outdated(self) -> list[int]:
-        """The goals whose present basis the limits have made infeasible."""
-        slack = (self._stacked @ self._references.limits).reshape(self.hedges.shape)
-        failing: list[int] = (slack.min(axis=1) < -FIT).nonzero()[0].tolist()
-        return failing
+        capacity = min(MAX_POOL_BYTES // (8 * sides * (sides + goals)), MAX_BASES)
+        self._size = self._clock = 0
+        self._tests = np.empty((capacity, sides, sides))
+        self._hedges = np.empty((capacity, goals, sides + 1))
+        self._serves = np.zeros((goals, capacity), bool)
+        self._last_used = np.zeros(capacity, np.intp)
+        # The row on which each basis last failed. While that still fails, the rest need no look.
+        self._blockers = np.zeros((capacity, sides))
 
-    def recall(self, goal: int) -> bool:
-        """Switch to an earlier basis, if one is optimal now. Only one with the best hedge can be."""
-        pool, limits = self._pools[goal], self._references.limits
-        if not pool.tests:
-            return False
-        values = pool.hedges[: len(pool.tests)] @ limits
-        slot = int(values.argmax())
-        tie = values[slot] - FIT * pool.unit
-        for _ in range(MAX_TIES):
-            if (pool.tests[slot] @ limits).min() >= -FIT:
-                self._present(goal, slot)
-                return True
-            values[slot] = -np.inf
-            slot = int(values.argmax())
-            if values[slot] < tie:
+    def recall(self) -> list[int]:
+        """Keep or find an optimal basis for every goal that the pool can serve. Returns the others."""
+        limits, size = self._references.limits, self._size
+        outdated = ((self._stacked @ limits).reshape(self.hedges.shape).min(axis=1) < -FIT).nonzero()[0]
+        if not len(outdated):
+            return []
+        goals: list[int] = outdated.tolist()
+        useful = self._serves[outdated, :size].any(axis=0)
+        slots = (useful & (self._blockers[:size] @ limits >= -FIT)).nonzero()[0]
+        slack = (self._tests[slots].reshape(-1, len(limits)) @ limits).reshape(len(slots), len(limits))
+        worst = slack.argmin(axis=1)
+        self._blockers[slots] = self._tests[slots, worst]
+        for slot in slots[slack[np.arange(len(slots)), worst] >= -FIT].tolist():
+            goals = self._serve(slot, goals)
+            if not goals:
                 break
-        return False
+        return goals
 
-    def remember(self, goal: int, master: Master, weights: Weights) -> None:
-        """Store the basis of a master that has converged, in place of the one unused for longest."""
-        pool = self._pools[goal]
-        test = optimality_test(master)
-        if len(pool.tests) < len(pool.hedges):
-            slot = len(pool.tests)
-            pool.tests.append(test)
-        else:
-            slot = pool.last_used.index(min(pool.last_used))
-            pool.tests[slot] = test
-        pool.unit = master.unit
-        pool.hedges[slot] = 0.0
-        pool.hedges[slot, list(weights)] = list(weights.values())
-        pool.gaps[slot] = max(master.least_residual() - weights[0], 0.0)
-        self._present(goal, slot)
+    def remember(self, goal: int, master: Master, weights: Weights, waiting: list[int]) -> list[int]:
+        """Store the basis of a goal's converged master. Returns the waiting goals that it does not serve."""
+        slot = self._size if self._size < len(self._tests) else int(self._last_used.argmin())
+        self._size = max(self._size, slot + 1)
+        points, rows = master.basis()
+        payoffs = self._references.claims.at(points).T
+        held, probabilities = self._primal(master, payoffs, rows)
+        test = self._tests[slot]
+        test[:] = 0.0
+        test[::2, held] = (payoffs * self._per_span[::2, None]) @ probabilities
+        np.negative(test[::2], out=test[1::2])
+        test.reshape(-1)[:: len(test) + 1] -= self._per_span
+        # A side that is held at its limit has no slack, so its row can test a probability instead.
+        test[held[:, None], held] = probabilities
+        self._blockers[slot] = 0.0
 
-    def _present(self, goal: int, slot: int) -> None:
-        pool = self._pools[goal]
+        hedges = self._hedges[slot]
+        self._serves[:, slot] = self._dual(self._costs_at(points) @ probabilities, held, hedges)
+        if not self._serves[goal, slot]:  # by rounding only: pricing has proven its own hedge
+            self._serves[goal, slot], hedges[goal] = True, 0.0
+            hedges[goal, list(weights)] = list(weights.values())
+            hedges[goal, -1] = max(master.least_residual() - weights[0], 0.0)
+        return self._serve(slot, [goal, *waiting])
+
+    def _costs_at(self, points: Floats) -> Floats:
+        return np.asarray(self._targets.at(points).T * self._signs)
+
+    def _primal(self, master: Master, payoffs: Floats, rows: Ints) -> tuple[Ints, Floats]:
+        """The sides that a basis holds, and the matrix that turns their limits into its probabilities."""
+        limits, sides = self._references.limits, 2 * rows
+        # A held row is on the side of its dual or, where that is 0, on whichever it touches.
+        duals, expected = master.quantities[rows], master.expected()[rows]
+        on_ask = np.where(duals, duals < 0, 2 * expected > limits[sides] - limits[sides + 1])
+        on_ask[0] &= rows[0] > 0  # cash is side 0
+        per_span = self._per_span[sides]
+        inverse = np.linalg.inv(payoffs[rows] * per_span[:, None])
+        return sides + on_ask, inverse * np.where(on_ask, -per_span, per_span)
+
+    def _dual(self, duals: Floats, held: Ints, hedges: Floats) -> NDArray[np.bool_]:
+        """Price every goal's duals under one basis, into `hedges`. Says for which goals it is optimal.
+
+        Bounds at neighbouring strikes often rest on the same distribution.
+        """
+        weights = duals * (duals > self._spans[:, None] * (DUST * self._per_span[held]))
+        weights[:, 0] *= held[0] > 0
+        quantities = weights * (1 - 2 * (held & 1))
+        cash = (self._costs - quantities @ self._payoffs[held >> 1]).min(axis=1)
+        hedges[:] = 0.0
+        hedges[:, held] = weights
+        hedges[:, 0] = cash
+        # The most by which the basis's own value can exceed this hedge's, at any limits.
+        lost = duals - hedges[:, held]
+        gaps = np.abs(lost) @ self._largest[held] + np.abs(cash) * (held[0] > 0)
+        hedges[:, -1] = gaps
+        return np.asarray(gaps <= self._tolerances)
+
+    def _serve(self, slot: int, goals: list[int]) -> list[int]:
         self._clock += 1
-        pool.last_used[slot] = self._clock
-        self._tests[goal] = pool.tests[slot]
-        self.hedges[goal] = pool.hedges[slot]
-        self.gaps[goal] = pool.gaps[slot]
-
-
-class _Pool:
-    def __init__(self, capacity: int, sides: int) -> None:
-        self.tests: list[Floats] = []
-        self.hedges = np.zeros((capacity, sides))
-        self.gaps = [0.0] * capacity
-        self.last_used = [0] * capacity
-        self.unit = 1.0
-
-
-def optimality_test(master: Master) -> Floats:
-    """The matrix that turns limits into the slack of each side under the master's basis.
-
-    A side that the basis holds at its limit has no slack, so its place carries a probability instead.
-    """
-    references = master.references
-    limits, spans = references.limits, references.spans
-    points, rows = master.basis()
-    payoffs = references.claims.at(master.points[points]).T / spans[:, None]
-    # A held row is on the side of its dual or, where that is 0, on whichever it touches.
-    duals, expected = master.quantities[rows], payoffs[rows] @ master.probabilities[points] * spans[rows]
-    on_ask = np.where(duals != 0, duals < 0, 2 * expected > limits[2 * rows] - limits[2 * rows + 1])
-    held = 2 * rows + on_ask
-    probabilities = np.linalg.inv(payoffs[rows]) * ((1 - 2 * on_ask) / spans[rows])
-    test = np.zeros((len(limits), len(limits)))
-    test[::2, held] = payoffs @ probabilities
-    test[1::2] = -test[::2]
-    test.reshape(-1)[:: len(limits) + 1] -= 1 / spans.repeat(2)
-    test[held[:, None], held] = probabilities
-    return test
+        self._last_used[slot] = self._clock
+        serves, others = self._serves[:, slot].tolist(), []
+        for goal in goals:
+            if serves[goal]:
+                self._present[goal] = self._tests[slot]
+                self._present_hedges[goal] = self._hedges[slot, goal]
+            else:
+                others.append(goal)
+        return others

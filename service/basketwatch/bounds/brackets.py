@@ -1,6 +1,6 @@
 """What is known of each goal between quotes: a hedge on the outside, a distribution on the inside."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -86,12 +86,12 @@ class Brackets:
         """Pricing has converged, so what gap is left is rounding. Leave it until the limits change."""
         self._exhausted[goal] = True
 
-    def unsettled(self, proven: Floats) -> list[int]:
-        """The goals with work left, given the bounds that are `proven` by other means."""
+    def unsettled(self, proven: Floats, urgent: Collection[int] = ()) -> list[int]:
+        """The goals with work left, given bounds `proven` by other means. Urgent ones hide the rest."""
         gaps = self.inner - np.maximum(self.outer, proven[self.numbers])
         self.gaps = np.where(gaps < np.inf, gaps, self.gaps)
         goals: list[int] = ((gaps > self._tolerances) & ~self._exhausted).nonzero()[0].tolist()
-        return goals
+        return [goal for goal in goals if urgent and self.numbers.item(goal) in urgent] or goals
 
     def hedge(self, goal: int) -> Hedge:
         return self.references.hedge(self._hedges[goal])

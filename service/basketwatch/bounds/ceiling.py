@@ -75,6 +75,10 @@ class Ceiling:
             and np.minimum(expected - limits[::2], -limits[1::2] - expected).min() >= -tolerance
         )
 
+    def distribution(self) -> tuple[Floats, Floats]:
+        """The signed prices and their probabilities under which the calls are worth the hull."""
+        return np.array(self.knots), np.diff(self.segments[0], prepend=-1.0, append=0.0).clip(0)
+
     def forward_hedge(self) -> Hedge:
         return self._references.hedge(self.forward_weights)
 
@@ -82,6 +86,7 @@ class Ceiling:
         """A hedge of minus the call at a strike in the range: a mix of the two hull points around it."""
         left = min(max(bisect_right(self.knots, strike) - 1, 0), len(self.knots) - 2)
         share = (strike - self.knots[left]) / (self.knots[left + 1] - self.knots[left])
+        share = 0.0 if share < FIT else 1.0 if share > 1 - FIT else share
         hedge = Hedge()
         for knot, part in ((left, 1 - share), (left + 1, share)):
             side = self._asks[knot]

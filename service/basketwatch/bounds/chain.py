@@ -5,13 +5,15 @@ from bisect import bisect_left
 import numpy as np
 
 from basketwatch.bounds.conflicts import Strain, Task
-from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.hedge import DUST, Goal
 from basketwatch.bounds.highs import TOLERANCE, UNITS, Lp, checked
 from basketwatch.bounds.references import References, Weights, weights_of
 from basketwatch.bounds.space import Claims, Floats, Ints
 from basketwatch.bounds.work import Work
 from basketwatch.market.contract import Contract
 from basketwatch.market.errors import SolverError
+
+MAX_PIVOTS = 50_000
 
 _Row = tuple[dict[int, float], float, float]
 
@@ -28,7 +30,7 @@ class Chain:
         self._references = references
         self._low, self._high = references.space.low.item(), references.space.high.item()
         self._scale = UNITS / (self._high - self._low)
-        self._lp = Lp(work)
+        self._lp = Lp(work, MAX_PIVOTS)
         self._highs = self._lp.highs
         checked(self._highs.addVars(2, np.zeros(2), np.array([UNITS, 0.0])))
         self.knots = [self._low, self._high]
@@ -96,7 +98,7 @@ class Chain:
         checked(highs.changeColsCost(len(columns), columns, costs))
         self._costed = columns
         status = self._lp.run()
-        if status == "unfinished":
+        if status == "unfinished" and (status := self._lp.run()) == "unfinished":
             raise SolverError("HiGHS did not finish an LP on one underlying")
         self._solution = highs.getSolution()
         return status == "optimal"
@@ -105,7 +107,7 @@ class Chain:
         """The duals as quantities, with the most cash that keeps them under the goal at every knot."""
         references = self._references
         quantities = np.array(self._solution.row_dual)[self._rows]
-        quantities[np.abs(quantities) < 1e-13] = 0.0
+        quantities[np.abs(quantities) < DUST] = 0.0
         quantities[0] = 0.0
         held, points = quantities.nonzero()[0], np.array(self.knots)[:, None]
         residual = -(references.claims.take(held).at(points) @ quantities[held])

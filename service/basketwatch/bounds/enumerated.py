@@ -6,10 +6,10 @@ from basketwatch.bounds.bases import Bases
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.conflicts import find_conflicts, finish
 from basketwatch.bounds.generation import Fit, extend
-from basketwatch.bounds.hedge import Changes, Clash, Goal, Hedge, goals_of
+from basketwatch.bounds.hedge import Changes, Clash, Hedge, Outgrown, goals_of
 from basketwatch.bounds.master import Master
 from basketwatch.bounds.pricing.pricer import Table
-from basketwatch.bounds.references import References
+from basketwatch.bounds.references import References, Weights
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -20,16 +20,13 @@ MAX_ROWS = 64
 MAX_TARGETS = 64
 
 
-class Outgrown(Exception):
-    """The book has too many contracts for this route."""
-
-
 class Enumerated:
     """One warm master for each goal, priced against a table of all vertices, behind a pool of bases."""
 
     busy = False
     patient = False
     doubting = False
+    limitation = None
 
     def __init__(self, book: Book, work: Work) -> None:
         self._references = References(Space(book, book.assets))
@@ -81,9 +78,9 @@ class Enumerated:
             raise Outgrown
         self._table = table
         self._shape = (len(references), len(self._targets))
-        goals: list[Goal] = goals_of(self._targets)
+        goals = goals_of(self._targets)
         self._masters += [Master(references, self._work, goal) for goal in goals[len(self._masters) :]]
-        self._bases = Bases(references, len(goals))
+        self._bases = Bases(references, table.vertices, self._targets)
         if self._fit is not None:
             self._fit.pricer = table
 
@@ -101,17 +98,24 @@ class Enumerated:
 
     def _solve_masters(self, fitting: Floats | None) -> bool:
         """Bring every goal to an optimal basis. False if one lacks the points to fit the quotes."""
-        unsolved = [goal for goal in self._bases.outdated() if not self._bases.recall(goal)]
-        self._work.solves_skipped += len(self._masters) - len(unsolved)
-        return all(self._converge(goal, fitting) for goal in unsolved)
+        unsolved, skipped = self._bases.recall(), len(self._masters)
+        while unsolved:
+            goal, *waiting = unsolved
+            weights = self._converge(self._masters[goal], fitting)
+            if weights is None:
+                return False
+            unsolved = self._bases.remember(goal, self._masters[goal], weights, waiting)
+            skipped -= 1
+        self._work.solves_skipped += skipped
+        return True
 
-    def _converge(self, goal: int, fitting: Floats | None) -> bool:
-        master, budget, seeded = self._masters[goal], Budget(), False
+    def _converge(self, master: Master, fitting: Floats | None) -> Weights | None:
+        budget, seeded = Budget(), False
         while True:
             status = master.solve(self._references.limits)
             if status == "infeasible":
                 if fitting is None:
-                    return False
+                    return None
                 if seeded:
                     raise SolverError("a master is infeasible on the points that Phase I found")
                 master.add(fitting)
@@ -119,5 +123,4 @@ class Enumerated:
             elif status == "optimal":
                 weights, converged = extend(master, self._table, budget)
                 if converged and weights:
-                    self._bases.remember(goal, master, weights)
-                    return True
+                    return weights

@@ -1,22 +1,25 @@
 """Sharpening the lower bounds of a book whose references are all on single assets."""
 
+from bisect import bisect_right
+from collections.abc import Callable
+
 import numpy as np
 
 from basketwatch.bounds.brackets import Brackets, sharpness
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.conflicts import Task
-from basketwatch.bounds.coupling import GROUP, call_prices, flatten
-from basketwatch.bounds.hedge import Goal
-from basketwatch.bounds.joint import Joint
+from basketwatch.bounds.coupling import Coupling, call_prices
+from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.joint import MAX_JOINT_ROWS, Joint
 from basketwatch.bounds.marginal import Marginal, Marginals, Moves
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.errors import SolverError
 
-MAX_SWEEPS = 6
-MAX_JOINT_ROWS = 2_500
-"""A master is dense, so past this a gap that coupling leaves open is only reported."""
+MAX_COUPLING_ENTRIES = 4_000_000
+SLOWEST_PROGRESS = 0.9
+"""Sweeps stop when one leaves more than this share of the widest gap."""
 
 
 class AssetFloors:
@@ -25,6 +28,7 @@ class AssetFloors:
     def __init__(self, asset: str, marginal: Marginal) -> None:
         self._asset = asset
         self._chain = marginal.chain
+        self._last = -1
         self.brackets = Brackets(marginal.references)
 
     def watch(self, goals: dict[int, Goal]) -> None:
@@ -38,11 +42,9 @@ class AssetFloors:
 
     def step(self, proven: Floats, urgent: list[int], budget: Budget) -> None:
         brackets = self.brackets
-        # Neighbouring strikes differ by few pivots.
-        goal = min(
-            brackets.unsettled(proven),
-            key=lambda g: (brackets.numbers[g] not in urgent, brackets.gaps[g] < np.inf, g),
-        )
+        goals = brackets.unsettled(proven, urgent)
+        # Going on from the last goal keeps strikes in order, and neighbours differ by few pivots.
+        goal = self._last = goals[bisect_right(goals, self._last) % len(goals)]
         weights = self._chain.least(brackets.goals[goal])
         if weights is None:
             raise SolverError("no distribution fits the quotes that Phase I kept")
@@ -67,12 +69,15 @@ class BasketFloors:
     open go to column generation, which starts from its points.
     """
 
-    def __init__(self, book: Book, basket: str, marginals: Marginals, work: Work) -> None:
+    def __init__(
+        self, book: Book, basket: str, marginals: Marginals, work: Work, best_hedge: Callable[[int], Hedge]
+    ) -> None:
         self._weights = book.weights(basket)
         self._marginals = {asset: marginals[asset] for asset in self._weights}
         self._space = Space(book, self._weights)
         self._tolerance = sharpness(self._space.span(basket))
         self._work = work
+        self._best_hedge = best_hedge
         self._goals: dict[int, Goal] = {}
         """Those that column generation has not taken over."""
         self._inner: dict[int, float] = {}
@@ -143,27 +148,36 @@ class BasketFloors:
                 parts.append((weight * prices, probabilities))
                 yield
             strikes = sign * np.array([contract.strike for contract in goals.values()])
-            for rows, probabilities in flatten(parts, MAX_SWEEPS):
-                basket = rows.sum(axis=1)
-                values = call_prices(basket, probabilities, strikes)
-                excess = values - np.maximum(basket @ probabilities - strikes, 0)
-                yield
-                if excess.max() <= self._tolerance:
-                    break
-            else:
-                if len(parts) <= GROUP:
-                    seeds.append(np.clip(rows / weights, self._space.low, self._space.high))
+            coupling = Coupling(parts)
+            values, excess = yield from self._flatten(coupling, strikes)
+            if excess.max() > self._tolerance and self._fits_a_master():
+                seeds.append(np.clip(coupling.outcomes().T / weights, self._space.low, self._space.high))
             inner.update(zip(goals, values.tolist(), strict=True))
             gaps.update(zip(goals, excess.tolist(), strict=True))
         self._inner, self._surveyed = inner, not self._disturbed
         self._hand_over([number for number, gap in gaps.items() if gap > self._tolerance], seeds)
         self._surveyed_gap = max([0.0, *(gap for number, gap in gaps.items() if number in self._goals)])
 
+    def _flatten(self, coupling: Coupling, strikes: Floats) -> Task[tuple[Floats, Floats]]:
+        """Sweep while it pays. Returns the calls' values, and their excess over Jensen's bound."""
+        widest = np.inf
+        while True:
+            yield from coupling.sweep()
+            values = call_prices(coupling.sums, coupling.probabilities, strikes)
+            excess = values - np.maximum(coupling.sums @ coupling.probabilities - strikes, 0)
+            large = len(coupling.sums) * len(self._weights) > MAX_COUPLING_ENTRIES
+            if large or not self._tolerance < excess.max() < SLOWEST_PROGRESS * widest:
+                return values, excess
+            widest = excess.max()
+
+    def _fits_a_master(self) -> bool:
+        return sum(len(marginal.references) for marginal in self._marginals.values()) <= MAX_JOINT_ROWS
+
     def _hand_over(self, numbers: list[int], seeds: list[Floats] | None = None) -> None:
-        if not numbers or sum(len(m.references) for m in self._marginals.values()) > MAX_JOINT_ROWS:
+        if not numbers or not self._fits_a_master():
             return
         if self.joint is None:
-            self.joint = Joint(self._space, self._work)
+            self.joint = Joint(self._space, self._work, self._best_hedge)
             for marginal in self._marginals.values():
                 self.joint.update(marginal.references.standing(range(2, 2 * len(marginal.references))))
         for points in seeds or ():

@@ -9,8 +9,13 @@ from basketwatch.market.contract import Contract, Side
 Changes = Mapping[Contract, tuple[float | None, float | None]]
 """New bids and asks, as amounts paid at expiry. None is no quote."""
 
-DUST = 1e-11
-"""A netted quantity this small beside its parts is a rounding error."""
+DUST = 3e-10
+"""A position this small beside the one that it hedges is a rounding error, and is dropped before pricing."""
+_NETTED = 1e-11
+
+
+class Outgrown(Exception):
+    """A route cannot take these quotes, and the next one must start from them."""
 
 
 class Goal(NamedTuple):
@@ -43,7 +48,7 @@ class Hedge:
         self.cash += times * other.cash
         for contract, quantity in other.positions.items():
             net = self.positions.pop(contract, 0.0) + times * quantity
-            if abs(net) > DUST * abs(times * quantity):
+            if abs(net) > _NETTED * abs(times * quantity):
                 self.positions[contract] = net
 
 

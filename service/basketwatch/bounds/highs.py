@@ -19,6 +19,7 @@ TOLERANCE = 1e-9
 Status = Literal["optimal", "infeasible", "unfinished"]
 _Options = dict[str, float | str | bool]
 
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 # The models are scaled already, presolve would throw the basis away, and HiGHS picks primal or dual simplex.
 _WARM: _Options = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_strategy": 0}
 # On a degenerate LP HiGHS now and then gives up on one path; these are other ones, from cold.
@@ -57,11 +58,16 @@ def sparse(matrix: Floats) -> tuple[int, Ints, Ints, Floats]:
 class Lp:
     """Each `run` starts from the last basis, and stops after `pivots` so that the caller can give way."""
 
-    def __init__(self, work: Work, pivots: int = 1_000_000) -> None:
+    def __init__(self, work: Work, pivots: int) -> None:
         self.highs = new_highs(simplex_iteration_limit=pivots, **_WARM)
+        # Unperturbed, HiGHS returns to the same few of the many optimal bases, which can then be reused.
+        _configure(self.highs, {_PERTURBATION: 0.0})
         self._work = work
         self.pivots = 0
         """Made by the last run."""
+
+    def limit(self, pivots: int) -> None:
+        _configure(self.highs, {"simplex_iteration_limit": pivots})
 
     def run(self) -> Status:
         self._work.master_solves += 1
@@ -69,11 +75,13 @@ class Lp:
         for options in _RESCUES:
             if status is None:
                 self.highs.clearSolver()
-                _configure(self.highs, options)
+                _configure(self.highs, options | {_PERTURBATION: 1.0})
                 status = self._attempt()
                 _configure(self.highs, _WARM)
         if status is None:
             raise SolverError(f"HiGHS ended an LP as: {self.highs.modelStatusToString(self._status)}")
+        if status == "unfinished":  # in case it is cycling
+            _configure(self.highs, {_PERTURBATION: 1.0})
         return status
 
     def _attempt(self) -> Status | None:

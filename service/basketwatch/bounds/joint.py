@@ -1,12 +1,13 @@
 """Column generation that can stop at any moment, for problems too large to finish on every quote."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.conflicts import Task, find_conflicts
 from basketwatch.bounds.generation import Fit, extend
-from basketwatch.bounds.hedge import Changes, Clash
+from basketwatch.bounds.hedge import Changes, Clash, Hedge
 from basketwatch.bounds.master import Master
 from basketwatch.bounds.pricing.pricer import Pricer, Search, Table
 from basketwatch.bounds.references import FIT, References, Weights
@@ -14,6 +15,8 @@ from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.errors import SolverError
 
+MAX_JOINT_ROWS = 2_500
+"""A master is dense, so past this many references gaps are only reported."""
 MAX_MASTER_ENTRIES = 8_000_000
 """Goals take turns on fewer masters when one each would hold more matrix entries than this."""
 
@@ -21,9 +24,12 @@ MAX_MASTER_ENTRIES = 8_000_000
 class Joint:
     """Tightens the brackets of some goals, a round at a time, over the joint distribution of some assets."""
 
-    def __init__(self, space: Space, work: Work, search: type[Search] = Search) -> None:
+    def __init__(
+        self, space: Space, work: Work, best_hedge: Callable[[int], Hedge], search: type[Search] = Search
+    ) -> None:
         self._references = References(space)
         self._work = work
+        self._best_hedge = best_hedge
         self.brackets = Brackets(self._references)
         self._search = search(self._references, work)
         self._fit = Fit(self._references, self._search, work)
@@ -37,6 +43,7 @@ class Joint:
         self._version = 0
         self._fitted_version = -1
         self._moved: set[int] = set()
+        self._seeded_rows = 16
         self._seeded: dict[int, int] = {}
         self.clashes: list[Clash] = []
         self.doubting = False
@@ -46,7 +53,19 @@ class Joint:
     def columns(self) -> int:
         return sum(len(master.points) for master in self._masters.values())
 
+    @property
+    def too_large(self) -> bool:
+        return len(self._references) > MAX_JOINT_ROWS
+
+    def seeds_wanted(self) -> int:
+        """How many fresh points Phase I could use: some, each time that the references have doubled."""
+        rows = len(self._references)
+        return (
+            0 if rows < 2 * self._seeded_rows or self.too_large else min(4 * rows, MAX_MASTER_ENTRIES // rows)
+        )
+
     def seed(self, points: Floats) -> None:
+        self._seeded_rows = len(self._references)
         self._fit.master.add(points)
 
     def update(self, changes: Changes) -> None:
@@ -72,12 +91,13 @@ class Joint:
         self.brackets.follow(sides)
 
     def busy(self, proven: Floats) -> bool:
+        if self.too_large:
+            return False
         return self._must_settle or self.brackets.fitting is None or bool(self.brackets.unsettled(proven))
 
     def step(self, proven: Floats, urgent: list[int], budget: Budget) -> None:
         """One round, for Phase I or for the goal whose turn it is. Goals in `urgent` go first."""
-        goals = self.brackets.unsettled(proven)
-        goals = [goal for goal in goals if self.brackets.numbers[goal] in urgent] or goals
+        goals = self.brackets.unsettled(proven, urgent)
         # While a distribution is known, Phase I takes only every other turn, lest quotes starve the goals.
         self._settle_next = not self._settle_next or self.brackets.fitting is None
         if not goals or (self._must_settle and self._settle_next):
@@ -107,6 +127,9 @@ class Joint:
             self.brackets.offer_distribution(*master.support())
             self.doubting = self.doubting and bool(self._conflicts)
             if goal in self.brackets.unsettled(proven):
+                master.centre = self._references.quantities(
+                    self._best_hedge(self.brackets.numbers.item(goal))
+                )
                 weights, converged = extend(master, self._pricer(), budget)
                 if weights:
                     self.brackets.offer_hedge(goal, weights)

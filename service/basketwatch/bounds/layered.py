@@ -7,10 +7,11 @@ import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.coupling import scatter
 from basketwatch.bounds.floors import AssetFloors, BasketFloors
-from basketwatch.bounds.hedge import Changes, Clash, Hedge, goals_of
+from basketwatch.bounds.hedge import Changes, Clash, Hedge, Outgrown, goals_of
 from basketwatch.bounds.index import Index
-from basketwatch.bounds.joint import Joint
+from basketwatch.bounds.joint import MAX_JOINT_ROWS, Joint
 from basketwatch.bounds.marginal import Marginals, Moves
 from basketwatch.bounds.pricing.pricer import Search
 from basketwatch.bounds.space import Floats, Space
@@ -51,9 +52,9 @@ class _Layered:
         while busy := [tightener for tightener in self._tighteners if tightener.busy(self._separable)]:
             self._turn += 1
             self._step(busy[self._turn % len(busy)], urgent, budget)
+            self._combine()
             if budget.spent:
                 break
-        self._combine()
 
     def hedge(self, goal: int) -> Hedge:
         if self.outer[goal] > self._separable[goal]:
@@ -98,6 +99,7 @@ class Separable(_Layered):
     """The route for books whose references are all on single assets, such as an index."""
 
     doubting = False
+    limitation = None
 
     def __init__(self, book: Book, work: Work) -> None:
         super().__init__(book, work)
@@ -126,6 +128,8 @@ class Separable(_Layered):
         return sum(f.joint.columns for f in self._floors.values() if isinstance(f, BasketFloors) and f.joint)
 
     def update(self, changes: Changes, targets: list[Contract]) -> None:
+        if any(c.underlying not in self._marginals and q != (None, None) for c, q in changes.items()):
+            raise Outgrown
         first = len(self._targets)
         moves = self._update_assets(changes, targets)
         for floors in self._floors.values():
@@ -143,7 +147,7 @@ class Separable(_Layered):
                 self._floors[underlying] = (
                     AssetFloors(underlying, self._marginals[underlying])
                     if underlying in self._marginals
-                    else BasketFloors(self._book, underlying, self._marginals, self._work)
+                    else BasketFloors(self._book, underlying, self._marginals, self._work, self.hedge)
                 )
                 self._tighteners.append(self._floors[underlying])
             self._floors[underlying].watch(
@@ -163,7 +167,7 @@ class Searched(_Layered):
     def __init__(self, book: Book, work: Work, search: type[Search] = Search) -> None:
         super().__init__(book, work)
         self._screens = Marginals(book, book.assets, work, conflicts_only=True)
-        self._joint = Joint(Space(book, book.assets), work, search)
+        self._joint = Joint(Space(book, book.assets), work, self.hedge, search)
         self._tighteners.append(self._joint)
 
     @property
@@ -173,6 +177,12 @@ class Searched(_Layered):
     @property
     def doubting(self) -> bool:
         return self._joint.doubting
+
+    @property
+    def limitation(self) -> str | None:
+        if not self._joint.too_large:
+            return None
+        return f"over {MAX_JOINT_ROWS:,} references: those on baskets are neither used nor checked"
 
     @property
     def inner(self) -> Floats:
@@ -194,6 +204,9 @@ class Searched(_Layered):
             standing.update(self._screens[asset].references.standing(sides))
         self._joint.update(standing)
         self._update_assets(self._joint.take_standing(), targets)
+        if count := self._joint.seeds_wanted():
+            marginals = [self._marginals[asset].ceilings[1.0].distribution() for asset in self._book.assets]
+            self._joint.seed(scatter(marginals, count))
         self._combine()
 
     def _step(self, tightener: _Tightener, urgent: list[int], budget: Budget) -> None:

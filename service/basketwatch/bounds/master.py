@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.hedge import DUST, Goal
 from basketwatch.bounds.highs import TOLERANCE, UNITS, Lp, Status, checked, sparse
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Claims, Floats, Ints
 from basketwatch.bounds.work import Work
 
 PIVOTS_PER_STEP = 400
+WORK_PER_STEP = 100_000_000
+"""Pivots times matrix entries. A large master takes fewer pivots a step, to give way as soon."""
 SPARE_COLUMNS = 40
 """Beyond this many, and three for each row, the columns that have been idle longest are pruned."""
 
@@ -30,6 +32,8 @@ class Master:
         self.probabilities = np.empty(0)
         self.quantities = np.empty(0)
         """The duals, as units of each row's contract."""
+        self.centre: Floats | None = None
+        """The quantities of the best hedge known, towards which heuristic pricing leans."""
         self._work = work
         self._lp = Lp(work, PIVOTS_PER_STEP)
         self._is_point = np.empty(0, bool)
@@ -72,6 +76,7 @@ class Master:
         self.entries = np.concatenate([self.entries, entries])
         self.probabilities = np.append(self.probabilities, np.zeros(count))
         self._last_used = np.append(self._last_used, np.full(count, self._solves))
+        self._lp.limit(min(PIVOTS_PER_STEP, 50 + WORK_PER_STEP // self.entries.size))
         self._work.columns_generated += count
 
     def solve(self, limits: Floats) -> Status:
@@ -110,20 +115,24 @@ class Master:
         slacks = np.append(np.zeros(2), self._values[~self._is_point])
         return np.where(slacks > TOLERANCE, slacks / UNITS, 0.0)
 
-    def basis(self) -> tuple[Ints, Ints]:
+    def expected(self) -> Floats:
+        """What each reference is worth under the distribution found."""
+        return np.asarray(self.probabilities @ self.entries * self.references.spans + self._origins[::2])
+
+    def basis(self) -> tuple[Floats, Ints]:
         """The basic points, and as many rows that are held at a limit."""
         status, basic = self._lp.highs.getBasicVariables()  # type: ignore[attr-defined]
         checked(status)
         held = np.ones(len(self.references), bool)
         held[-1 - basic[basic < 0]] = False
-        return basic[basic >= 0].astype(np.intp), held.nonzero()[0]
+        return self.points[basic[basic >= 0]], held.nonzero()[0]
 
     def _read_solution(self) -> None:
         solution = self._lp.highs.getSolution()
         self._values = np.array(solution.col_value)
         self.probabilities = self._values[self._is_point] / UNITS
         duals = np.array(solution.row_dual)
-        duals[np.abs(duals) < TOLERANCE / 10] = 0.0
+        duals[np.abs(duals) < DUST * UNITS] = 0.0
         duals[0] = 0.0  # pricing sets the cash exactly
         self.quantities = duals * (self.unit / UNITS) / self.references.spans
         self._solves += 1

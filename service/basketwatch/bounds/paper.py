@@ -71,6 +71,7 @@ class Paper:
 
     patient = False
     doubting = False
+    limitation = None
     columns = 0
 
     def __init__(self, book: Book, work: Work) -> None:

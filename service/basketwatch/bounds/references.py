@@ -121,6 +121,12 @@ class References:
                 hedge.cash += weight * self.implied.item(side)
         return hedge
 
+    def quantities(self, hedge: Hedge) -> Floats:
+        """A hedge's positions by row."""
+        quantities = np.zeros(len(self))
+        quantities[[self.rows[contract] for contract in hedge.positions]] = list(hedge.positions.values())
+        return quantities
+
     def clash(self, side: int, weights: Weights) -> Clash:
         return Clash(self.contracts[side >> 1], "ask" if side & 1 else "bid", self.hedge(weights, also=side))
 

@@ -55,27 +55,34 @@ class Route(Protocol):
         """The widest gap as last measured, even if quotes have since voided the measurement."""
 
     @property
+    def limitation(self) -> str | None:
+        """What users must be told that it is leaving out."""
+
+    @property
     def columns(self) -> int: ...
 
 
 RouteMaker = Callable[[Book, Work], Route]
 
 
-def first_route(book: Book) -> RouteMaker:
-    """A book that outgrows `Enumerated` moves on to `Searched`."""
+def routes_for(book: Book) -> list[RouteMaker]:
+    """In order. A book keeps to each until its quotes outgrow it."""
     if not book.reference_baskets:
-        return Separable
-    return Enumerated if len(book.assets) <= MAX_ENUMERATED_ASSETS else Searched
+        return [Separable]
+    return (
+        [Enumerated, Separable, Searched]
+        if len(book.assets) <= MAX_ENUMERATED_ASSETS
+        else [Separable, Searched]
+    )
 
 
 def describe_route(book: Book) -> str:
-    route = first_route(book)
-    if route is Separable:
+    if not book.reference_baskets:
         return (
             "by decomposition, asset by asset, as all references are on single assets; "
             "column generation tightens the lower bounds where Jensen's is not sharp"
         )
-    if route is Enumerated:
+    if routes_for(book)[0] is Enumerated:
         return (
             "by column generation with vertex enumeration, sharp on every quote; "
             f"past about {MAX_ROWS} references or targets it tightens in the background instead"

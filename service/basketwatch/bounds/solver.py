@@ -3,11 +3,9 @@
 from numpy.linalg import LinAlgError
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.enumerated import Outgrown
-from basketwatch.bounds.hedge import Changes, Clash
-from basketwatch.bounds.layered import Searched
+from basketwatch.bounds.hedge import Changes, Clash, Outgrown
 from basketwatch.bounds.marginal import Marginals
-from basketwatch.bounds.route import Route, RouteMaker, first_route
+from basketwatch.bounds.route import Route, RouteMaker, routes_for
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
@@ -24,7 +22,7 @@ class Solver:
     def __init__(self, book: Book, work: Work, make_route: RouteMaker | None = None) -> None:
         self._book = book
         self._work = work
-        self._make_route = make_route or first_route(book)
+        self._routes = [make_route] if make_route else routes_for(book)
         self._targets: list[Contract] = []
         self._own = Marginals(book, (), work)
         self.quotes: dict[Contract, tuple[float | None, float | None]] = {}
@@ -42,7 +40,7 @@ class Solver:
             try:
                 return self._apply(self.route, changes, targets)
             except Outgrown:
-                self._make_route = Searched
+                del self._routes[0]
             except (SolverError, LinAlgError) as error:
                 self.faults.append(str(error))
         return self._start_cold()
@@ -62,11 +60,11 @@ class Solver:
         book, work = self._book, self._work
         self.route = None
         self._own = Marginals(book, book.watched_baskets, work, conflicts_only=True)
-        route = self._make_route(book, work)
+        route = self._routes[0](book, work)
         try:
             self._apply(route, self.quotes, self._targets)
         except Outgrown:
-            self._make_route = Searched
+            del self._routes[0]
             self._start_cold()
         except (SolverError, LinAlgError) as error:
             self.faults.append(str(error))

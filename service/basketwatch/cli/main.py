@@ -5,6 +5,7 @@ that is asked for is imported, so that none pays for another's libraries.
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -30,6 +31,8 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     # The arrays are small: threads in NumPy's BLAS only add latency, and make rounding vary between runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot show must not end the run
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="basketwatch", description="Static-arbitrage bounds for basket options, proven by a portfolio."

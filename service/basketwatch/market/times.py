@@ -17,6 +17,7 @@ _LATEST = 253_402_300_800 * SECOND  # the year 10000
 _RFC3339_TAIL = re.compile(r"(?:\.([0-9]{1,18}))?([Zz]|[+-][0-9]{2}:?[0-9]{2})")
 
 
+@lru_cache(maxsize=4)  # a quote's time is read on decoding and again on filing
 def parse_time(ts: Timestamp) -> int:
     """Nanoseconds since the epoch. A number's unit follows from its size."""
     if isinstance(ts, str):

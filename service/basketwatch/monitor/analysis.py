@@ -40,13 +40,13 @@ class Analysis:
         self.expiry = expiry
         self.min_edge = min_edge
         self.screen = Screen(book)
-        self._work = work
+        self.work = work
         self._make_route = make_route
         self._start()
 
     def _start(self) -> None:
         self.targets = Targets(self.book, self.screen)
-        self.solver = Solver(self.book, self._work, self._make_route)
+        self.solver = Solver(self.book, self.work, self._make_route)
 
     def apply(self, shown: Shown, *, discount_on: date | None = None) -> bool:
         """Take quotes in and, given a date, find the discount anew. True if a target's quote changed."""
@@ -123,6 +123,10 @@ class Analysis:
             early_assignment=early_assignment,
         )
 
+    def warnings(self) -> list[str]:
+        limitation = self.solver.route and self.solver.route.limitation
+        return self.screen.warnings() + ([limitation] if limitation else [])
+
     def result(self) -> BookResult:
         screen, breaches = self.screen, self.breaches()
         gaps = np.maximum(self.route.inner - self.route.outer, 0) * screen.discount.factor
@@ -144,7 +148,7 @@ class Analysis:
             ),
             conflicts=tuple(self.conflict(*arbitrage) for arbitrage in self.arbitrages()),
             excluded=tuple(excluded),
-            warnings=(*screen.warnings(), *failures),
+            warnings=(*self.warnings(), *failures),
         )
 
     def _target_result(self, number: int, gaps: list[float], breaches: dict[int, float]) -> TargetResult:

@@ -82,5 +82,5 @@ class Bulletin:
             quotes=len(screen.quotes),
             gap=self.gap(),
             targets=tuple(rows),
-            warnings=tuple(screen.warnings()),
+            warnings=tuple(analysis.warnings()),
         )

@@ -37,6 +37,9 @@ def lowest_by_enumeration(payoff: Payoff) -> Lowest | None:
 
 def branches(payoff: Payoff, kinks: NDArray[np.bool_]) -> Iterator[Payoff]:
     """The payoff with these kinks straightened, in every way."""
+    if not kinks.any():
+        yield payoff
+        return
     for choice in product((False, True), repeat=int(kinks.sum())):
         exercised = np.zeros(len(kinks), bool)
         exercised[kinks] = choice

@@ -1,5 +1,6 @@
 """The pricing step: given a master's duals, find the points that would improve it, and a proven floor."""
 
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from basketwatch.bounds.master import Master
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.pricing.exact import lowest_by_enumeration
 from basketwatch.bounds.pricing.milp import Lowest, lowest_by_milp
-from basketwatch.bounds.pricing.search import descend
+from basketwatch.bounds.pricing.search import descend, mutate, recombine
 from basketwatch.bounds.pricing.vertices import arrangement
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Claims, Floats
@@ -19,6 +20,11 @@ from basketwatch.market.contract import Contract
 IMPROVEMENT = 2e-11
 """The least reduced cost that makes a column, as a fraction of the master's unit of price."""
 MAX_TABLE_ENTRIES = 4_000_000
+OFFSPRING_PER_ROW = 40
+MAX_OFFSPRING = 8_000
+MAX_STARTS = 600
+SMOOTHING = 0.9
+"""How far the first search leans from the duals towards the best hedge known."""
 MILP_STEPS = 100
 NODES_PER_STEP = 5
 
@@ -35,11 +41,12 @@ class Pricer(Protocol):
     def price(self, master: Master, budget: Budget) -> Priced: ...
 
 
-def residual(master: Master) -> Payoff:
-    """The goal's payoff less that of the master's quantities."""
+def residual(master: Master, held: Floats | None = None) -> Payoff:
+    """The goal's payoff less that of some quantities, by default the master's."""
     references, goal = master.references, master.goal
-    rows = master.quantities.nonzero()[0]
-    claims, quantities = references.claims.take(rows), -master.quantities[rows]
+    held = master.quantities if held is None else held
+    rows = held.nonzero()[0]
+    claims, quantities = references.claims.take(rows), -held[rows]
     if goal is not None:
         claims = claims.joined(Claims.of(references.space, [goal.contract]))
         quantities = np.append(quantities, goal.sign)
@@ -59,7 +66,7 @@ class Table:
 
     def __init__(self, references: References, vertices: Floats, work: Work) -> None:
         self._space = references.space
-        self._vertices = vertices
+        self.vertices = vertices
         self._payoffs = np.ascontiguousarray(references.claims.at(vertices).T)
         self._targets: dict[Contract, Floats] = {}
         self._work = work
@@ -81,41 +88,54 @@ class Table:
         if master.goal is not None:
             contract, sign = master.goal
             if contract not in self._targets:
-                self._targets[contract] = Claims.of(self._space, [contract]).at(self._vertices)[:, 0]
+                self._targets[contract] = Claims.of(self._space, [contract]).at(self.vertices)[:, 0]
             values += sign * self._targets[contract]
         cash, bar = values.min(), master.least_residual() - IMPROVEMENT * master.unit
         if cash >= bar:
-            return Priced(float(cash), self._vertices[:0], final=True)
+            return Priced(float(cash), self.vertices[:0], final=True)
         below = (values < bar).nonzero()[0]
         best = below[np.argsort(values[below], kind="stable")[: len(self._payoffs)]]
-        return Priced(float(cash), self._vertices[best], final=True)
+        return Priced(float(cash), self.vertices[best], final=True)
 
 
 class Search:
-    """Line searches while they find columns, and an exact method to finish."""
+    """Heuristics while they find columns, and an exact method to finish."""
 
     def __init__(self, references: References, work: Work) -> None:
-        self._space = references.space
         self._work = work
         self._random = np.random.default_rng(0)
-        self._shared = np.empty((0, len(self._space.axes)))
+        self._shared = np.empty((0, len(references.space.axes)))
         """Points that any master has used lately."""
 
     def price(self, master: Master, budget: Budget) -> Priced:
-        payoff = residual(master)
-        most = len(master.references)
-        support = master.support()[0]
-        starts = np.concatenate([support, self._lowest_shared(payoff, most // 4)])
-        self._shared = np.concatenate([support, self._shared])[: 8 * most]
-        for attempt in (starts, self._crossed(starts), self._crossed(starts)):
+        payoff, most = residual(master), len(master.references)
+        found = np.empty((0, len(payoff.low)))
+        for attempt, candidates in enumerate(self._candidates(master, payoff)):
             self._work.pricing_calls["search"] += 1
-            budget.steps -= 1 + attempt.size * len(payoff.bends) / 1e5
-            reached = descend(payoff, attempt[:400])
-            if len(columns := improving(master, payoff, reached, most)):
-                return Priced(-np.inf, columns, final=False)
-        lowest = self.prove(payoff, reached[payoff.at(reached).argmin()], budget)
-        points = np.concatenate([lowest.points, descend(payoff, lowest.points)])
+            budget.steps -= 2 + most * len(payoff.bends) / 2_000
+            found = improving(master, payoff, np.concatenate([found, candidates]), most)
+            if len(found) > (most // 5 if attempt == 0 else 0):
+                return Priced(-np.inf, found, final=False)
+        lowest = self.prove(payoff, candidates[payoff.at(candidates).argmin()], budget)
+        points = np.concatenate([lowest.points, descend(payoff, lowest.points, 2, self._random)])
         return Priced(lowest.floor, improving(master, payoff, points, most), lowest.exact)
+
+    def _candidates(self, master: Master, payoff: Payoff) -> Iterator[Floats]:
+        """Batches of low points, the cheapest to find first."""
+        random, rows = self._random, len(master.references)
+        support, probabilities = master.support()
+        guide = payoff
+        if master.centre is not None:
+            guide = residual(master, SMOOTHING * master.centre + (1 - SMOOTHING) * master.quantities)
+        offspring = recombine(support, probabilities, min(OFFSPRING_PER_ROW * rows, MAX_OFFSPRING), random)
+        pool = np.concatenate([offspring, self._shared])
+        self._shared = np.concatenate([support, self._shared])[: 8 * rows]
+        pool = pool[np.argsort(guide.at(pool), kind="stable")[: 3 * rows]]
+        yield pool
+        starts = np.concatenate([support, pool[::3]])[:MAX_STARTS]
+        yield descend(payoff, starts, 2, random)
+        for _ in range(2):
+            yield descend(payoff, mutate(payoff, offspring[: max(len(starts), 100)], random), 3, random)
 
     def prove(self, payoff: Payoff, start: Floats | None, budget: Budget) -> Lowest:
         if lowest := lowest_by_enumeration(payoff):
@@ -127,14 +147,3 @@ class Search:
         lowest = lowest_by_milp(payoff, start, budget.abort, nodes)
         budget.steps -= MILP_STEPS if lowest.exact else nodes / NODES_PER_STEP
         return lowest
-
-    def _lowest_shared(self, payoff: Payoff, count: int) -> Floats:
-        return self._shared[np.argsort(payoff.at(self._shared), kind="stable")[:count]]
-
-    def _crossed(self, starts: Floats) -> Floats:
-        """New starts, each with some prices from one point, some from another and a few at random."""
-        count, size = max(len(starts), 50), starts.shape[1]
-        mother, father = starts[self._random.integers(len(starts), size=(2, count))]
-        points = np.where(np.arange(size) < self._random.integers(size + 1, size=(count, 1)), mother, father)
-        fresh = self._random.uniform(self._space.low, self._space.high, (count, size))
-        return np.where(self._random.random((count, size)) < 1.5 / size, fresh, points)

@@ -1,20 +1,37 @@
-"""Heuristic pricing: exact line searches from many points at once. It finds columns and proves nothing."""
+"""Heuristic pricing: recombining points, and line searches from them. It proves nothing."""
 
 import numpy as np
 
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Floats
 
-MAX_SWEEPS = 3
+
+def recombine(points: Floats, probabilities: Floats, count: int, random: np.random.Generator) -> Floats:
+    """New points, each with a run of prices from one point of a distribution and the rest from another.
+
+    Trading runs between points leaves every marginal as it is, so these columns change the dependence
+    between assets and little else. The lowest points of a payoff lie in far corners, and help much less.
+    """
+    chances = np.sqrt(probabilities)
+    first, second = points[random.choice(len(points), (2, count), p=chances / chances.sum())]
+    start, end = np.sort(random.integers(points.shape[1] + 1, size=(2, count, 1)), axis=0)
+    axes = np.arange(points.shape[1])
+    return np.asarray(np.where((start <= axes) & (axes < end), first, second))
 
 
-def descend(payoff: Payoff, starts: Floats) -> Floats:
-    """Move each start downhill, along the axes and along the ridges that spread options make."""
+def mutate(payoff: Payoff, points: Floats, random: np.random.Generator) -> Floats:
+    """With a price or two of each point drawn afresh."""
+    fresh = random.uniform(payoff.low, payoff.high, points.shape)
+    return np.where(random.random(points.shape) < 1.5 / points.shape[1], fresh, points)
+
+
+def descend(payoff: Payoff, starts: Floats, sweeps: int, random: np.random.Generator) -> Floats:
+    """Move each start downhill, along the axes and along the ridges that basket options make."""
     points = starts.copy()
-    lines = [_Line(payoff, direction) for direction in _directions(payoff)]
+    lines = [_Line(payoff, direction) for direction in _directions(payoff, random)]
     moving = np.arange(len(points))
     least_gain = 1e-13 * payoff.size
-    for _ in range(MAX_SWEEPS):
+    for _ in range(sweeps):
         block = points[moving]
         gains = sum(line.slide(block, least_gain) for line in lines)
         points[moving] = block
@@ -25,15 +42,15 @@ def descend(payoff: Payoff, starts: Floats) -> Floats:
     return points
 
 
-def _directions(payoff: Payoff) -> Floats:
-    """Each axis, and for each convex kink on a few assets the moves of two of them that stay on it."""
+def _directions(payoff: Payoff, random: np.random.Generator) -> Floats:
+    """Each axis, and for each convex kink on several assets, moves of two of them that stay on it."""
     directions = list(np.eye(len(payoff.low)))
-    ridges = payoff.normals[payoff.linking & (payoff.bends > 0)]
-    for normal in np.unique(ridges[np.count_nonzero(ridges, axis=1) <= 3], axis=0):
-        first, *others = normal.nonzero()[0]
-        for other in others:
+    ridges = {normal.tobytes(): normal for normal in payoff.normals[payoff.linking & (payoff.bends > 0)]}
+    for normal in ridges.values():
+        axes = random.permutation(normal.nonzero()[0])
+        for first, second in zip(axes[::2], axes[1::2], strict=False):
             direction = np.zeros(len(normal))
-            direction[[first, other]] = normal[other], -normal[first]
+            direction[[first, second]] = normal[second], -normal[first]
             directions.append(direction)
     return np.array(directions)
 

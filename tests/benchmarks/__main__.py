@@ -1,0 +1,29 @@
+"""`python -m tests.benchmarks [NAME...]` runs the named benchmarks, or all of them."""
+
+import os
+import sys
+from importlib import import_module
+
+import pytest
+
+BENCHMARKS = {
+    "crack": "streams",
+    "dow30": "streams",
+    "spreads": "streams",
+    "paper": "cold",
+    "search": "cold",
+    "anytime": "cold",
+    "indices": "scaling",
+    "memory": "scaling",
+}
+
+if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, before NumPy loads
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"no benchmark named {', '.join(sorted(unknown))}; there are: {', '.join(BENCHMARKS)}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        try:
+            lines = getattr(import_module(f"tests.benchmarks.{BENCHMARKS[name]}"), name)()
+        except pytest.skip.Exception as reason:
+            lines = [f"{name} skipped: {reason.msg}"]
+        print(*lines, sep="\n", flush=True)

@@ -1,0 +1,92 @@
+"""Snapshots solved from cold."""
+
+import csv
+import time
+from datetime import date
+
+import numpy as np
+
+from basketwatch.app.api import load_books, read_quotes
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.layered import Searched
+from basketwatch.bounds.paper import Paper
+from basketwatch.bounds.pricing.pricer import Priced, Search, improving, residual
+from basketwatch.monitor.snapshot import analyse, tighten
+from tests.support.shared import shared
+
+
+def _solve(name, route=None, limit=np.inf):
+    """Seconds from quotes to results with their portfolios, the result, and the widest gap."""
+    (book,), quotes = (
+        load_books(shared(f"books/{name}/book.toml")),
+        read_quotes(shared(f"books/{name}/quotes.csv")),
+    )
+    start = time.perf_counter()
+
+    def late():
+        return time.perf_counter() - start > limit
+
+    analysis = analyse(book, None, quotes, date.today(), make_route=route)
+    tighten([analysis], Budget(pause=late, abort=late))
+    result = analysis.result()
+    gaps = [bound.gap for target in result.targets for bound in (target.lower, target.upper)]
+    return time.perf_counter() - start, result, np.inf if None in gaps else max(gaps)
+
+
+def _values(result):
+    return np.array([(target.lower.value, target.upper.value) for target in result.targets])
+
+
+def _check(name, result):
+    with shared(f"books/{name}/expected.csv").open() as file:
+        expected = [(float(row["lower"]), float(row["upper"])) for row in csv.DictReader(file)]
+    assert np.abs(_values(result) - expected).max() < 1e-6
+
+
+def paper():
+    runs = [_solve("crack") for _ in range(5)]
+    ours = np.median([seconds for seconds, *_ in runs])
+    theirs, reference, _ = _solve("crack", Paper)
+    _check("crack", runs[0][1])
+    _check("crack", reference)
+    return [
+        f"crack from cold: {ours * 1e3:.0f} ms; the paper's method: {theirs:.1f} s; "
+        f"{theirs / ours:.0f} times as fast"
+    ]
+
+
+class _MilpOnly(Search):
+    """Every round is the compact MILP, and adds all the improving points that it met."""
+
+    def price(self, master, budget):
+        payoff = residual(master)
+        lowest = self.prove(payoff, None, budget)
+        return Priced(
+            lowest.floor, improving(master, payoff, lowest.points, len(master.references)), lowest.exact
+        )
+
+
+def _milp_only_route(book, work):
+    return Searched(book, work, _MilpOnly)
+
+
+def search():
+    ours, result, gap = _solve("spreads10")
+    _check("spreads10", result)
+    assert gap <= 1e-6
+    theirs, reference, their_gap = _solve("spreads10", _milp_only_route, limit=20 * ours)
+    if their_gap <= 1e-6:
+        _check("spreads10", reference)
+    outcome = "sharp" if their_gap <= 1e-6 else f"stopped with a gap of {their_gap:.3g}"
+    return [
+        f"spreads10 from cold, sharp: {ours:.2f} s; MILP-only pricing: {outcome} after {theirs:.1f} s "
+        f"({theirs / ours:.1f} times as long)"
+    ]
+
+
+def anytime():
+    lines = []
+    for limit in (1, 10, 60):
+        seconds, _, gap = _solve("spreads30", limit=limit)
+        lines.append(f"spreads30 with a limit of {limit} s: gap {gap:.3g} after {seconds:.1f} s")
+    return lines

@@ -1,0 +1,114 @@
+"""Time per quote: `replay --bounds` as a whole, less start-up, against warm HiGHS on the same quotes."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from basketwatch.adapters.files import FileOptions, read_messages
+from basketwatch.app.settings import load_settings
+from basketwatch.cli.replay import write_events
+from basketwatch.market.contract import Contract
+from basketwatch.monitor.events import BoundsEvent, Event
+from basketwatch.monitor.replay import Replay
+from tests.benchmarks.baselines import AllVertices, SplitMarginals
+from tests.support.shared import shared
+
+REPEATS = 3
+
+
+def _fail(error):
+    raise error
+
+
+def messages_of(settings, ticks):
+    return read_messages(ticks, FileOptions(), settings.feed, _fail)
+
+
+def timed_replay(settings, ticks, output):
+    """Seconds for the opening snapshot, and seconds for each later line."""
+    marks, lines = [], 0
+
+    def marked():
+        nonlocal lines
+        for lines, message in enumerate(messages_of(settings, ticks)):  # noqa: B007
+            yield message
+
+    def events():
+        for event in Replay(settings.books, settings.alerts, bounds=True).run(marked()):
+            yield event
+            if not marks and isinstance(event, BoundsEvent):
+                marks.append(time.perf_counter())
+
+    start = time.perf_counter()
+    write_events(events(), output)
+    output.flush()
+    return marks[0] - start, (time.perf_counter() - marks[0]) / lines
+
+
+def _ours(settings, ticks):
+    """Seconds for each quote, and the bounds by line."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "events.jsonl"
+        with path.open("wb") as output:
+            _, seconds = timed_replay(settings, ticks, output)
+        events = msgspec.json.Decoder(Event).decode_lines(path.read_bytes())
+    return seconds, {event.data.seq: event.data.targets for event in events if isinstance(event, BoundsEvent)}
+
+
+def _race(name, baseline_for, compared):
+    settings, ticks = load_settings(shared(f"books/{name}/book.toml")), shared(f"books/{name}/ticks.jsonl")
+    snapshot, *rest = messages_of(settings, ticks)
+    ours, theirs = [], []
+    for _ in range(REPEATS):
+        seconds, bounds = _ours(settings, ticks)
+        ours.append(seconds)
+        baseline = baseline_for(settings.books[0], snapshot.quotes, bounds[1])
+        start = time.perf_counter()
+        expected = [baseline.bounds(message.quotes[0]) for message in rest]
+        theirs.append((time.perf_counter() - start) / len(rest))
+    targets, worst = bounds[1], 0.0
+    for message, values in zip(rest, expected, strict=True):
+        targets = bounds.get(message.line, targets)
+        worst = max(worst, np.abs(np.array(compared(targets)) - values).max())
+    assert worst < 1e-6, f"the answers differ by {worst}"
+    us, them = np.median(ours), np.median(theirs)
+    return [
+        f"{name}, {2 * len(targets)} bounds a quote: {us * 1e6:.0f} µs a quote; baseline, {len(values)} "
+        f"a quote: {them * 1e6:.0f} µs; {them / us:.1f} times as fast; answers within {worst:.0e}"
+    ]
+
+
+def _contract(target):
+    return Contract(target.underlying, target.type, target.strike)
+
+
+def crack():
+    return _race(
+        "crack",
+        lambda book, quotes, targets: AllVertices(book, quotes, [_contract(target) for target in targets]),
+        lambda targets: [value for target in targets for value in (target.lower, target.upper)],
+    )
+
+
+def dow30():
+    def at_the_money(targets):
+        return next(target for target in targets if (target.type, target.strike) == ("call", 335))
+
+    return _race(
+        "dow30",
+        lambda book, quotes, targets: SplitMarginals(book, quotes, _contract(at_the_money(targets))),
+        lambda targets: [at_the_money(targets).upper],
+    )
+
+
+def spreads():
+    lines = []
+    for name in ("trio", "spreads6", "spreads10"):
+        seconds, _ = _ours(
+            load_settings(shared(f"books/{name}/book.toml")), shared(f"books/{name}/ticks.jsonl")
+        )
+        lines.append(f"{name}: {seconds * 1e3:.2f} ms a quote, tightening included")
+    return lines

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from basketwatch import solve
+from basketwatch.market.quote import Quote
+from tests.support.driver import Driver
+from tests.support.markets import index_market, spread_market
+
+
+def spoiled(quotes, contract, error):
+    return [replace(q, bid=q.bid + error, ask=q.ask + error) if q.contract == contract else q for q in quotes]
+
+
+def blamed(result):
+    return {(side.underlying, side.type, side.strike, side.side) for side in result.excluded}
+
+
+@pytest.mark.parametrize("error", [-2, 3, 30])
+def test_one_bad_quote_in_a_chain_costs_one_side(error):
+    book, quotes = index_market(1, strikes=12)
+    for quote in quotes:
+        if quote.underlying == "S0" and (quote.bid or 0) > 2 and quote.ask - quote.bid < 0.5:
+            (result,) = solve(book, spoiled(quotes, quote.contract, error))
+            # Where parity alone is broken, the call and the put are equally to blame.
+            assert [side.strike for side in result.excluded] == [quote.strike]
+            assert len(result.conflicts) == 1
+
+
+def test_independent_conflicts_are_reported_apart():
+    book, quotes = spread_market(3, [(0, 1), (1, 2)])
+    quotes = spoiled(spoiled(quotes, ("A0", "call", 100), 5), ("A2", "call", 100), 5)
+    (result,) = solve(book, quotes)
+    assert sorted(conflict.underlyings for conflict in result.conflicts) == [("A0",), ("A2",)]
+    assert blamed(result) == {("A0", "call", 100, "bid"), ("A2", "call", 100, "bid")}
+
+
+def test_a_crossed_quote_is_excluded_whole():
+    book, quotes = spread_market(3, [(0, 1)])
+    (result,) = solve(book, [*quotes, Quote("A0", "call", 100, 50, 1)])
+    assert [(side.side, side.reason) for side in result.excluded] == [("bid", "crossed"), ("ask", "crossed")]
+    assert result.conflicts == ()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_blame_does_not_depend_on_the_order_of_arrival(seed):
+    book, quotes = spread_market(3, [(0, 1), (1, 2)])
+    quotes = spoiled(spoiled(quotes, ("A1", "call", 120), 9), ("A1_A2", "call", 10), 9)
+    driver, latest = Driver(book, update_interval="0s"), {}
+    for place in np.random.default_rng(seed).permutation(len(quotes)):
+        latest |= {event.data.conflict_id: event.data for event in driver.at(0, quotes[place])}
+    live = {side for data in latest.values() if not data.reason for side in data.excluded}
+    assert live == set(solve(book, quotes)[0].excluded)

@@ -1,0 +1,65 @@
+"""The stream's own clock."""
+
+import pytest
+from msgspec.structs import replace
+
+from basketwatch.market.errors import InputError
+from basketwatch.market.message import Message
+from basketwatch.market.times import DAY, SECOND, format_time
+from basketwatch.monitor.replay import Replay
+from basketwatch.monitor.rules import AlertRules
+from tests.support.driver import PAIR, REFERENCES, START, target
+
+
+def replay(*lines, book=PAIR, **rules):
+    """Lines are (seconds after the start or None, quotes). Returns each event's state and line."""
+    messages = [
+        Message([replace(q, ts=None if at is None else START + round(at * SECOND)) for q in quotes], line)
+        for line, (at, quotes) in enumerate(lines, 1)
+    ]
+    events = Replay([book], AlertRules(**rules), bounds=False).run(messages)
+    return [(event.data.state, event.data.seq) for event in events]
+
+
+def test_what_happened_between_two_lines_is_played_before_the_second():
+    lines = (0, [*REFERENCES, target(12)]), (100, [*REFERENCES, target(12)])
+    assert replay(*lines) == [("opened", 1), ("unknown", 2), ("opened", 2)]
+    assert replay(lines[0], (9, [target(10)]), hold="5s") == [("opened", 2), ("resolved", 2)]
+
+
+def test_one_time_far_in_the_future_does_not_stop_the_clock():
+    lines = (0, REFERENCES), (1000 * DAY / SECOND, [target(10)]), (1, [target(12)]), (2, [target(10)])
+    assert replay(*lines) == [("opened", 3), ("resolved", 4)]
+    assert replay(*lines[1::-1], *lines[2:]) == [("opened", 3), ("resolved", 4)]
+
+
+def test_a_real_leap_is_believed():
+    week = 7 * DAY / SECOND
+    assert replay((0, [*REFERENCES, target(12)]), (week, [target(12)]), (week + 1, REFERENCES)) == [
+        ("opened", 1),
+        ("unknown", 2),
+        ("opened", 3),
+    ]
+
+
+def test_lines_without_a_time_take_the_nearest_one():
+    assert replay((None, REFERENCES), (0, [target(12)]), (None, [target(10)])) == [
+        ("opened", 2),
+        ("resolved", 3),
+    ]
+    assert replay((None, REFERENCES), (None, [target(12)])) == [("opened", 2)]
+
+
+def test_a_gap_in_a_recording_voids_what_came_before():
+    messages = [
+        Message([*REFERENCES, target(12)], 1, received=START),
+        Message([], 2, received=START + SECOND, feed_lost=True),
+        Message([target(12)], 3, received=START + 2 * SECOND),
+    ]
+    _, closed = Replay([PAIR], AlertRules(), bounds=False).run(messages)
+    assert (closed.data.reason, closed.time) == ("feed_lost", format_time(START + SECOND))
+
+
+def test_a_rate_needs_a_date():
+    with pytest.raises(InputError, match="--as-of"):
+        replay((None, REFERENCES), book=replace(PAIR, rate=0.03))

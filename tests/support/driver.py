@@ -1,0 +1,54 @@
+"""A board and a monitor on a clock that the test winds, with a book small enough to solve by hand."""
+
+from msgspec.structs import replace
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.market.book import Asset, Book, Target
+from basketwatch.market.quote import Quote
+from basketwatch.market.times import SECOND, parse_time
+from basketwatch.monitor.board import Board
+from basketwatch.monitor.monitor import Monitor
+from basketwatch.monitor.rules import AlertRules
+
+START = parse_time("2026-01-05T14:30:00Z")
+
+# The call on A + B at 200 is worth at most the two calls at 100, which is 6 + 5, and at least the
+# forwards less the strike, which is 2.
+PAIR = Book(
+    "pair",
+    {"A": Asset(max=300), "B": Asset(max=300)},
+    {"SUM": {"A": 1, "B": 1}},
+    (Target("SUM", (200.0,), ("call",)),),
+)
+REFERENCES = (
+    Quote("A", "forward", None, 101, 102, 50, 50),
+    Quote("B", "forward", None, 101, 102, 40, 40),
+    Quote("A", "call", 100, 5, 6, 10, 20),
+    Quote("B", "call", 100, 4, 5, 10, 8),
+)
+
+
+def target(bid=None, ask=None, **fields):
+    return Quote("SUM", "call", 200, bid, ask, **fields)
+
+
+def dated(quotes, expiry):
+    return [replace(quote, expiry=expiry) for quote in quotes]
+
+
+class Driver:
+    def __init__(self, book=PAIR, *, live=False, **rules):
+        rules = AlertRules(**rules)
+        self.book, self.seq = book, 0
+        self.board = Board([book], rules, live=live)
+        self.monitor = Monitor(book, rules, live=live)
+
+    def at(self, seconds, *quotes, retained=False, budget=Budget):
+        """The events that follow from these quotes arriving so long after the start."""
+        self.now = START + round(seconds * SECOND)
+        self.seq += 1
+        self.outcomes = [self.board.accept(quote, self.now, retained=retained) for quote in quotes]
+        return self.monitor.step(self.board.take(self.book.name), self.now, self.seq, budget and budget())
+
+    def states(self, seconds, *quotes, **options):
+        return [event.data.reason or event.data.state for event in self.at(seconds, *quotes, **options)]
