@@ -15,6 +15,9 @@ BENCHMARKS = {
     "anytime": "cold",
     "indices": "scaling",
     "memory": "scaling",
+    "live": "live",
+    "latency": "live",
+    "workers": "live",
 }
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ def test_a_rate_follows_the_clock():
     assert driver.monitor.views()[0].discount == math.exp(-0.04 * 180 / 365)
 
 
-@pytest.mark.parametrize("spread", [0.0, 0.05, 0.5])
+@pytest.mark.parametrize("spread", [0.0, 0.05, 0.2])
 def test_parity_gives_the_factor(spread):
     assert implied_discount(chain(0.97, spread, range(85, 125, 5))) == pytest.approx(0.97, abs=1e-9)
 

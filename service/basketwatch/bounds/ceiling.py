@@ -6,13 +6,14 @@ price of a portfolio. At the greatest forward that the quotes allow, the hull is
 that fits them all, so the bound is sharp at every strike at once.
 """
 
+import math
 from bisect import bisect_right
 
 import numpy as np
 
 from basketwatch.bounds.hedge import Hedge
 from basketwatch.bounds.references import FIT, References, Weights
-from basketwatch.bounds.space import Floats
+from basketwatch.bounds.space import Floats, Ints
 
 
 class Ceiling:
@@ -30,10 +31,11 @@ class Ceiling:
         """A hedge of minus the signed price, which caps the forward."""
         self.forward = self._high
         self.knots = [self._low, self._high]
-        self.segments = np.empty((2, 0))
-        """The hull's slopes above their lengths. A new array whenever the hull moves."""
+        self.segments = np.empty(0), np.empty(0)
+        """The hull's slopes and lengths. A new pair whenever the hull moves."""
         self._prices: list[float] = []
         self._asks: list[int] = []
+        self._corners: Ints = np.empty(0, np.intp)
         self._binding: set[int] = set()
         self._expected = np.empty(0)
 
@@ -50,28 +52,25 @@ class Ceiling:
         limits = references.limits
         forward = self.forward = -references.value(self.forward_weights)
         parity = self._constants + self._in_forward * forward
-        caps = -(limits[self._ask_sides] + parity[self._options])
-        knots, prices, asks = [self._low], [forward - self._low], [0]
-        slopes: list[float] = []
-        for strike, cap, side in zip(self._strikes, [*caps.tolist(), 0.0], self._ask_list, strict=True):
-            if strike == knots[-1] and cap >= prices[-1]:
-                continue
-            while slopes and (strike == knots[-1] or cap - prices[-1] <= slopes[-1] * (strike - knots[-1])):
-                del knots[-1], prices[-1], asks[-1], slopes[-1]
-            slopes.append((cap - prices[-1]) / (strike - knots[-1]))
-            knots.append(strike)
-            prices.append(cap)
-            asks.append(side)
-        curve = np.array([knots, prices])
-        if prices != self._prices or knots != self.knots:
-            self.segments = np.array([slopes, curve[0, 1:] - curve[0, :-1]])
-        self.knots, self._prices, self._asks = knots, prices, asks
-        self._binding = {*asks, *self.forward_weights}
-        expected = self._expected = np.interp(self._row_strikes, curve[0], curve[1]) + parity
+        caps = -(limits[self._ask_sides] + parity[self._ask_rows])
+        caps[0], caps[-1] = forward - self._low, 0.0
+        # A point above the lines between any others is no corner, and the last corners are a good guess.
+        corners, strikes = self._corners, self._strikes
+        near = (caps <= np.interp(strikes, strikes[corners], caps[corners])).nonzero()[0]
+        corners = self._corners = near[lower_hull(strikes[near].tolist(), caps[near].tolist())]
+        knots, prices = strikes[corners], caps[corners]
+        lengths = knots[1:] - knots[:-1]
+        curve = knots.tolist(), prices.tolist()
+        if curve != (self.knots, self._prices):
+            self.knots, self._prices = curve
+            self.segments = (prices[1:] - prices[:-1]) / lengths, lengths
+        self._asks = self._ask_sides[corners].tolist()
+        self._binding = {*self._asks, *self.forward_weights}
+        expected = self._expected = np.interp(self._row_strikes, knots, prices) + parity
         tolerance = self._tolerance
         return bool(
-            (slopes[0] + 1) * (knots[1] - knots[0]) >= -tolerance
-            and prices[-2] >= -tolerance
+            self._prices[0] - self._prices[1] <= self.knots[1] - self.knots[0] + tolerance
+            and self._prices[-2] >= -tolerance
             and np.minimum(expected - limits[::2], -limits[1::2] - expected).min() >= -tolerance
         )
 
@@ -111,7 +110,23 @@ class Ceiling:
         in_the_money = np.maximum(self._low - strikes, 0)
         self._constants = np.where(is_option, in_the_money + strikes * (facing < 0), -claims.strikes)
         inside = ((strikes > self._low) & (strikes < self._high)).nonzero()[0]
-        self._options = inside[np.argsort(strikes[inside], kind="stable")]
-        self._ask_sides = 2 * self._options + 1
-        self._strikes: list[float] = [*strikes[self._options].tolist(), self._high]
-        self._ask_list: list[int] = [*self._ask_sides.tolist(), 0]
+        # The points under which the hull lies, by strike. Row 0 stands in at both ends of the range.
+        self._ask_rows = np.concatenate(((0,), inside[np.argsort(strikes[inside], kind="stable")], (0,)))
+        self._ask_sides = 2 * self._ask_rows + 1
+        self._strikes: Floats = np.concatenate(((self._low,), strikes[self._ask_rows[1:]]))
+        self._corners = np.array([0, len(self._strikes) - 1])
+
+
+def lower_hull(xs: list[float], ys: list[float]) -> list[int]:
+    """The corners of the lower convex hull of points sorted by x, of which the first is alone at its x."""
+    corners, slopes = [0], [-math.inf]
+    for point in range(1, len(xs)):
+        x, y, last = xs[point], ys[point], corners[-1]
+        if x == xs[last] and y >= ys[last]:
+            continue
+        while x == xs[last] or (slope := (y - ys[last]) / (x - xs[last])) <= slopes[-1]:
+            del corners[-1], slopes[-1]
+            last = corners[-1]
+        corners.append(point)
+        slopes.append(slope)
+    return corners

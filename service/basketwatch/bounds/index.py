@@ -22,49 +22,48 @@ class Envelope:
             (marginals[asset].ceilings[sign if weight > 0 else -sign], abs(weight))
             for asset, weight in weights.items()
         ]
-        self._seen: list[Floats | None] = [None] * len(weights)
-        self._segments = [np.empty((2, 0))] * len(weights)
+        self._seen: list[object] = [None] * len(weights)
         self._forwards = [0.0] * len(weights)
         self._low = sum(weight * ceiling.knots[0] for ceiling, weight in self._parts)
         self._high = sum(weight * ceiling.knots[-1] for ceiling, weight in self._parts)
+        # All parts' segments, by slope.
+        self._slopes, self._lengths, self._owners = np.empty(0), np.empty(0), np.empty(0, np.intp)
         self.follow(list(weights))
 
     def follow(self, assets: list[str]) -> bool:
         """Merge again if any of these assets' ceilings moved."""
-        moved = False
-        for asset in assets:
-            slot = self._slots.get(asset)
-            if slot is not None and self._parts[slot][0].segments is not self._seen[slot]:
-                ceiling, weight = self._parts[slot]
-                self._seen[slot] = ceiling.segments
-                self._segments[slot] = scaled = ceiling.segments.copy()
-                scaled[1] *= weight
-                self._forwards[slot] = weight * ceiling.forward
-                moved = True
-        if moved:
-            self.forward = sum(self._forwards)
-            slopes, lengths = np.concatenate(self._segments, axis=1)
-            self._order = slopes.argsort()
-            lengths = lengths[self._order]
-            self._strikes = lengths.cumsum() + self._low
-            self._prices = (slopes[self._order] * lengths).cumsum() + (self.forward - self._low)
-        return moved
+        slots = (self._slots[asset] for asset in assets if asset in self._slots)
+        moved = [slot for slot in slots if self._parts[slot][0].segments is not self._seen[slot]]
+        if not moved:
+            return False
+        kept = self._owners != moved[0] if len(moved) == 1 else ~np.isin(self._owners, moved)
+        slopes, lengths, owners = [self._slopes[kept]], [self._lengths[kept]], [self._owners[kept]]
+        for slot in moved:
+            ceiling, weight = self._parts[slot]
+            self._seen[slot], self._forwards[slot] = ceiling.segments, weight * ceiling.forward
+            slopes.append(ceiling.segments[0])
+            lengths.append(weight * ceiling.segments[1])
+            owners.append(np.full(len(slopes[-1]), slot))
+        unsorted = np.concatenate(slopes)
+        order = unsorted.argsort(kind="stable")  # merges sorted runs in linear time
+        self._slopes = unsorted[order]
+        self._lengths, self._owners = np.concatenate(lengths)[order], np.concatenate(owners)[order]
+        self.forward = sum(self._forwards)
+        # The first segment starts at the low end, where the call is the forward less the strike.
+        self._knots = np.concatenate(((self._low,), self._lengths)).cumsum()
+        self._prices = np.concatenate(((self.forward - self._low,), self._slopes * self._lengths)).cumsum()
+        self._prices[-1] = 0.0
+        return True
 
     def values(self, strikes: Floats) -> Floats:
-        # The first segment starts at the low end, where the call is the forward less the strike.
-        knots = np.concatenate(((self._low,), self._strikes))
-        prices = np.concatenate(((self.forward - self._low,), self._prices))
-        prices[-1] = 0.0
-        return np.asarray(np.interp(strikes, knots, prices) + np.maximum(self._low - strikes, 0))
+        return np.asarray(np.interp(strikes, self._knots, self._prices) + np.maximum(self._low - strikes, 0))
 
     def hedge(self, strike: float) -> Hedge:
         """A hedge of minus the call."""
-        hedge = Hedge(min(strike - self._low, 0.0))
+        hedge, owners = Hedge(min(strike - self._low, 0.0)), self._owners
         if strike >= self._high:
             return hedge
-        owners = np.repeat(np.arange(len(self._parts)), [segments.shape[1] for segments in self._segments])
-        owners = owners[self._order]
-        taken = min(int(np.searchsorted(self._strikes, strike)), len(owners) - 1)
+        taken = min(int(np.searchsorted(self._knots[1:], strike)), len(owners) - 1)
         counts = np.bincount(owners[:taken], minlength=len(self._parts)).tolist()
         splits = [ceiling.knots[count] for (ceiling, _), count in zip(self._parts, counts, strict=True)]
         rest = strike - sum(weight * split for (_, weight), split in zip(self._parts, splits, strict=True))

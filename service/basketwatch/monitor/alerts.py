@@ -77,6 +77,12 @@ class Alerts:
         )
         return min(timers, default=None)
 
+    def waiting(self, now: int) -> bool:
+        """Whether any alert needs a look though no bound has moved: its timer is up, or it is in doubt."""
+        return any(
+            a.due is not None and (now >= a.due or a.doubted_since is not None) for a in self.by_key.values()
+        )
+
     def seen(self, key: Hashable, sighting: Sighting, now: int, seq: int) -> AlertEvent | None:
         alert = self.by_key.get(key)
         if alert is None:

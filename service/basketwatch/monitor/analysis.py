@@ -42,6 +42,7 @@ class Analysis:
         self.screen = Screen(book)
         self.work = work
         self._make_route = make_route
+        self._edges: dict[int, tuple[Clash, float, float]] = {}
         self._start()
 
     def _start(self) -> None:
@@ -97,18 +98,31 @@ class Analysis:
         edge = -trade.value(self.screen.discount.factor)
         return capacity(self.book, self.screen, trade, edge, counted_in)
 
-    def arbitrages(self) -> list[tuple[Clash, Portfolio]]:
-        """The clashes with enough edge, each with its portfolio: bought, its largest quantity 1."""
-        found = []
-        for clash in self.route.clashes + self.solver.own_clashes:
-            if positions := clash.hedge.positions:
-                portfolio = priced(clash.hedge, self.screen, -1 / max(map(abs, positions.values())))
-                rounding = max(tolerance(self.book, name) for name in {c.underlying for c in positions})
-                if -portfolio.value(self.screen.discount.factor) > least_edge(self.min_edge, rounding):
-                    found.append((clash, portfolio))
-        return found
+    def arbitrages(self) -> list[tuple[Clash, float]]:
+        """The clashes with enough edge, and their edges."""
+        clashes = self.route.clashes + self.solver.own_clashes
+        if not clashes:
+            return []
+        # A clash is made anew whenever one of its prices changes, so its edge is worked out once.
+        known = self._edges
+        self._edges = {id(c): known.get(id(c)) or (c, *self._edge_and_rounding(c)) for c in clashes}
+        return [
+            (c, edge)
+            for c, edge, rounding in self._edges.values()
+            if edge > least_edge(self.min_edge, rounding)
+        ]
 
-    def conflict(self, clash: Clash, portfolio: Portfolio) -> Conflict:
+    def _edge_and_rounding(self, clash: Clash) -> tuple[float, float]:
+        underlyings = {contract.underlying for contract in clash.hedge.positions}
+        edge = -self._arbitrage(clash).value(self.screen.discount.factor)
+        return edge, max((tolerance(self.book, name) for name in underlyings), default=np.inf)
+
+    def _arbitrage(self, clash: Clash) -> Portfolio:
+        """Bought, and scaled so that its largest quantity is 1."""
+        return priced(clash.hedge, self.screen, -1 / max(map(abs, clash.hedge.positions.values()), default=1))
+
+    def conflict(self, clash: Clash) -> Conflict:
+        portfolio = self._arbitrage(clash)
         largest = max(portfolio.legs, key=lambda leg: round(abs(leg.quantity), 9))
         size, profit, early_assignment = self.capacity(portfolio, largest.underlying)
         is_reference = clash.contract.underlying not in self.book.watched_baskets
@@ -146,7 +160,7 @@ class Analysis:
                 self._target_result(number, gaps[2 * number : 2 * number + 2].tolist(), breaches)
                 for number in self.targets.listed.tolist()
             ),
-            conflicts=tuple(self.conflict(*arbitrage) for arbitrage in self.arbitrages()),
+            conflicts=tuple(self.conflict(clash) for clash, _ in self.arbitrages()),
             excluded=tuple(excluded),
             warnings=(*self.warnings(), *failures),
         )

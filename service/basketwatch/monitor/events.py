@@ -43,11 +43,17 @@ class _AlertData(_Data, frozen=True, kw_only=True):
     reason: Reason | None = None
     """Why it closed."""
     edge: float
+    """The trade's least profit per unit of the underlying, in today's money and net of fees."""
     size: float | None
+    """Contracts of the target, or of a conflict's largest leg, that the displayed sizes allow."""
     profit: float | None
+    """The least profit at that size."""
     depends_on_range: bool
+    """False only if the trade is proven not to lose above the assets' `max` too."""
     early_assignment: bool
+    """The trade is short an American option."""
     portfolio: Portfolio
+    """The proof. It is sold in a breach of the lower bound, and otherwise bought."""
 
 
 class BreachData(_AlertData, frozen=True, kw_only=True):
@@ -56,9 +62,12 @@ class BreachData(_AlertData, frozen=True, kw_only=True):
     type: OptionType
     strike: float
     side: BoundSide
+    """upper: the bid is above the upper bound. lower: the ask is below the lower bound."""
     quote: float
+    """That bid or ask, net of fees."""
     quote_ts: Timestamp | None
     bound: float
+    """The portfolio's value today."""
 
     @property
     def alert_id(self) -> str:
@@ -69,6 +78,7 @@ class ConflictData(_AlertData, frozen=True, kw_only=True):
     conflict_id: str
     underlyings: tuple[str, ...]
     excluded: tuple[Excluded, ...]
+    """The quotes that are left out of the bounds until they fit again."""
 
     @property
     def alert_id(self) -> str:
@@ -90,6 +100,7 @@ class BoundsData(_Data, frozen=True, kw_only=True):
 class _Envelope(Struct, frozen=True, kw_only=True, tag_field="type"):
     specversion: Literal["1.0"] = "1.0"
     id: str
+    """The same when the event is delivered again."""
     source: str = "/basketwatch"
     subject: str
     time: str

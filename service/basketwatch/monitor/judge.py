@@ -50,10 +50,10 @@ class Judge:
         seen: dict[Hashable, Sighting] = {}
         if arbitrages := analysis.arbitrages():
             self._follow_blame([clash for clash, _ in arbitrages])
-        for clash, portfolio in arbitrages:
-            edge = -portfolio.value(analysis.screen.discount.factor)
-            prove = partial(self._conflict_event, clash, portfolio)
-            seen[ConflictKey(clash.contract, clash.side)] = Sighting(edge, prove)
+        for clash, edge in arbitrages:
+            seen[ConflictKey(clash.contract, clash.side)] = Sighting(
+                edge, partial(self._conflict_event, clash)
+            )
         for goal, edge in analysis.breaches().items():
             key = BreachKey(analysis.targets.contracts[goal >> 1], bool(goal & 1))
             seen[key] = Sighting(edge, partial(self._breach_event, goal))
@@ -62,12 +62,12 @@ class Judge:
     def _follow_blame(self, clashes: list[Clash]) -> None:
         """A conflict stays the same alert when the blame moves to another side of its trade."""
         alerts = self._alerts.by_key
-        present = {ConflictKey(clash.contract, clash.side): sides_of(clash.hedge) for clash in clashes}
+        present = {ConflictKey(clash.contract, clash.side): clash.hedge for clash in clashes}
         orphans = [key for key in alerts if isinstance(key, ConflictKey) and key not in present]
-        for key, sides in present.items():
+        for key, hedge in present.items():
             if key not in alerts:
                 for old in orphans:
-                    if old in sides or key in alerts[old].needs:
+                    if old in sides_of(hedge) or key in alerts[old].needs:
                         self._alerts.rename(old, key)
                         orphans.remove(old)
                         break
@@ -171,10 +171,10 @@ class Judge:
         key = subject(book.name, analysis.expiry, contract)
         return BreachEvent(id=stamp.event_id, subject=key, time=format_time(stamp.now), data=data)
 
-    def _conflict_event(self, clash: Clash, portfolio: Portfolio, stamp: Stamp) -> AlertEvent | None:
+    def _conflict_event(self, clash: Clash, stamp: Stamp) -> AlertEvent | None:
         analysis = self._analysis
-        conflict = analysis.conflict(clash, portfolio)
-        if not self._admissible(portfolio, conflict.depends_on_range):
+        conflict = analysis.conflict(clash)
+        if not self._admissible(conflict.portfolio, conflict.depends_on_range):
             return None
         self._alerts.by_key[ConflictKey(clash.contract, clash.side)].needs = sides_of(clash.hedge)
         data = ConflictData(

@@ -90,16 +90,7 @@ class Watch:
             touched = self._apply(shown, now, rediscount=now >= self._next_discount)
         if self.alerts.by_key or (budget is not None and self.busy):
             self._tighten(budget, now)
-        route = analysis.solver.route
-        state = (route and route.outer, route and route.clashes)
-        judged, self._judged = self._judged, state
-        if (
-            judged
-            and state[0] is judged[0]
-            and state[1] is judged[1]
-            and not touched
-            and not self.alerts.by_key
-        ):
+        if not (self._moved() or touched or (self.alerts.by_key and (stale or self.alerts.waiting(now)))):
             return []
         if self._implied and shown and not self._judge.sightings().keys() <= self.alerts.by_key.keys():
             self._apply({}, now, rediscount=True)  # never alert on a factor that the quotes have left behind
@@ -109,6 +100,12 @@ class Watch:
         self.analysis.apply(self.analysis.screen.drop_all())
         self._next_discount = 0
         return self.alerts.close(reason, now, seq)
+
+    def _moved(self) -> bool:
+        """Whether a bound or a conflict has changed since the last call."""
+        route, before = self.analysis.solver.route, self._judged
+        outer, clashes = self._judged = (route and route.outer, route and route.clashes)
+        return before is None or outer is not before[0] or clashes is not before[1]
 
     def _apply(self, shown: Shown, now: int, *, rediscount: bool) -> bool:
         analysis = self.analysis
