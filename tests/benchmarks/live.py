@@ -1,6 +1,5 @@
 """The running service on Mosquitto, with the dow30 book."""
 
-import asyncio
 import json
 import socket
 import subprocess
@@ -15,11 +14,11 @@ from statistics import median
 
 import numpy as np
 import pytest
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import NewTopic
 
 from basketwatch.market.times import format_time
 from tests.support.brokers import kafka_server, mosquitto
-from tests.support.running import Running, call, command, publish, write_config
+from tests.support.running import Running, administer, call, command, kafka_records, publish, write_config
 from tests.support.shared import ROOT, shared
 
 FLOOD = 100_000
@@ -29,6 +28,8 @@ SECONDS = 20
 PROBE_EVERY = 25
 """Of this many quotes, one opens or resolves a breach."""
 PROBE = ("DIA", "call", 155.0)
+MISPRICED = 181.0
+"""A bid above the bound. As is usual on an index, it conflicts with its own chain too."""
 NEVER_STALE = {"stale_after": "never"}
 
 
@@ -40,7 +41,7 @@ def _market():
 
 
 def _probe(breach, **fields):
-    return call(PROBE[0], PROBE[2], 190 if breach else 170, 195, **fields)
+    return call(PROBE[0], PROBE[2], MISPRICED if breach else 179.2, 181.6, **fields)
 
 
 def _stamped(ticks, count):
@@ -120,7 +121,9 @@ def _flood_service(mqtt, book, snapshot, ticks):
 
         def last_breach():
             time.sleep(0.5)  # the event says when it was raised, so looking can be rare
-            return [e for e in run.events() if e["data"]["quote"] == 190 and e["data"]["seq"] == FLOOD + 1]
+            return [
+                e for e in run.events() if e["data"]["quote"] == MISPRICED and e["data"]["seq"] == FLOOD + 1
+            ]
 
         end = datetime.fromisoformat(run.wait(last_breach, "the last quote's breach")[0]["time"]).timestamp()
         cpu = (_cpu_seconds(run.process.pid) - before) / FLOOD
@@ -171,44 +174,41 @@ def _send_steadily(mqtt, quotes, probes):
             wire.sendall(packet)
 
 
-async def _delays(mqtt, kafka, topic, quotes, sent_at):
-    """Milliseconds from sending each mispriced probe to reading its record from Kafka."""
-    async with AIOKafkaConsumer(bootstrap_servers=kafka.address) as consumer:
-        cluster = await consumer._client.fetch_all_metadata()
-        partitions = [TopicPartition(topic, number) for number in cluster.partitions_for_topic(topic)]
-        consumer.assign(partitions)
-        await consumer.seek_to_end()
-        sending = asyncio.create_task(asyncio.to_thread(_send_steadily, mqtt, quotes, True))
-        delays = []
-        while (batches := await consumer.getmany(timeout_ms=1000)) or not sending.done():
-            now = time.time_ns()
-            times = [sent_at(json.loads(record.value)) for records in batches.values() for record in records]
-            delays += [(now - sent) / 1e6 for sent in times if sent]
-        await sending
-    return delays
+def _delays(mqtt, kafka, topic, ticks, sent_at):
+    """Milliseconds from sending each mispriced probe to the broker's own stamp on its record."""
+    _send_steadily(mqtt, _stamped(ticks, RATE * SECONDS), probes=True)
+    time.sleep(1)
+    records = kafka_records(kafka, topic)
+    assert all(record.timestamp_type == 1 for record in records)  # LogAppendTime, cut to the millisecond
+    times = ((record.timestamp, sent_at(json.loads(record.value))) for record in records)
+    return [appended + 0.5 - sent / 1e6 for appended, sent in times if sent]
 
 
 def latency():
-    """From a mispriced quote leaving its publisher to a consumer reading the breach, outbox included."""
+    """From a mispriced quote leaving its publisher to Kafka appending the breach, outbox included."""
 
     def breach_sent_at(event):
-        return (
-            event["data"]["state"] == "opened" and event["data"]["quote"] == 190 and event["data"]["quote_ts"]
-        )
+        data = event["data"]
+        return (data["state"], data["quote"]) == ("opened", MISPRICED) and data["quote_ts"]
 
     book, snapshot, ticks = _market()
     with tempfile.TemporaryDirectory() as folder, mosquitto(folder) as mqtt, kafka_server(folder) as kafka:
+        stamping = {"message.timestamp.type": "LogAppendTime"}
+        topics = [
+            NewTopic(f"{kafka.prefix}.{t}", 1, 1, topic_configs=stamping) for t in ("breaches", "copies")
+        ]
+        administer(kafka, lambda client: client.create_topics(topics))
         with _warm_service(mqtt, book, snapshot, kafka=kafka) as run:
             run.wait_metric("connected", 2)
-            quotes = _stamped(ticks, RATE * SECONDS)
-            ours = asyncio.run(_delays(mqtt, kafka, f"{kafka.prefix}.breaches", quotes, breach_sent_at))
-        topic = f"{kafka.prefix}.forwarded"
-        with _subscriber("forward", mqtt.url, kafka.address, topic):
-            floor = asyncio.run(_delays(mqtt, kafka, topic, quotes, lambda q: q["bid"] == 190 and q["ts"]))
+            ours = _delays(mqtt, kafka, "breaches", ticks, breach_sent_at)
+        with _subscriber("forward", mqtt.url, kafka.address, f"{kafka.prefix}.copies"):
+            floor = _delays(
+                mqtt, kafka, "copies", ticks, lambda quote: quote["bid"] == MISPRICED and quote["ts"]
+            )
     offered = RATE * SECONDS // PROBE_EVERY // 2
     assert len(floor) == offered and 0 < len(ours) <= offered
     return [
-        f"latency at {RATE:,} quotes/s, quote to Kafka consumer; {len(ours)} of {offered} breaches, "
+        f"latency at {RATE:,} quotes/s, quote to Kafka; {len(ours)} of {offered} breaches, "
         f"each {PROBE_EVERY * 1000 // RATE} ms long, were seen",
         *(
             f"  {name}: p50 {np.percentile(delays, 50):.1f} ms, p99 {np.percentile(delays, 99):.1f} ms"

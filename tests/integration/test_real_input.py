@@ -45,6 +45,4 @@ def test_trio_from_publish_to_kcat_verify_and_prometheus(tmp_path, kafka):
     assert breach["edge"] == pytest.approx(9.5 - breach["bound"])
     verified = command("verify", config, "-", input=read)
     assert verified.returncode == 0, verified.stdout
-    print(
-        f"bound {breach['bound']}, seq {breach['seq']}, {solves:g} LP solves\n{verified.stdout}{verified.stderr}"
-    )
+    print(f"bound {breach['bound']}, seq {breach['seq']}, {solves:g} LP solves; {verified.stdout}")

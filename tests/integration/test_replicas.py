@@ -1,6 +1,5 @@
 """Books shared out by Kafka's consumer group, with quotes from the bridge or from a plain topic."""
 
-import asyncio
 import json
 import signal
 import time
@@ -45,13 +44,13 @@ def watched(replica):
 
 def time_out(kafka, silent):
     """Apache Kafka drops a member after its session timeout. noida-db never does, so this does it."""
+    time.sleep(SESSION_TIMEOUT)
     if isinstance(kafka, Cluster):
         return
 
     async def drop(client):
         (response,) = await client.describe_consumer_groups([kafka.prefix])
         (member,) = [m[0] for m in response.groups[0][5] if m[1].endswith(f"-{silent.process.pid}")]
-        await asyncio.sleep(SESSION_TIMEOUT)
         await client._send_request(LeaveGroupRequest(kafka.prefix, member))
 
     administer(kafka, drop)

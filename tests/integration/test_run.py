@@ -61,7 +61,7 @@ def test_every_message_is_counted_and_bad_ones_are_logged_within_limits(tmp_path
         once = dict.fromkeys(("applied", "unchanged", "out_of_order", "crossed", "unmatched"), 1)
         assert counts == {**once, "invalid": 40, "refused": 0}
         lines = run.logs("bad message")
-        assert 10 <= len(lines) < 40
+        assert 20 <= len(lines) < 40
         assert lines[0]["topic"] == "quotes/test" and "JSON" in lines[0]["cause"]
         assert run.metric("last_quote_timestamp_seconds") >= ts / 1000
 

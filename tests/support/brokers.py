@@ -71,7 +71,6 @@ class Server:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
     def stop(self):
-        """With SIGTERM: noida-db forgets its last second of acknowledged writes on SIGKILL."""
         if self._process is not None and self._process.poll() is None:
             self._process.terminate()
             self.thaw()
@@ -131,6 +130,22 @@ def mqtt_server(folder):
     return (mosquitto if os.environ.get("BASKETWATCH_TEST_MQTT") == "mosquitto" else nats)(folder)
 
 
+class Noida(Server):
+    def __init__(self, folder):
+        port = free_port()
+        self._binary = files("noida_db") / "noida-db"  # the console script would hide its process id
+        self._data = ["--data-dir", folder]
+        options = ["--only", "kafka", "--host", "127.0.0.1", "--kafka-port", port]
+        super().__init__([self._binary, "start", *options, *self._data], port, folder)
+
+    def stop(self):
+        """Its own command first: on a signal alone, it acknowledges writes that it then does not save."""
+        if self._process is not None and self._process.poll() is None:
+            self.thaw()
+            subprocess.run([self._binary, "stop", "kafka", *self._data], capture_output=True, timeout=60)
+        super().stop()
+
+
 class Cluster:
     """Somebody's running Kafka."""
 
@@ -153,12 +168,7 @@ class Cluster:
 
 def kafka_server(folder):
     """With `address`, and a `prefix` for topics that no other test uses."""
-    if address := os.environ.get("BASKETWATCH_TEST_KAFKA"):
-        server = Cluster(address)
-    else:
-        port = free_port()
-        binary = files("noida_db") / "noida-db"  # the console script would hide its process id
-        options = ["--only", "kafka", "--host", "127.0.0.1", "--kafka-port", port, "--data-dir", folder]
-        server = Server([binary, "start", *options], port, folder)
+    address = os.environ.get("BASKETWATCH_TEST_KAFKA")
+    server = Cluster(address) if address else Noida(folder)
     server.prefix = f"test-{secrets.token_hex(4)}"
     return server

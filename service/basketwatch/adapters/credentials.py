@@ -1,5 +1,6 @@
 """Reads the files that a broker's section names."""
 
+import json
 import ssl
 from pathlib import Path
 
@@ -11,7 +12,8 @@ def read_password(section: Credentials) -> str | None:
     if section.password_file is None:
         return section.password
     try:
-        return Path(section.password_file).read_text(encoding="utf-8-sig").rstrip("\r\n")
+        data = Path(section.password_file).read_bytes()
+        return data.decode(json.detect_encoding(data)).strip("\ufeff\r\n")  # PowerShell writes UTF-16
     except OSError as error:
         raise InputError(f"cannot read password_file {section.password_file}: {error.strerror}") from None
     except ValueError:

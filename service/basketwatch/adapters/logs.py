@@ -8,7 +8,7 @@ from typing import Any
 
 import structlog
 
-_BURST = 10
+_BURST = 20
 _WINDOW = 10.0
 _LONGEST_TEXT = 2000
 
@@ -16,7 +16,7 @@ log: structlog.stdlib.BoundLogger = structlog.wrap_logger(logging.getLogger("bas
 
 
 class Throttle:
-    """Lets ten lines of one kind through in ten seconds. The next one says how many were left out."""
+    """Lets twenty lines of one kind through in ten seconds. The next one says how many were left out."""
 
     def __init__(self) -> None:
         self._windows: dict[str, tuple[float, int]] = {}
@@ -66,7 +66,16 @@ def configure_logs(level: int = logging.INFO) -> None:
     # These repeat, many times a second, failures that reach us as exceptions and are logged once.
     for library in ("aiokafka", "mqtt", "aiohttp.server"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_not_an_echo)
     structlog.configure(processors=[structlog.stdlib.ProcessorFormatter.wrap_for_formatter])
+
+
+def _not_an_echo(record: logging.LogRecord) -> bool:
+    """A client that we have given up on leaves tasks and futures that fail with nobody to hear."""
+    error = record.exc_info[1] if record.exc_info else None
+    from_a_client = type(error).__module__.startswith(("aiokafka", "aiomqtt"))
+    text = record.getMessage()
+    return not ((from_a_client and "never retrieved" in text) or "<aiokafka." in text)
 
 
 def _escape(_logger: object, _method: str, fields: MutableMapping[str, Any]) -> MutableMapping[str, Any]:

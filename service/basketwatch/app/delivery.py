@@ -79,6 +79,8 @@ class Delivery:
                         self._to_send[kind].clear()
                         rows = await self._head(kind, 1 if suspects else _BATCH)
                         await send([row.record for row in rows])
+                        if not self._connected[kind]:
+                            log.info("sending events", type=kind, pending=self._pending(kind))
                         self._connected[kind] = True
                         self._metrics.published.labels(kind).inc(len(rows))
                         suspects = max(suspects - 1, 0)

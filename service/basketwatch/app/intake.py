@@ -1,6 +1,7 @@
 """A quote's first stop: decoded, counted and put on the board. Runs for every message, so it is lean."""
 
 import time
+import traceback
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -55,7 +56,10 @@ class Intake:
             return self.decoder.decode(payload, topic)
         except InputError as error:
             self.refuse(error, topic)
-            return ()
+        except Exception:  # our bug, but a retained message would bring it back at every start
+            self._metrics.outcomes["invalid"] += 1
+            throttled.error("the decoder failed", topic=topic[:200], exception=traceback.format_exc())
+        return ()
 
     def refuse(self, error: InputError, topic: str) -> None:
         self._metrics.outcomes["invalid"] += 1

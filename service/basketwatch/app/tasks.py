@@ -50,4 +50,4 @@ async def cancel(*tasks: "asyncio.Future[Any]") -> None:
     while left := [task for task in tasks if not task.done()]:
         for task in left:
             task.cancel()
-        await asyncio.wait(left, timeout=0.5)
+        await asyncio.wait(left, timeout=1)

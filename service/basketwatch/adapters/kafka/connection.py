@@ -19,6 +19,7 @@ TIMEOUT = 5.0
 _GOODBYE = 1.0
 _MAX_REQUEST_BYTES = 64 * 2**20
 """High, so that the topic's own max.message.bytes decides."""
+_closing: set["asyncio.Task[None]"] = set()
 
 
 class Outgoing(NamedTuple):
@@ -70,6 +71,9 @@ async def consumer(settings: KafkaSettings, **options: object) -> AsyncIterator[
     client = AIOKafkaConsumer(**_options(settings) | options, enable_auto_commit=False)
 
     async def cut() -> None:  # stop() gets no further than a coordinator that does not answer
+        for name in ("_heartbeat_task", "_commit_refresh_task"):
+            if task := getattr(client._coordinator, name, None):
+                task.cancel()
         if client._fetcher is not None:
             await client._fetcher.close()
 
@@ -89,21 +93,22 @@ async def _running(
         cause = str(error) or ("no answer" if isinstance(error, TimeoutError) else type(error).__name__)
         raise BrokerError(f"Kafka at {settings.bootstrap_servers}: {cause}") from None
     finally:
-        for stop in stops:
-            await _briefly(stop)
+        closing = asyncio.create_task(_close(stops))  # goes on even if we are cancelled
+        _closing.add(closing)
+        closing.add_done_callback(_closing.discard)
+        await asyncio.wait([closing])
 
 
-async def _briefly(stop: Callable[[], Awaitable[None]]) -> None:
-    """In a task, because aiokafka both swallows our cancellations and lets its own escape."""
+async def _close(stops: Iterable[Callable[[], Awaitable[None]]]) -> None:
+    """Each in a task, because aiokafka both swallows our cancellations and lets its own escape."""
 
-    async def quietly() -> None:
+    async def quietly(stop: Callable[[], Awaitable[None]]) -> None:
         with suppress(Exception):
             await stop()
 
-    task = asyncio.create_task(quietly())
-    try:
+    for stop in stops:
+        task = asyncio.create_task(quietly(stop))
         await asyncio.wait([task], timeout=_GOODBYE)
-    finally:
         task.cancel()
 
 

@@ -14,7 +14,8 @@ from typing import NamedTuple, NoReturn
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from aiokafka.errors import CommitFailedError, IllegalStateError
+from aiokafka.errors import KafkaError
+from aiokafka.protocol.commit import OffsetCommitRequest
 
 from basketwatch.adapters.kafka.connection import consumer
 from basketwatch.adapters.kafka.tail import Positions
@@ -25,7 +26,9 @@ SESSION_TIMEOUT = 10.0
 """How long the group waits for a silent member before it moves its partitions."""
 _LEASE = 6.0
 _RENEWAL = 1.0
-_JOIN_TIMEOUT = 30.0
+_REBALANCE = 30.0
+_GIVE_UP = 35.0
+"""After this long without a renewal, start again with a new client."""
 
 
 class Lease(NamedTuple):
@@ -52,26 +55,57 @@ async def hold_lease(
         client_id=f"basketwatch-{socket.gethostname()}-{os.getpid()}",  # so that tools show who owns what
         partition_assignment_strategy=[StickyPartitionAssignor],  # a book that moves starts cold
         session_timeout_ms=int(SESSION_TIMEOUT * 1000),
+        rebalance_timeout_ms=int(_REBALANCE * 1000),
         heartbeat_interval_ms=int(_RENEWAL * 1000),
     ) as client:
+        _keep_member_id(client)
         member = _Member(client)
         client.subscribe([topic], listener=member)
-        while True:
-            async with asyncio.timeout(_JOIN_TIMEOUT):
+        async with asyncio.timeout(_GIVE_UP) as deadline:
+            while True:
                 await client.getmany()  # shows that we are alive, and raises the coordinator's errors
-                while not member.settled:
-                    await member.news(_RENEWAL)
-                    await client.getmany()
-            owned, asked, read = client.assignment(), time.monotonic(), positions()
-            with suppress(CommitFailedError, IllegalStateError):  # a rebalance has begun
-                async with asyncio.timeout(SESSION_TIMEOUT):
-                    if owned:
-                        await client.commit({partition: read.get(partition, 0) for partition in owned})
-                    else:
-                        await client.topics()
-                partitions = len(client.partitions_for_topic(topic) or ()) or partitions
-                on_lease(Lease(frozenset(p.partition for p in owned), partitions, asked + _LEASE))
-            await member.news(_RENEWAL)
+                owned, asked, read = client.assignment(), time.monotonic(), positions()
+                if member.settled and await _commit(
+                    client, topic, {p.partition: read.get(p, 0) for p in owned}
+                ):
+                    partitions = len(client.partitions_for_topic(topic) or ()) or partitions
+                    on_lease(Lease(frozenset(p.partition for p in owned), partitions, asked + _LEASE))
+                    deadline.reschedule(asyncio.get_running_loop().time() + _GIVE_UP)
+                await member.news(_RENEWAL)
+
+
+async def _commit(client: AIOKafkaConsumer, topic: str, offsets: dict[int, int]) -> bool:
+    """Whether Kafka took it. aiokafka's own heartbeats deal with whatever made it refuse.
+
+    Its `commit` would start another rebalance on losing a race with one.
+    """
+    group = client._coordinator
+    if group.generation <= 0:
+        return False
+    rows = [(partition, offset, "") for partition, offset in offsets.items()]
+    request = OffsetCommitRequest(group.group_id, group.generation, group.member_id, -1, [(topic, rows)])
+    try:
+        response = await group._send_req(request)
+    except KafkaError:  # the coordinator may be moving to another broker, which the lease can outlast
+        return False
+    return not any(code for _, results in response.topics for _, code in results)
+
+
+def _keep_member_id(client: AIOKafkaConsumer) -> None:
+    """After missing a generation, rejoin under the same id unless that is refused too.
+
+    aiokafka takes a new id at once, and the whole group then waits for the old one to time out.
+    """
+    group = client._coordinator
+    reset = group.reset_generation
+
+    def reset_generation() -> None:
+        member_id, was_in = group.member_id, group.generation > 0
+        reset()
+        if was_in:
+            group.member_id = member_id
+
+    group.reset_generation = reset_generation
 
 
 class _Member(ConsumerRebalanceListener):  # type: ignore[misc]

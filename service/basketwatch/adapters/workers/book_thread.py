@@ -127,7 +127,7 @@ class BookThread:
     def _tighten(self) -> None:
         start = time.monotonic()
         owed_until, end = start + self._credit, start + _SLICE
-        timer_abort = start + self._seconds_to_timer() + _PATIENCE
+        timer_abort = start + self._seconds_to_timer(alerts_only=True) + _PATIENCE
 
         def pause() -> bool:
             now = time.monotonic()
@@ -141,8 +141,8 @@ class BookThread:
         self._pass_on(self._monitor.step((), time.time_ns(), self._seq, Budget(pause=pause, abort=abort)))
         self._credit = max(self._credit - (time.monotonic() - start), 0 if self._inbox.empty() else -_SLICE)
 
-    def _seconds_to_timer(self) -> float:
-        due = self._monitor.due()
+    def _seconds_to_timer(self, *, alerts_only: bool = False) -> float:
+        due = self._monitor.due(alerts_only=alerts_only)
         return math.inf if due is None else (due - time.time_ns()) / SECOND
 
     def _pass_on(self, events: Sequence[Event], *, batch_done: bool = False) -> None:
