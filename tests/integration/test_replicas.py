@@ -144,6 +144,17 @@ def test_replicas_learn_when_the_bridge_loses_its_feed_or_dies(tmp_path, mqtt, k
         replica.wait_on_kafka(kafka, *story, "unknown:feed_lost")
 
 
+def test_sighup_adds_a_book_to_the_bridge_and_a_replica(tmp_path, mqtt, kafka):
+    with program(tmp_path, "bridge", mqtt, kafka) as bridge, program(tmp_path, "r", mqtt, kafka) as replica:
+        publish(mqtt, mispriced())
+        replica.wait_on_kafka(kafka, "opened")
+        for process in (replica, bridge):
+            process.config.write_text(book("pair").replace('"pair"', '"twin"') + process.config.read_text())
+            process.send_signal(signal.SIGHUP)
+        replica.wait_on_kafka(kafka, "opened", "opened")  # from the quotes that the bridge already held
+        assert watched(replica) == {"pair", "twin"}
+
+
 @pytest.mark.parametrize("frozen", ["kafka", "replica"])
 def test_a_replica_that_is_cut_off_stops_alerting_and_then_rebuilds(tmp_path, kafka, frozen):
     produce(kafka, "market", {"value": json.dumps(mispriced()).encode()})

@@ -1,5 +1,6 @@
 """`run` on a real MQTT broker, with events on standard output."""
 
+import re
 import signal
 import socket
 import subprocess
@@ -21,6 +22,7 @@ from tests.support.running import (
     target,
     write_config,
 )
+from tests.support.shared import ROOT
 
 
 def test_a_breach_and_a_conflict_from_opening_to_closing(tmp_path, mqtt):
@@ -82,6 +84,8 @@ def test_metrics_exist_from_the_start_and_pass_promtool(tmp_path, mqtt):
         assert run.metric("target_bound", strike="150", side="upper") == pytest.approx(15)
         assert (len(run.samples("target_bound")), run.metric("targets_omitted")) == (4, 1)
         text = run.get("/metrics")[1]
+    manual = (ROOT / "docs/metrics.md").read_text()
+    assert [name for name in re.findall(r"# TYPE basketwatch_(\w+)", text) if f"`{name}`" not in manual] == []
     checked = subprocess.run(
         [program("promtool"), "check", "metrics"], input=text, capture_output=True, text=True
     )

@@ -126,9 +126,11 @@ class Delivery:
     async def _remove(self, rows: list[Row]) -> None:
         if rows and rows[0].kind != "bounds":
             await self._on_disk(partial(self._outbox.remove, rows[-1]))
+            return
         for row in rows:
-            if self._bounds.get(row.record.key) is row:  # unless a newer one has come meanwhile
-                del self._bounds[row.record.key]
+            newest = self._bounds.pop(row.record.key)
+            if newest is not row:  # it came meanwhile, and goes to the back so that no book starves
+                self._bounds[row.record.key] = newest
 
     def _on_disk(self, call: Callable[[], _T]) -> "asyncio.Future[_T]":
         return asyncio.get_running_loop().run_in_executor(self._disk, call)
