@@ -72,7 +72,7 @@ def _subscriber(*arguments):
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
         try:
             assert process.stdout.readline() == "ready\n"
-            yield process.stdout
+            yield process
         finally:
             process.kill()
 
@@ -135,11 +135,12 @@ def _flood_service(mqtt, book, snapshot, ticks):
 
 
 def _flood_subscriber(mqtt, name, ticks):
-    with _subscriber(name, mqtt.url, FLOOD) as output, _wire(mqtt) as wire:
+    with _subscriber(name, mqtt.url, FLOOD) as process, _wire(mqtt) as wire:
         data = b"".join(map(_packet, _stamped(ticks, FLOOD)))
-        start = time.time()
+        start, before = time.time(), _cpu_seconds(process.pid)
         wire.sendall(data)
-        return FLOOD / (float(output.readline()) - start)
+        end = float(process.stdout.readline())
+        return FLOOD / (end - start), (_cpu_seconds(process.pid) - before) / FLOOD
 
 
 def live():
@@ -149,17 +150,19 @@ def live():
         rounds = [
             (
                 *_flood_service(mqtt, book, snapshot, ticks),
-                _flood_subscriber(mqtt, "iterate", ticks),
-                _flood_subscriber(mqtt, "handover", ticks),
+                *_flood_subscriber(mqtt, "iterate", ticks),
+                *_flood_subscriber(mqtt, "handover", ticks),
             )
             for _ in range(ROUNDS)
         ]
-    ours, solves, cpu, iterate, handover = map(median, zip(*rounds, strict=True))
+    ours, solves, cpu, iterate, iterate_cpu, handover, handover_cpu = map(median, zip(*rounds, strict=True))
     return [
         f"live dow30: run takes {ours:,.0f} quotes/s in {solves:,.0f} solves/s, "
         f"at {cpu * 1e6:.0f} µs of the main process's CPU a quote",
-        f"  a subscriber that only decodes: {iterate:,.0f} quotes/s (run: {ours / iterate:.0%})",
-        f"  the same without aiomqtt's iterator: {handover:,.0f} quotes/s (run: {ours / handover:.0%})",
+        f"  a subscriber that only decodes: {iterate:,.0f} quotes/s at {iterate_cpu * 1e6:.0f} µs "
+        f"(run: {ours / iterate:.0%})",
+        f"  the same on run's own MQTT adapter: {handover:,.0f} quotes/s at {handover_cpu * 1e6:.0f} µs "
+        f"(run: {ours / handover:.0%})",
     ]
 
 

@@ -26,7 +26,7 @@ async def iterate(url, count):
 
 
 async def handover(url, count):
-    """The same without the iterator, as `run` reads."""
+    """The same through our own MQTT adapter, which reads in blocks and skips the iterator."""
 
     class Counter:
         left = int(count)

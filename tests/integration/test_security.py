@@ -40,7 +40,7 @@ def guarded_mqtt(folder):
     if os.environ.get("BASKETWATCH_TEST_MQTT") != "mosquitto":
         tls = f'tls {{ cert_file: "{server}", key_file: "{server}", ca_file: "{ca}", verify: true }}'
         return nats(folder, f'{tls}\nauthorization {{ username: desk, password: "{PASSWORD}" }}')
-    subprocess.run([program("mosquitto_passwd"), "-cb", folder / "users", "desk", PASSWORD], check=True)
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", folder / "users", "desk", PASSWORD], check=True)
     tls = f"cafile {ca}\ncertfile {server}\nkeyfile {server}\nrequire_certificate true"
     return mosquitto(folder, f"{tls}\npassword_file {folder / 'users'}")
 

@@ -5,7 +5,7 @@ import secrets
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import NoReturn, Protocol
+from typing import Any, NoReturn, Protocol
 
 import aiomqtt
 
@@ -16,6 +16,8 @@ from basketwatch.adapters.sections import MqttSettings, seconds
 from basketwatch.market.errors import InputError
 
 _TIMEOUT = 5.0
+_BLOCK = 16_384
+"""A whole TLS record, so that none is left half read where the event loop cannot see it."""
 
 
 class Listener(Protocol):
@@ -28,6 +30,32 @@ class Listener(Protocol):
 
     def down(self) -> None:
         """The connection is lost, and messages may be missed."""
+
+
+class _ReadAhead:
+    """A socket that is read in blocks. paho alone makes four system calls and a loop turn per message."""
+
+    def __init__(self, sock: Any) -> None:
+        self._sock = sock
+        self._block, self._read = b"", 0
+
+    def recv(self, size: int) -> bytes:
+        if not self._block:
+            self._block, self._read = self._sock.recv(_BLOCK), 0
+        elif self._read == len(self._block):
+            raise BlockingIOError  # one block to a turn, or a flood would never let the loop go
+        data = self._block[self._read : self._read + size]
+        self._read += len(data)
+        return data
+
+    def pending(self) -> int:
+        """aiomqtt asks after each message, and reads on in the same turn while this is not 0."""
+        if self._read == len(self._block):
+            self._block, self._read = b"", 0
+        return len(self._block) - self._read
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sock, name)
 
 
 @asynccontextmanager
@@ -70,7 +98,7 @@ async def listen(settings: MqttSettings, listener: Listener) -> NoReturn:
     """Pass on one connection's messages, until it fails with BrokerError."""
 
     class Handover(asyncio.Queue[aiomqtt.Message]):
-        """Queues nothing. aiomqtt's own iterator makes a task for each message, which halves the rate."""
+        """Queues nothing. aiomqtt's own iterator makes a task for each message."""
 
         def put_nowait(self, message: aiomqtt.Message) -> None:
             try:
@@ -82,6 +110,8 @@ async def listen(settings: MqttSettings, listener: Listener) -> NoReturn:
     failure: list[Exception] = []
     try:
         async with connect(settings, queue_type=Handover) as client:
+            if sock := client._client._sock:  # unless the broker has hung up already
+                client._client._sock = _ReadAhead(sock)  # type: ignore[assignment]
             await subscribe(client, settings.topics)
             log.info("subscribed", url=settings.url, topics=list(settings.topics))
             listener.up()

@@ -13,7 +13,7 @@ try:
 except ImportError:
     from asyncio import new_event_loop  # type: ignore[assignment]
 
-_GRACE = 9.0
+_GRACE = 8.0
 
 
 def run_until_signal(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
