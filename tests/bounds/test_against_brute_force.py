@@ -3,6 +3,7 @@
 import os
 from datetime import date
 
+import msgspec
 import pytest
 
 from basketwatch.bounds.budget import Budget
@@ -24,6 +25,7 @@ def check_result(market, quotes, result, route):
     excluded = [side for side in result.excluded if side.reason == "conflict"]
     assert not [warning for warning in result.warnings if "solver" in warning]
     check_proofs(book, quotes, result)
+    assert msgspec.json.decode(msgspec.json.encode(result), type=type(result)) == result
 
     oracle = Oracle(book, references, market.targets, excluded, market.discount)
     assert oracle.feasible

@@ -1,11 +1,18 @@
+from datetime import date
+
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
 from basketwatch import solve
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.enumerated import Enumerated
+from basketwatch.bounds.layered import Searched
 from basketwatch.market.quote import Quote
+from basketwatch.monitor.snapshot import analyse, tighten
 from tests.support.driver import Driver
-from tests.support.markets import index_market, spread_market
+from tests.support.markets import RandomMarket, index_market, spread_market
+from tests.support.oracle import pays
 
 
 def spoiled(quotes, contract, error):
@@ -51,3 +58,22 @@ def test_the_blame_does_not_depend_on_the_order_of_arrival(seed):
         latest |= {event.data.conflict_id: event.data for event in driver.at(0, quotes[place])}
     live = {side for data in latest.values() if not data.reason for side in data.excluded}
     assert live == set(solve(book, quotes)[0].excluded)
+
+
+@pytest.mark.parametrize("decimals", [7, 8, 9, 10, 11])
+@pytest.mark.parametrize("route", [Enumerated, Searched])
+def test_prices_rounded_to_many_decimals_are_no_conflict(route, decimals):
+    for seed in range(8):
+        market = RandomMarket(seed)
+        fair = [pays(market.book, contract, market.points).mean() for contract in market.contracts]
+        prices = [round(price, decimals + 3 * (market.unit < 1)) for price in fair]
+        quotes = [
+            Quote(*contract, price, price) for contract, price in zip(market.contracts, prices, strict=True)
+        ]
+        analysis = analyse(replace(market.book, discount=1.0), None, quotes, date.today(), make_route=route)
+        tighten([analysis], Budget())
+        result = analysis.result()
+        assert result.conflicts == result.excluded == result.warnings == ()
+        for target in result.targets:
+            price = pays(market.book, target, market.points).mean()
+            assert target.lower.value - 1e-5 * market.unit <= price <= target.upper.value + 1e-5 * market.unit

@@ -9,6 +9,7 @@ from basketwatch.market.book import Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, format_time
 from basketwatch.monitor.rules import AlertRules
+from basketwatch.monitor.verify import refute
 from tests.support.driver import PAIR, REFERENCES, START, Driver, dated, target
 
 
@@ -194,3 +195,22 @@ def test_range_dependent_alerts_are_marked_and_can_be_suppressed():
     assert Driver(suppress_range_dependent=True).at(0, *quotes) == []
     (kept,) = Driver(suppress_range_dependent=True).at(0, *REFERENCES, target(12))
     assert not kept.data.depends_on_range
+
+
+def test_a_breach_whose_quote_is_set_aside_is_unknown_as_its_trade_still_stands():
+    driver, _ = breached()
+    doubts = Quote("A", "call", 101, 7, 9), Quote("A", "call", 102, 6.9, 9)
+    events = driver.at(1, *doubts)
+    assert [(event.kind, event.data.reason) for event in events] == [
+        ("breach", "set_aside"),
+        ("conflict", None),
+    ]
+
+
+@pytest.mark.parametrize("strike", [0.1, 7.3, 13.7])
+def test_a_hedge_that_cancels_its_target_exactly_passes_the_check(strike):
+    baskets = {"SUM": {"A": "1/3", "B": -0.7}, "BACK": {"A": "-1/3", "B": 0.7}}
+    book = replace(PAIR, baskets=baskets, targets=(Target("SUM", (strike,), ("call",)),))
+    (event,) = Driver(book).at(0, Quote("BACK", "put", -strike, 2, 3), Quote("SUM", "call", strike, bid=4))
+    assert (event.data.edge, event.data.depends_on_range) == (pytest.approx(1), False)
+    assert refute(book, event) is None

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from basketwatch.market.book import Asset, Book
+from basketwatch import solve
+from basketwatch.market.book import Asset, Book, Target
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.discount import discount_for, implied_discount
 from tests.support.driver import Driver
@@ -38,7 +39,7 @@ def test_a_rate_follows_the_clock():
 
 @pytest.mark.parametrize("spread", [0.0, 0.05, 0.2])
 def test_parity_gives_the_factor(spread):
-    assert implied_discount(chain(0.97, spread, range(85, 125, 5))) == pytest.approx(0.97, abs=1e-9)
+    assert implied_discount(chain(0.97, spread, range(85, 125, 5)))[0] == pytest.approx(0.97, abs=1e-9)
 
 
 @pytest.mark.parametrize("error", [-3, 0.5, 40])
@@ -48,7 +49,7 @@ def test_bad_quotes_do_not_move_it(error):
         quotes[spoiled] = replace(
             quotes[spoiled], bid=quotes[spoiled].bid + error, ask=quotes[spoiled].ask + error
         )
-    assert implied_discount(quotes) == pytest.approx(0.97, abs=1e-4)
+    assert implied_discount(quotes)[0] == pytest.approx(0.97, abs=1e-4)
 
 
 def test_a_forward_and_one_pair_are_enough():
@@ -57,7 +58,7 @@ def test_a_forward_and_one_pair_are_enough():
         Quote("X", "call", 50, 49, 49),
         Quote("X", "put", 50, 1, 1),
     ]
-    assert implied_discount(quotes) == pytest.approx(0.96)
+    assert implied_discount(quotes)[0] == pytest.approx(0.96)
 
 
 @pytest.mark.parametrize("quotes", [[], chain(0.97)[::2], chain(0.97, 2, [100, 105])])
@@ -88,3 +89,30 @@ def test_a_move_in_rates_is_followed_before_it_can_raise_an_alert():
     driver = Driver(IMPLIED)
     assert driver.at(0, *chain(0.97)) + driver.at(1, *chain(0.95)) == []
     assert driver.states(2, Quote("X", "call", 100, 20, 21, expiry=EXPIRY)) == ["opened"]
+
+
+SPREAD = Book(
+    "s", {"X": Asset(max=400)}, {"T": {"X": 1}}, (Target("T", (300.0,), ("put",)),), discount="implied"
+)
+
+
+def deep_put(ask):
+    return Quote("T", "put", 300, ask=ask, expiry=EXPIRY)
+
+
+def test_an_edge_that_rests_on_a_loosely_implied_factor_is_no_alert():
+    quotes = chain(0.95, 0.2, range(90, 115, 5))
+    (result,) = solve(SPREAD, [*quotes, deep_put(400)], as_of=TODAY)
+    lower = result.targets[0].lower.value
+    assert Driver(SPREAD).states(0, *quotes, deep_put(lower - 1)) == []
+    assert Driver(SPREAD).states(0, *quotes, deep_put(lower - 20)) == ["opened"]
+    (result,) = solve(SPREAD, [*quotes, deep_put(lower - 1)], as_of=TODAY)
+    assert "the breach of T 300 put is no arbitrage at a discount factor of 0.91" in result.warnings[0]
+
+
+def test_a_breach_that_only_a_new_factor_removes_is_unknown():
+    call = [Quote("X", "call", 0, 95, 95, expiry=EXPIRY), deep_put(194)]
+    book = replace(SPREAD, discount=None, rate=-0.1, expiry=EXPIRY)
+    driver = Driver(book, stale_after="never", min_edge=20)
+    assert driver.states(0, *call) == ["opened"]
+    assert driver.states(100 * 86_400) == ["undecided"]

@@ -63,3 +63,13 @@ def test_a_gap_in_a_recording_voids_what_came_before():
 def test_a_rate_needs_a_date():
     with pytest.raises(InputError, match="--as-of"):
         replay((None, REFERENCES), book=replace(PAIR, rate=0.03))
+
+
+def test_a_time_minutes_ahead_is_outvoted_and_a_late_quote_does_not_undo_a_leap():
+    early = (0, REFERENCES), (1800, [target(10)]), (1, [target(12)]), (2, [target(10)])
+    assert replay(*early) == [("opened", 3), ("resolved", 4)]
+    assert replay((0, REFERENCES), (7200, [target(12)]), (1, REFERENCES[:1])) == []
+
+
+def test_a_quote_without_a_time_does_not_let_an_older_one_in():
+    assert replay((5, [*REFERENCES, target(10)]), (None, [target(9)]), (1, [target(12)])) == []

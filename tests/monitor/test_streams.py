@@ -62,7 +62,7 @@ def test_open_alerts_are_the_true_ones(seed):
                 check_alert(market, live, event)
                 opened[alert] = event
             else:
-                assert state == "resolved"
+                assert state == "resolved" or event.data.reason == "set_aside"
                 closed.add(opened.pop(alert).data.alert_id)
 
         conflicts = [event.data for event in opened.values() if event.kind == "conflict"]

@@ -64,14 +64,7 @@ def result_tickets(book: Book, result: BookResult) -> Iterator[Ticket]:
 
 def alert_ticket(book: Book, alert: AlertData) -> Ticket:
     writer = _Writer(book, book_title(book.name, alert.expiry), alert.discount, _discount_source(book, alert))
-    return writer.ticket(alert, alert_finding(alert), alert_trade(alert), alert.depends_on_range)
-
-
-def alert_trade(alert: AlertData) -> Portfolio:
-    """The whole trade: it is bought for `-edge` and never pays less than 0."""
-    if isinstance(alert, ConflictData):
-        return alert.portfolio
-    return breach_trade(_option(alert), alert.side, alert.quote, alert.portfolio)
+    return writer.ticket(alert, alert_finding(alert), alert.trade, alert.depends_on_range)
 
 
 def alert_finding(alert: AlertData) -> str:

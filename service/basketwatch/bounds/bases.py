@@ -17,6 +17,7 @@ from basketwatch.market.contract import Contract
 
 MAX_POOL_BYTES = 32 << 20
 MAX_BASES = 1024
+MAX_INVERSE = 1e6
 
 
 class Bases:
@@ -71,39 +72,44 @@ class Bases:
         """Store the basis of a goal's converged master. Returns the waiting goals that it does not serve."""
         slot = self._size if self._size < len(self._tests) else int(self._last_used.argmin())
         self._size = max(self._size, slot + 1)
-        points, rows = master.basis()
-        payoffs = self._references.claims.at(points).T
-        held, probabilities = self._primal(master, payoffs, rows)
+        self._blockers[slot] = 0.0
+        self._serves[:, slot] = self._store(slot, master)
+        if not self._serves[goal, slot]:  # by rounding only: pricing has proven its own hedge
+            self._serves[goal, slot], hedge = True, self._hedges[slot, goal]
+            hedge[:] = 0.0
+            hedge[list(weights)] = list(weights.values())
+            hedge[-1] = max(master.least_residual() - weights[0], 0.0)
+        return self._serve(slot, [goal, *waiting])
+
+    def _store(self, slot: int, master: Master) -> NDArray[np.bool_] | bool:
+        """Write a basis's test and hedges. Says for which goals it is optimal."""
         test = self._tests[slot]
         test[:] = 0.0
-        test[::2, held] = (payoffs * self._per_span[::2, None]) @ probabilities
+        points, rows = master.basis()
+        payoffs = self._references.claims.at(points).T * self._per_span[::2, None]
+        inverse = _inverse(payoffs[rows])
+        if inverse is None:
+            test[0, 0] = -1.0
+            return False
+        held = self._held_sides(master, rows)
+        probabilities = inverse * np.where(held & 1, -self._per_span[held], self._per_span[held])
+        test[::2, held] = payoffs @ probabilities
         np.negative(test[::2], out=test[1::2])
         test.reshape(-1)[:: len(test) + 1] -= self._per_span
         # A side that is held at its limit has no slack, so its row can test a probability instead.
         test[held[:, None], held] = probabilities
-        self._blockers[slot] = 0.0
-
-        hedges = self._hedges[slot]
-        self._serves[:, slot] = self._dual(self._costs_at(points) @ probabilities, held, hedges)
-        if not self._serves[goal, slot]:  # by rounding only: pricing has proven its own hedge
-            self._serves[goal, slot], hedges[goal] = True, 0.0
-            hedges[goal, list(weights)] = list(weights.values())
-            hedges[goal, -1] = max(master.least_residual() - weights[0], 0.0)
-        return self._serve(slot, [goal, *waiting])
+        return self._dual(self._costs_at(points) @ probabilities, held, self._hedges[slot])
 
     def _costs_at(self, points: Floats) -> Floats:
         return np.asarray(self._targets.at(points).T * self._signs)
 
-    def _primal(self, master: Master, payoffs: Floats, rows: Ints) -> tuple[Ints, Floats]:
-        """The sides that a basis holds, and the matrix that turns their limits into its probabilities."""
-        limits, sides = self._references.limits, 2 * rows
-        # A held row is on the side of its dual or, where that is 0, on whichever it touches.
+    def _held_sides(self, master: Master, rows: Ints) -> Ints:
+        """A held row is on the side of its dual or, where that is 0, on whichever it touches."""
+        limits, bids = self._references.limits, 2 * rows
         duals, expected = master.quantities[rows], master.expected()[rows]
-        on_ask = np.where(duals, duals < 0, 2 * expected > limits[sides] - limits[sides + 1])
+        on_ask = np.where(duals, duals < 0, 2 * expected > limits[bids] - limits[bids + 1])
         on_ask[0] &= rows[0] > 0  # cash is side 0
-        per_span = self._per_span[sides]
-        inverse = np.linalg.inv(payoffs[rows] * per_span[:, None])
-        return sides + on_ask, inverse * np.where(on_ask, -per_span, per_span)
+        return np.asarray(bids + on_ask)
 
     def _dual(self, duals: Floats, held: Ints, hedges: Floats) -> NDArray[np.bool_]:
         """Price every goal's duals under one basis, into `hedges`. Says for which goals it is optimal.
@@ -134,3 +140,12 @@ class Bases:
             else:
                 others.append(goal)
         return others
+
+
+def _inverse(matrix: Floats) -> Floats | None:
+    """None if it is too near singular to be trusted at other limits."""
+    try:
+        inverse = np.asarray(np.linalg.inv(matrix), float)
+    except np.linalg.LinAlgError:
+        return None
+    return inverse if np.abs(inverse).max(initial=0.0) < MAX_INVERSE and len(inverse) else None

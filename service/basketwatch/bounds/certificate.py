@@ -59,6 +59,7 @@ def holds_above_range(payoff: Payoff) -> bool:
         normals=np.column_stack([payoff.normals, payoff.normals @ payoff.low - payoff.strikes]),
         strikes=np.zeros(len(payoff.strikes)),
         bends=payoff.bends,
+        size=payoff.size,
     ).trimmed()
     found = lowest_by_enumeration(cone) or lowest_by_milp(cone, None, lambda: False, RANGE_NODES)
     return bool(found.floor >= -rounding)

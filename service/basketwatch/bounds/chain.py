@@ -69,21 +69,24 @@ class Chain:
         self._extend([])
         # The second moment is twice the area under the call prices, here by the trapezium rule.
         widths = np.diff(self.knots, prepend=self._low, append=self._high) * self._scale
-        level = (forward - self._low) * self._scale - sign * TOLERANCE / 10
-        checked(self._highs.changeColBounds(0, *((level, UNITS) if sign > 0 else (0.0, level))))
-        fits = self._solve(self._references.limits, self._knot_columns(), (widths[:-1] + widths[1:]) / UNITS)
-        checked(self._highs.changeColBounds(0, 0.0, UNITS))
-        if not fits:
-            raise SolverError("no distribution has the extreme forward that was just proven")
-        return self.distribution()
+        columns, costs = self._knot_columns(), (widths[:-1] + widths[1:]) / UNITS
+        for give in (TOLERANCE / 10, TOLERANCE * 100, UNITS):  # the proven extreme may be just out of reach
+            level = (forward - self._low) * self._scale - sign * give
+            checked(self._highs.changeColBounds(0, *((level, UNITS) if sign > 0 else (0.0, level))))
+            fits = self._solve(self._references.limits, columns, costs)
+            checked(self._highs.changeColBounds(0, 0.0, UNITS))
+            if fits:
+                points, probabilities = self.distribution()
+                return points[:, 0], probabilities
+        raise SolverError("no distribution fits the quotes that Phase I kept")
 
     def distribution(self) -> tuple[Floats, Floats]:
-        """The last solution, as prices and their probabilities."""
+        """The last solution, as points and their probabilities."""
         calls = np.array(self._solution.col_value)[self._knot_columns()] / self._scale
         knots = np.array(self.knots)
         probabilities = np.diff(np.diff(calls) / np.diff(knots), prepend=-1.0, append=0.0)
         likely = probabilities > 1e-14
-        return knots[likely], probabilities[likely] / probabilities[likely].sum()
+        return knots[likely, None], probabilities[likely] / probabilities[likely].sum()
 
     def _knot_columns(self) -> Ints:
         return np.array([self._columns[knot] for knot in self.knots])

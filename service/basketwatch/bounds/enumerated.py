@@ -4,7 +4,7 @@ import numpy as np
 
 from basketwatch.bounds.bases import Bases
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.conflicts import find_conflicts, finish
+from basketwatch.bounds.conflicts import finish, settle
 from basketwatch.bounds.generation import Fit, extend
 from basketwatch.bounds.hedge import Changes, Clash, Hedge, Outgrown, goals_of
 from basketwatch.bounds.master import Master
@@ -88,13 +88,10 @@ class Enumerated:
         """Set conflicting sides aside. Returns points on which some distribution fits the rest."""
         references = self._references
         fit = self._fit = self._fit or Fit(references, self._table, self._work)
-        conflicts = finish(find_conflicts(references, fit))
-        references.exclude(conflicts)
-        self.clashes = [references.clash(side, weights) for side, weights in conflicts.items()]
-        distribution = finish(fit.fitted(references.limits)) if conflicts else fit.master.support()
-        if distribution is None:
-            raise SolverError("no distribution fits the quotes that Phase I kept")
-        return distribution[0]
+        settlement = finish(settle(references, fit))
+        settlement.impose(references)
+        self.clashes = settlement.clashes(references)
+        return settlement.points
 
     def _solve_masters(self, fitting: Floats | None) -> bool:
         """Bring every goal to an optimal basis. False if one lacks the points to fit the quotes."""

@@ -48,9 +48,8 @@ class AssetFloors:
         weights = self._chain.least(brackets.goals[goal])
         if weights is None:
             raise SolverError("no distribution fits the quotes that Phase I kept")
-        prices, probabilities = self._chain.distribution()
         brackets.offer_hedge(goal, weights)
-        brackets.offer_distribution(prices[:, None], probabilities)
+        brackets.offer_distribution(*self._chain.distribution())
         brackets.give_up(goal)
         budget.steps -= 1 + len(brackets.references) / 200
 

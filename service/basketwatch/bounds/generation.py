@@ -24,9 +24,10 @@ def extend(master: Master, pricer: Pricer, budget: Budget) -> Round:
     """Price a solved master and add what is found."""
     cash, columns, final = pricer.price(master, budget)
     weights = weights_of(master.quantities, cash) if cash > -np.inf else None
-    if len(columns):
+    converged = final and (master.stalled or not len(columns))
+    if len(columns) and not converged:
         master.add(columns)
-    return Round(weights, final and not len(columns))
+    return Round(weights, converged)
 
 
 class Fit:
@@ -57,7 +58,5 @@ class Fit:
                     return Strain(misses, weights)
             yield
 
-    def fitted(self, limits: Floats) -> Task[tuple[Floats, Floats] | None]:
-        """A distribution within these limits, if there is one."""
-        misses, _ = yield from self.strain(limits, np.ones(len(limits)))
-        return None if misses.any() else self.master.support()
+    def distribution(self) -> tuple[Floats, Floats]:
+        return self.master.support()

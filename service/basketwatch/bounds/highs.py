@@ -56,21 +56,24 @@ def sparse(matrix: Floats) -> tuple[int, Ints, Ints, Floats]:
 
 
 class Lp:
-    """Each `run` starts from the last basis, and stops after `pivots` so that the caller can give way."""
+    """Each `run` starts from the last basis, and pauses after `most_pivots` for the caller to give way."""
 
-    def __init__(self, work: Work, pivots: int) -> None:
-        self.highs = new_highs(simplex_iteration_limit=pivots, **_WARM)
+    def __init__(self, work: Work, most_pivots: int) -> None:
+        self.highs = new_highs(**_WARM)
         # Unperturbed, HiGHS returns to the same few of the many optimal bases, which can then be reused.
         _configure(self.highs, {_PERTURBATION: 0.0})
         self._work = work
+        self.most_pivots = most_pivots
+        self._limit = self._pauses = 0
         self.pivots = 0
         """Made by the last run."""
 
-    def limit(self, pivots: int) -> None:
-        _configure(self.highs, {"simplex_iteration_limit": pivots})
-
     def run(self) -> Status:
         self._work.master_solves += 1
+        # A pause costs HiGHS its perturbation and edge weights, so short runs alone might never finish.
+        if (limit := self.most_pivots << min(self._pauses // 2, 12)) != self._limit:
+            self._limit = limit
+            _configure(self.highs, {"simplex_iteration_limit": limit})
         status = self._attempt()
         for options in _RESCUES:
             if status is None:
@@ -80,7 +83,8 @@ class Lp:
                 _configure(self.highs, _WARM)
         if status is None:
             raise SolverError(f"HiGHS ended an LP as: {self.highs.modelStatusToString(self._status)}")
-        if status == "unfinished":  # in case it is cycling
+        self._pauses = self._pauses + 1 if status == "unfinished" else 0
+        if self._pauses:  # in case it is cycling
             _configure(self.highs, {_PERTURBATION: 1.0})
         return status
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.conflicts import Task, find_conflicts
+from basketwatch.bounds.conflicts import Task, settle
 from basketwatch.bounds.generation import Fit, extend
 from basketwatch.bounds.hedge import Changes, Clash, Hedge
 from basketwatch.bounds.master import Master
@@ -148,20 +148,16 @@ class Joint:
 
     def _settle(self) -> Task[None]:
         """Phase I on the quotes as they are at its start. If newer ones restarted it, it might not end."""
-        references, version = self._references, self._version
-        limits = references.quoted.copy()
-        conflicts = yield from find_conflicts(references, self._fit)
-        limits[list(conflicts)] = references.implied[list(conflicts)]
-        distribution = yield from self._fit.fitted(limits)
-        if distribution is None:
-            raise SolverError("no distribution fits the quotes that Phase I kept")
-        self._fitted, self._fitted_version = distribution[0], version
+        version = self._version
+        conflicts, points, probabilities = yield from settle(self._references, self._fit)
+        self._fitted, self._fitted_version = points, version
         self.doubting = False
         current = version == self._version
         self._follow(self._adopt(conflicts, current=current))
         self._must_settle = not current and bool(conflicts)
         if current:
-            self.brackets.offer_distribution(*distribution)
+            self._follow(self._references.concede(points, probabilities))
+            self.brackets.offer_distribution(points, probabilities)
 
     def _adopt(self, conflicts: dict[int, Weights], *, current: bool = False) -> list[int]:
         """Keep the conflicts that still have an edge. Returns the sides that left or came back."""

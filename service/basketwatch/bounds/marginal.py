@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from basketwatch.bounds.ceiling import Ceiling
 from basketwatch.bounds.chain import Chain
-from basketwatch.bounds.conflicts import find_conflicts, finish
+from basketwatch.bounds.conflicts import finish, settle
 from basketwatch.bounds.hedge import Changes, Clash, Goal
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Floats, Space
@@ -44,9 +44,9 @@ class Marginal:
             return sides
         self._calmest.clear()
         if self.references.excluded or not self._follow(sides):
-            conflicts = finish(find_conflicts(self.references, self.chain))
-            sides += self.references.exclude(conflicts)
-            self.clashes = [self.references.clash(side, weights) for side, weights in conflicts.items()]
+            settlement = finish(settle(self.references, self.chain))
+            sides += settlement.impose(self.references)
+            self.clashes = settlement.clashes(self.references)
             if not self._follow(sides):
                 raise SolverError("no distribution fits the quotes that Phase I kept")
         return sides

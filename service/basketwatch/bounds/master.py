@@ -11,6 +11,7 @@ from basketwatch.bounds.work import Work
 PIVOTS_PER_STEP = 400
 WORK_PER_STEP = 100_000_000
 """Pivots times matrix entries. A large master takes fewer pivots a step, to give way as soon."""
+MAX_STALLS = 300
 SPARE_COLUMNS = 40
 """Beyond this many, and three for each row, the columns that have been idle longest are pruned."""
 
@@ -38,7 +39,8 @@ class Master:
         self._lp = Lp(work, PIVOTS_PER_STEP)
         self._is_point = np.empty(0, bool)
         self._last_used = np.empty(0, np.intp)
-        self._solves = 0
+        self._solves = self._stalls = 0
+        self._best = np.inf
         self._cost_origin = 0.0
         self._loaded = np.empty(0)
         self._values = np.empty(0)
@@ -76,7 +78,7 @@ class Master:
         self.entries = np.concatenate([self.entries, entries])
         self.probabilities = np.append(self.probabilities, np.zeros(count))
         self._last_used = np.append(self._last_used, np.full(count, self._solves))
-        self._lp.limit(min(PIVOTS_PER_STEP, 50 + WORK_PER_STEP // self.entries.size))
+        self._lp.most_pivots = min(PIVOTS_PER_STEP, 50 + WORK_PER_STEP // self.entries.size)
         self._work.columns_generated += count
 
     def solve(self, limits: Floats) -> Status:
@@ -86,12 +88,14 @@ class Master:
         highs = self._lp.highs
         scaled = (self.references.binding(limits) - self._origins) * self._scales
         bounds = scaled.tolist()
-        for row in {side >> 1 for side in (scaled != self._loaded).nonzero()[0].tolist()}:
+        rows = {side >> 1 for side in (scaled != self._loaded).nonzero()[0].tolist()}
+        for row in rows:
             highs.changeRowBounds(row, bounds[2 * row], -bounds[2 * row + 1])
         self._loaded = scaled
         status = self._lp.run()
         if status == "optimal":
             self._read_solution()
+            self._note_progress(moved=bool(rows))
         return status
 
     @property
@@ -102,7 +106,7 @@ class Master:
     def support(self) -> tuple[Floats, Floats]:
         """The distribution found: its points and their probabilities."""
         used = self.probabilities > 0
-        return self.points[used], self.probabilities[used]
+        return self.points[used], self.probabilities[used] / self.probabilities[used].sum()
 
     def least_residual(self) -> float:
         """The least, over its own points, of the goal's payoff less that of `quantities`."""
@@ -127,6 +131,18 @@ class Master:
         held[-1 - basic[basic < 0]] = False
         return self.points[basic[basic >= 0]], held.nonzero()[0]
 
+    @property
+    def stalled(self) -> bool:
+        """Whether new columns have stopped helping, as when their gain is lost in rounding."""
+        return self._stalls >= MAX_STALLS
+
+    def _note_progress(self, *, moved: bool) -> None:
+        objective = self._lp.highs.getObjectiveValue()
+        if moved or objective < self._best - TOLERANCE:
+            self._best, self._stalls = objective, 0
+        else:  # a degenerate pivot may yet lead somewhere
+            self._stalls += 1 if self._lp.pivots else MAX_STALLS // 3
+
     def _read_solution(self) -> None:
         solution = self._lp.highs.getSolution()
         self._values = np.array(solution.col_value)
@@ -146,6 +162,7 @@ class Master:
 
     def _set_costs(self, columns: Ints, costs: Floats) -> None:
         checked(self._lp.highs.changeColsCost(len(columns), columns, costs))
+        self._best = np.inf
 
     def _scaled(self, points: Floats, first_row: int) -> Floats:
         rows = slice(first_row, None)

@@ -7,9 +7,9 @@ import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.conflicts import Task, find_conflicts
+from basketwatch.bounds.conflicts import Task, settle
 from basketwatch.bounds.generation import Fit, extend
-from basketwatch.bounds.hedge import Changes, Clash, Hedge, goals_of
+from basketwatch.bounds.hedge import Changes, Clash, Goal, Hedge, goals_of
 from basketwatch.bounds.master import Master
 from basketwatch.bounds.pricing.milp import Milp
 from basketwatch.bounds.pricing.pricer import Priced, improving, residual
@@ -117,16 +117,17 @@ class Paper:
 
     def _solve(self) -> Task[None]:
         references, pricer = self._references, BigM(self._work)
-        fit = self._cold_fit(pricer)
-        conflicts = yield from find_conflicts(references, fit)
-        self._brackets.follow(references.exclude(conflicts))
-        self.clashes = [references.clash(side, weights) for side, weights in conflicts.items()]
-        for number, goal in enumerate(self._brackets.goals):
-            distribution = yield from (self._cold_fit(pricer) if number else fit).fitted(references.limits)
-            if distribution is None:
-                raise SolverError("no distribution fits the quotes that Phase I kept")
+        goals: list[Goal | None] = [*self._brackets.goals] or [None]  # without targets, Phase I alone
+        for number, goal in enumerate(goals):
+            fit = Fit(references, pricer, self._work)
+            fit.budget = self._budget
+            settlement = yield from settle(references, fit)
+            self._brackets.follow(settlement.impose(references))
+            self.clashes = settlement.clashes(references)
+            if goal is None:
+                return
             master = Master(references, self._work, goal)
-            master.add(distribution[0])
+            master.add(settlement.points)
             converged = False
             while not converged:
                 status = master.solve(references.limits)
@@ -138,8 +139,3 @@ class Paper:
                     if weights:
                         self._brackets.offer_hedge(number, weights)
                 yield
-
-    def _cold_fit(self, pricer: BigM) -> Fit:
-        fit = Fit(self._references, pricer, self._work)
-        fit.budget = self._budget
-        return fit

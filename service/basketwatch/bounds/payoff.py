@@ -23,6 +23,8 @@ class Payoff:
     normals: Floats
     strikes: Floats
     bends: Floats
+    size: float
+    """How large its parts were before any cancelled. Rounding errors are proportional to this."""
 
     @classmethod
     def of(cls, space: Space, claims: Claims, quantities: Floats, cash: float = 0.0) -> "Payoff":
@@ -45,6 +47,7 @@ class Payoff:
             planes[kinks, :-1],
             planes[kinks, -1],
             bends[kinks].astype(float),
+            abs(cash) + float(np.abs(quantities) @ (np.abs(claims.normals) @ (space.high - space.low))),
         )
 
     def at(self, points: Floats) -> Floats:
@@ -55,12 +58,6 @@ class Payoff:
     def linking(self) -> NDArray[np.bool_]:
         """Which kinks tie several assets together."""
         return np.asarray(np.count_nonzero(self.normals, axis=1) > 1)
-
-    @property
-    def size(self) -> float:
-        """How much its parts can vary, to which rounding errors are proportional."""
-        width = self.high - self.low
-        return float(np.abs(self.slope) @ width + np.abs(self.bends) @ (np.abs(self.normals) @ width))
 
     def straightened(self, kinks: NDArray[np.bool_], exercised: NDArray[np.bool_]) -> "Payoff":
         """With these kinks replaced by a straight piece: the exercised one, or else zero."""
@@ -90,4 +87,5 @@ class Payoff:
             self.normals[kinks][:, axes],
             self.strikes[kinks],
             self.bends[kinks],
+            self.size,
         )

@@ -15,6 +15,11 @@ FIT = 1e-11
 """How far an expected payoff may miss a quote, as a fraction of its underlying's span."""
 
 
+def rounding(span: float) -> float:
+    """The greatest edge that is taken for rounding: 1e-6, unless prices are tiny or huge."""
+    return max(1e-9 * span, min(1e-6, 1e-7 * span))
+
+
 class References:
     """Row 0 is cash, which says that probabilities sum to 1. Each other row is a contract.
 
@@ -33,7 +38,7 @@ class References:
         self.implied = np.array([1.0, -1.0])
         self.quoted = self.implied.copy()
         self.limits = self.implied.copy()
-        """`quoted`, less the sides in `excluded`."""
+        """`quoted`, less the sides in `excluded` and what was conceded."""
         self.present = [False, False]
         self.excluded: set[int] = set()
 
@@ -79,6 +84,19 @@ class References:
         for side in changed:
             self.limits[side] = (self.implied if side in self.excluded else self.quoted)[side]
         return changed
+
+    def concede(self, points: Floats, probabilities: Floats) -> list[int]:
+        """Ease the limits that this distribution misses, by rounding alone, until they are quoted again.
+
+        Prices rounded to many decimals hold arbitrage too small to report, yet enough to make an LP
+        infeasible. An eased limit can only understate what a hedge is worth.
+        """
+        expected = probabilities @ self.claims.at(points)
+        reached, noise = np.column_stack([expected, -expected]).ravel(), self.spans.repeat(2) * (FIT / 100)
+        missed = 2 + (reached + noise < self.limits)[2:].nonzero()[0]
+        self.limits[missed] = (reached - noise)[missed]
+        sides: list[int] = missed.tolist()
+        return sides
 
     def binding(self, limits: Floats) -> Floats:
         """Limits for an LP, with -inf for those that say no more than the box does."""
@@ -135,4 +153,4 @@ def weights_of(quantities: Floats, cash: float) -> Weights:
     """Signed quantities by row, as weights by side."""
     rows = quantities.nonzero()[0]
     held = zip(rows.tolist(), quantities[rows].tolist(), strict=True)
-    return {0: cash} | {2 * row + (quantity < 0): abs(quantity) for row, quantity in held}
+    return {0: float(cash)} | {2 * row + (quantity < 0): abs(quantity) for row, quantity in held}

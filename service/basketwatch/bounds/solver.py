@@ -3,6 +3,7 @@
 from numpy.linalg import LinAlgError
 
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.enumerated import Enumerated
 from basketwatch.bounds.hedge import Changes, Clash, Outgrown
 from basketwatch.bounds.marginal import Marginals
 from basketwatch.bounds.route import Route, RouteMaker, routes_for
@@ -68,6 +69,9 @@ class Solver:
             self._start_cold()
         except (SolverError, LinAlgError) as error:
             self.faults.append(str(error))
+            if self._routes[0] is Enumerated and len(self._routes) > 1:  # the others may fare better
+                del self._routes[0]
+                self._start_cold()
         else:
             self.route = route
 

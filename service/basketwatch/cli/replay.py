@@ -37,6 +37,8 @@ def run(args: Namespace) -> int:
     # A pipe may be a live feed, whose reader should not wait for a buffer to fill.
     written = write_events(replay.run(messages), sys.stdout.buffer, flush=not args.ticks.is_file())
 
+    for fault, times in replay.faults.items():
+        print(f"basketwatch: solver failure ({counted(times, 'time')}) in {fault}", file=sys.stderr)
     quotes = replay.outcomes.total()
     fates = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in replay.outcomes.most_common())
     print(

@@ -34,7 +34,7 @@ class Quote(Struct, frozen=True, omit_defaults=True, gc=False):
             if self.strike is None:
                 raise InputError(f"a {self.type} needs a strike")
             check_number("strike", self.strike)
-            force_setattr(self, "strike", self.strike + 0.0)  # 10 is 10.0, and -0.0 is 0.0
+            force_setattr(self, "strike", float(self.strike) + 0.0)  # 10 is 10.0, and -0.0 is 0.0
         elif self.type not in ("forward", "spot"):
             raise InputError(f"type must be call, put, forward or spot, not {self.type!r}")
         elif self.strike is not None:
@@ -52,6 +52,8 @@ class Quote(Struct, frozen=True, omit_defaults=True, gc=False):
         if price is None:
             return False
         check_number(side, price)
+        if type(price) is not float:  # as from NumPy, whose numbers would spread into every result
+            force_setattr(self, side, float(price))
         if size is not None:
             check_number(f"{side}_size", size, least=0)
         return size != 0 and (price > 0 or self.strike is None)

@@ -1,6 +1,6 @@
 """One expiry's quotes, kept solved, and what follows from them: bounds, breaches and conflicts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import numpy as np
@@ -162,8 +162,21 @@ class Analysis:
             ),
             conflicts=tuple(self.conflict(clash) for clash, _ in self.arbitrages()),
             excluded=tuple(excluded),
-            warnings=(*self.warnings(), *failures),
+            warnings=(*self.warnings(), *self._cautions(), *failures),
         )
+
+    def _cautions(self) -> Iterator[str]:
+        """One for each breach or conflict that an estimated discount factor may have made."""
+        discount, contracts = self.screen.discount, self.targets.contracts
+        trades = [
+            (f"breach of {contracts[g >> 1]}", self.trade(g, self.portfolio(g))) for g in self.breaches()
+        ]
+        trades += [
+            (f"conflict at {clash.contract}", self._arbitrage(clash)) for clash, _ in self.arbitrages()
+        ]
+        for name, trade in trades:
+            if (factor := discount.spoiler(trade)) is not None:
+                yield f"the {name} is no arbitrage at a discount factor of {factor:.5f}, which is possible"
 
     def _target_result(self, number: int, gaps: list[float], breaches: dict[int, float]) -> TargetResult:
         contract, goals = self.targets.contracts[number], (2 * number, 2 * number + 1)

@@ -154,6 +154,7 @@ class _Table:
             old, _, old_time = held
             if time is not None and old_time is not None and time < old_time:
                 return "out_of_order"
+            time = old_time if time is None else time
             if (old.bid, old.ask, old.bid_size, old.ask_size) == (
                 (quote.bid, quote.ask, quote.bid_size, quote.ask_size)
             ):

@@ -9,13 +9,12 @@ import numpy as np
 
 from basketwatch.bounds.space import Floats
 from basketwatch.market.book import Book
+from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.results import DiscountSource
 
 MAX_IMPLIED_RANGE = 0.1
 """Parity says too little if it leaves the factor a wider range than this."""
-UNKNOWN_DISCOUNT_ERROR = 0.2
-"""How far from 1 a factor that could not be found is allowed to be."""
 
 
 class Discount(NamedTuple):
@@ -24,8 +23,12 @@ class Discount(NamedTuple):
     years: float | None
     """ACT/365 in whole days; None without an expiry."""
     warning: str | None = None
-    error: float = 0.0
-    """An alert's edge must survive the factor being wrong by this much."""
+    possible: tuple[float, ...] = ()
+    """The least and greatest factor that cannot be ruled out, where it is only an estimate."""
+
+    def spoiler(self, trade: Portfolio) -> float | None:
+        """A possible factor at which a bought portfolio would take nothing in."""
+        return next((factor for factor in self.possible if trade.value(factor) >= 0), None)
 
 
 def discount_for(book: Book, expiry: date | None, today: date, quotes: Iterable[Quote]) -> Discount:
@@ -39,17 +42,25 @@ def discount_for(book: Book, expiry: date | None, today: date, quotes: Iterable[
         return Discount(1.0, "default", years)
     if not isinstance(book.discount, str):
         return Discount(book.discount, "fixed", years)
-    # Plausible is a rate from -1% to 20%.
-    least, most = (math.exp(-0.2 * years), math.exp(0.01 * min(years, 100))) if years else (0.8, 1.0)
-    factor = implied_discount(quotes, least)
-    if factor is None:
+    least, most = _plausible(years)
+    estimate = implied_discount(quotes, least)
+    if estimate is None:
         return _unknown(years, "too few strikes have both a call and a put to imply a discount factor")
-    plausible = least - 5e-4 <= factor <= most + 5e-4  # give or take the noise of short-dated quotes
-    return Discount(factor, "implied", years, None if plausible else _implausible(factor, years))
+    factor, low, high = estimate
+    if least - 5e-4 <= factor <= most + 5e-4:  # give or take the noise of short-dated quotes
+        return Discount(
+            factor, "implied", years, None, (max(low, min(least, factor)), min(high, max(most, factor)))
+        )
+    return Discount(factor, "implied", years, _implausible(factor, years), (low, high))
+
+
+def _plausible(years: float | None) -> tuple[float, float]:
+    """The factors at rates of 20% and -1%."""
+    return (math.exp(-0.2 * years), math.exp(0.01 * min(years, 100))) if years else (0.8, 1.0)
 
 
 def _unknown(years: float | None, cause: str) -> Discount:
-    return Discount(1.0, "default", years, f"{cause}; 1 is used", UNKNOWN_DISCOUNT_ERROR)
+    return Discount(1.0, "default", years, f"{cause}; 1 is used", _plausible(years))
 
 
 def _implausible(factor: float, years: float | None) -> str:
@@ -60,8 +71,10 @@ def _implausible(factor: float, years: float | None) -> str:
     )
 
 
-def implied_discount(quotes: Iterable[Quote], least_plausible: float = 0.0) -> float | None:
-    """The factor D in `call - put = D × (forward - strike)`, from the quotes of one expiry.
+def implied_discount(
+    quotes: Iterable[Quote], least_plausible: float = 0.0
+) -> tuple[float, float, float] | None:
+    """The factor D in `call - put = D × (forward - strike)`, from the quotes of one expiry, and its range.
 
     For a trial D, each strike's quotes give a range for D × forward. Those that do not overlap with the
     majority are bad quotes and are dropped. The rest are fitted by least squares, within the range of D
@@ -84,7 +97,7 @@ def implied_discount(quotes: Iterable[Quote], least_plausible: float = 0.0) -> f
     # An implausible factor is taken only where the quotes leave no other.
     fitted = min(max(covariance / variance, least_plausible), 1.0)
     factor = min(max(fitted, low + margin), high - margin)
-    return float(factor) if 0.2 < factor < 2 else None
+    return (float(factor), float(low), float(high)) if 0.2 < factor < 2 else None
 
 
 def _parity_ranges(quotes: Iterable[Quote]) -> list[Floats]:

@@ -10,13 +10,15 @@ from msgspec.structs import replace
 from basketwatch.market.contract import Contract, OptionType
 from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.times import Timestamp, format_time
+from basketwatch.market.trade import breach_trade
 from basketwatch.monitor.results import BoundSide, Excluded
 
 State = Literal["opened", "updated", "resolved", "unknown"]
 Reason = Literal[
     "repriced",  # resolved: the quotes show that it is gone
-    "withdrawn",  # resolved: a quote that it needs was withdrawn, crossed or set aside
+    "withdrawn",  # resolved: a quote that it needs was withdrawn or crossed
     "stale",
+    "set_aside",  # its trade is still quoted, but a conflict casts doubt on one of the quotes
     "undecided",  # the solver could neither prove nor refute it in time
     "feed_lost",
     "expired",
@@ -73,6 +75,13 @@ class BreachData(_AlertData, frozen=True, kw_only=True):
     def alert_id(self) -> str:
         return self.breach_id
 
+    @property
+    def trade(self) -> Portfolio:
+        """The target and its hedge, as one bought portfolio."""
+        return breach_trade(
+            Contract(self.underlying, self.type, self.strike), self.side, self.quote, self.portfolio
+        )
+
 
 class ConflictData(_AlertData, frozen=True, kw_only=True):
     conflict_id: str
@@ -83,6 +92,10 @@ class ConflictData(_AlertData, frozen=True, kw_only=True):
     @property
     def alert_id(self) -> str:
         return self.conflict_id
+
+    @property
+    def trade(self) -> Portfolio:
+        return self.portfolio
 
 
 class TargetBounds(Struct, frozen=True, gc=False):

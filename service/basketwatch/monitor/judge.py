@@ -21,7 +21,7 @@ from basketwatch.monitor.events import (
     Reason,
     subject,
 )
-from basketwatch.monitor.proofs import QuoteSide, could_lose, depends_on_range, sides_of
+from basketwatch.monitor.proofs import QuoteSide, could_lose, depends_on_range, sides_of, tolerance
 from basketwatch.monitor.rules import AlertRules
 
 
@@ -98,20 +98,34 @@ class Judge:
 
     def verdict(self, key: Hashable, stale: set[Contract], undecided: list[int]) -> Reason | None:
         """Why an alert that is no longer seen has ended; None if that cannot be told yet."""
-        analysis, needs = self._analysis, self._alerts.by_key[key].needs
-        if any(contract in stale for contract, _ in needs):
+        alert, screen, route = self._alerts.by_key[key], self._analysis.screen, self._analysis.solver.route
+        if any(contract in stale for contract, _ in alert.needs):
             return "stale"
-        route = analysis.solver.route
         if route is None:
             return None
-        set_aside = {(clash.contract, clash.side) for clash in route.clashes}
-        if any(
-            analysis.screen.prices(c)[side == "ask"] is None or (c, side) in set_aside for c, side in needs
-        ):
-            return "withdrawn" if not (isinstance(key, ConflictKey) and key in set_aside) else "repriced"
-        if self._goal(key) in undecided if isinstance(key, BreachKey) else route.doubting:
-            return None
-        return "repriced"
+        if any(screen.prices(contract)[side == "ask"] is None for contract, side in alert.needs):
+            return "withdrawn"
+        if alert.last and self._still_pays(alert.last):
+            legs = {
+                (leg.contract, "ask" if leg.quantity > 0 else "bid") for leg in alert.last.data.trade.legs
+            }
+            if any((clash.contract, clash.side) in legs for clash in route.clashes):
+                return "set_aside"
+            return None if alert.last.data.discount == screen.discount.factor else "undecided"
+        in_doubt = self._goal(key) in undecided if isinstance(key, BreachKey) else route.doubting
+        return None if in_doubt else "repriced"
+
+    def _still_pays(self, last: AlertEvent) -> bool:
+        """Whether the trade that was last sent has enough edge at present prices, at its own discount."""
+        analysis, data = self._analysis, last.data
+        edge, legs = data.edge, data.trade.legs
+        for leg in legs:
+            price = analysis.screen.prices(leg.contract)[leg.quantity > 0]
+            if price is None:
+                return False
+            edge -= leg.quantity * (price - leg.price) * (data.discount if leg.strike is None else 1.0)
+        rounding = max(tolerance(analysis.book, name) for name in {leg.underlying for leg in legs})
+        return edge > self.rules.min_edge + rounding
 
     def _goal(self, key: BreachKey) -> int | None:
         number = self._analysis.targets.numbers.get(key.target)
@@ -123,13 +137,12 @@ class Judge:
 
     def _admissible(self, trade: Portfolio, on_range: bool) -> bool:
         analysis = self._analysis
-        discount = analysis.screen.discount
         if could_lose(analysis.book, trade):
             analysis.solver.faults.append("a portfolio failed its check, so its alert was withheld")
             return False
         if on_range and self.rules.suppress_range_dependent:
             return False
-        return -trade.value(discount.factor) > discount.error * abs(trade.cash)
+        return analysis.screen.discount.spoiler(trade) is None
 
     def _breach_event(self, goal: int, stamp: Stamp) -> AlertEvent | None:
         analysis = self._analysis

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from basketwatch.bounds.certificate import ROUNDING, holds_above_range, lowest_without_milp, payoff_of
 from basketwatch.bounds.hedge import Hedge
+from basketwatch.bounds.references import rounding
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, Side
 from basketwatch.market.portfolio import Leg, Portfolio
@@ -13,9 +14,9 @@ QuoteSide = tuple[Contract, Side]
 
 
 def tolerance(book: Book, underlying: str) -> float:
-    """The least edge that is not taken for rounding: 1e-6, unless prices are tiny or huge."""
+    """The greatest edge on an underlying that is taken for rounding."""
     low, high = book.price_range(underlying)
-    return max(1e-9 * (high - low), min(1e-6, 1e-7 * (high - low)))
+    return rounding(high - low)
 
 
 def sides_of(hedge: Hedge) -> set[QuoteSide]:
@@ -41,8 +42,8 @@ def priced(hedge: Hedge, screen: Screen, scale: float) -> Portfolio:
             cash += quantity * price
         spot = (quote.bid, quote.ask)[quantity < 0] if kind == "spot" else None
         kind = "forward" if kind == "spot" else kind
-        legs.append(Leg(underlying, kind, strike, scale * quantity, price, quote.ts, spot))
-    return Portfolio(scale * cash + 0.0, tuple(legs))
+        legs.append(Leg(underlying, kind, strike, float(scale * quantity), price, quote.ts, spot))
+    return Portfolio(float(scale * cash) + 0.0, tuple(legs))
 
 
 class Capacity(NamedTuple):
@@ -80,4 +81,4 @@ def could_lose(book: Book, trade: Portfolio) -> bool:
     """
     payoff = payoff_of(book, trade)
     lowest = lowest_without_milp(payoff)
-    return lowest is not None and lowest.floor < -10 * ROUNDING * (payoff.size + abs(trade.cash))
+    return lowest is not None and lowest.floor < -10 * ROUNDING * payoff.size

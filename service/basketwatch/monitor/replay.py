@@ -8,16 +8,13 @@ from basketwatch.bounds.budget import Budget
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.message import Message
-from basketwatch.market.times import SECOND, parse_time
 from basketwatch.monitor.board import Board, Outcome
+from basketwatch.monitor.clock import clocked
 from basketwatch.monitor.events import Event
 from basketwatch.monitor.monitor import Monitor
 from basketwatch.monitor.rules import AlertRules
 
 STEPS_PER_LINE = 5_000
-MAX_LEAP = 3_600 * SECOND
-"""A time further ahead than this moves the clock only if the next line's time bears it out."""
-MAX_LOOKAHEAD = 1_000
 
 
 class Replay:
@@ -35,10 +32,12 @@ class Replay:
             and (book.rate is not None or any(asset.borrow for asset in book.assets.values()))
         ]
         self.outcomes: Counter[Outcome] = Counter()
+        self.faults: Counter[str] = Counter()
+        """Solver failures, once the stream has ended."""
 
     def run(self, messages: Iterable[Message]) -> Iterator[Event]:
         board, outcomes, before = self._board, self.outcomes, 0
-        for message, now in _clocked(messages):
+        for message, now in clocked(messages):
             if not now and self._undated:
                 raise InputError(
                     f"the stream has no times to run the rate of {self._undated[0]!r} from: give --as-of"
@@ -56,34 +55,5 @@ class Replay:
                 if self._bounds:
                     yield from monitor.bounds_events(now, message.line)
             before = now
-
-
-def _clocked(messages: Iterable[Message]) -> Iterator[tuple[Message, int]]:
-    """Each message with the time at which it counts as arriving. The clock never goes back."""
-    clock = 0
-    held: list[tuple[Message, list[int]]] = []
-    for message in messages:
-        if message.received is not None:
-            times = [message.received]
-        else:
-            times = [parse_time(quote.ts) for quote in message.quotes if quote.ts is not None]
-        if held and ((times and any(earlier for _, earlier in held)) or len(held) >= MAX_LOOKAHEAD):
-            clock = _time_of(held, clock, max(times, default=None))
-            yield from ((waiting, clock) for waiting, _ in held)
-            held = []
-        if clock and not held and max(times, default=0) <= clock + MAX_LEAP:
-            clock = max([clock, *times])
-            yield message, clock
-        else:
-            held.append((message, times))
-    clock = _time_of(held, clock, None)
-    yield from ((waiting, clock) for waiting, _ in held)
-
-
-def _time_of(held: list[tuple[Message, list[int]]], clock: int, following: int | None) -> int:
-    """The time of the messages that waited. One has times, which count unless they leap past `following`."""
-    times = [time for _, times in held for time in times]
-    if times and following is None:  # with nothing after it, a line's own quotes are its only witnesses
-        following = sorted(times)[(len(times) - 1) // 2]
-    credible = [time for time in times if following is not None and time <= following + MAX_LEAP]
-    return max([clock, *credible]) or following or 0
+        for name, monitor in self._monitors.items():
+            self.faults.update(f"{name}: {fault}" for fault in monitor.take_faults())

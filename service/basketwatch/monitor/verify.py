@@ -4,10 +4,8 @@ import math
 
 from basketwatch.bounds.certificate import ROUNDING, holds_above_range, lowest, payoff_of
 from basketwatch.market.book import Book
-from basketwatch.market.contract import Contract
 from basketwatch.market.limits import MAX_MAGNITUDE
 from basketwatch.market.portfolio import Portfolio
-from basketwatch.market.trade import breach_trade
 from basketwatch.monitor.events import AlertEvent, BreachData
 
 
@@ -16,10 +14,7 @@ def refute(book: Book, event: AlertEvent) -> str | None:
 
     The prices are taken as the event states them: whether they were on the screen is not in the event.
     """
-    data = event.data
-    trade = data.portfolio
-    if isinstance(data, BreachData):
-        trade = breach_trade(Contract(data.underlying, data.type, data.strike), data.side, data.quote, trade)
+    data, trade = event.data, event.data.trade
     if flaw := _malformed(book, event, trade):
         return flaw
     amounts = abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs)
@@ -36,7 +31,7 @@ def refute(book: Book, event: AlertEvent) -> str | None:
         return "the trade takes nothing in"
     payoff = payoff_of(book, trade)
     loss = -lowest(payoff).floor
-    if loss > min(10 * ROUNDING * (payoff.size + abs(trade.cash)), edge / data.discount / 2):
+    if loss > min(10 * ROUNDING * payoff.size, edge / data.discount / 2):
         return f"the trade can lose {loss:.6g} at expiry"
     if not data.depends_on_range and not holds_above_range(payoff):
         return "the trade is said to hold above the assets' max, and could not be proven to"

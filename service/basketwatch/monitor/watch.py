@@ -113,7 +113,7 @@ class Watch:
             self._last_quote = now
         touched = analysis.apply(shown, discount_on=(self._as_of or day_of(now)) if rediscount else None)
         if rediscount:
-            soon = RETRY_AFTER if analysis.screen.discount.error else IMPLY_EVERY
+            soon = RETRY_AFTER if analysis.screen.discount.source == "default" else IMPLY_EVERY
             self._next_discount = now + soon if self._implied else now - now % DAY + DAY
         if analysis.solver.route is None:
             self._retry_at = now + RETRY_AFTER

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from basketwatch.adapters.figures import figure
 from basketwatch.adapters.overview import Overview
-from basketwatch.adapters.ticket import Ticket, alert_ticket, alert_trade, headline
+from basketwatch.adapters.ticket import Ticket, alert_ticket, headline
 from basketwatch.adapters.web.payoff import Payoff, trace_payoff
 from basketwatch.market.contract import OptionType
 from basketwatch.monitor.events import AlertEvent, BreachData, Reason, State
@@ -108,7 +108,7 @@ def _detail(overview: Overview, alert_id: str | None, axis: str | None) -> Detai
     book = next((book for book in overview.books if event and book.name == event.data.book), None)
     if event is None or book is None:
         return None
-    trade = alert_trade(event.data)
+    trade = event.data.trade
     if not {leg.underlying for leg in trade.legs} <= set(book.underlyings):
         return None  # the book has been reloaded without them
     return Detail(

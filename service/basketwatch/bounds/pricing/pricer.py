@@ -22,6 +22,8 @@ IMPROVEMENT = 2e-11
 MAX_TABLE_ENTRIES = 4_000_000
 OFFSPRING_PER_ROW = 40
 MAX_OFFSPRING = 8_000
+FEW_ASSETS = 3
+"""With no more than this, the exact method is quicker than line searches."""
 MAX_STARTS = 600
 SMOOTHING = 0.9
 """How far the first search leans from the duals towards the best hedge known."""
@@ -114,7 +116,7 @@ class Search:
             self._work.pricing_calls["search"] += 1
             budget.steps -= 2 + most * len(payoff.bends) / 2_000
             found = improving(master, payoff, np.concatenate([found, candidates]), most)
-            if len(found) > (most // 5 if attempt == 0 else 0):
+            if len(found) > (most // 5 if attempt == 0 else 0) and not master.stalled:
                 return Priced(-np.inf, found, final=False)
         lowest = self.prove(payoff, candidates[payoff.at(candidates).argmin()], budget)
         points = np.concatenate([lowest.points, descend(payoff, lowest.points, 2, self._random)])
@@ -132,6 +134,8 @@ class Search:
         self._shared = np.concatenate([support, self._shared])[: 8 * rows]
         pool = pool[np.argsort(guide.at(pool), kind="stable")[: 3 * rows]]
         yield pool
+        if len(payoff.low) <= FEW_ASSETS:
+            return
         starts = np.concatenate([support, pool[::3]])[:MAX_STARTS]
         yield descend(payoff, starts, 2, random)
         for _ in range(2):
