@@ -17,6 +17,7 @@ from basketwatch.market.errors import SolverError
 
 MAX_JOINT_ROWS = 2_500
 """A master is dense, so past this many references gaps are only reported."""
+ROUNDS_PER_TURN = 20
 MAX_MASTER_ENTRIES = 8_000_000
 """Goals take turns on fewer masters when one each would hold more matrix entries than this."""
 
@@ -35,7 +36,8 @@ class Joint:
         self._fit = Fit(self._references, self._search, work)
         self._masters: dict[int, Master] = {}
         self._shape = (0, 0)
-        self._turn = 0
+        self._turn = self._rounds = 0
+        self._latest: dict[float, Master] = {}
         self._conflicts: dict[int, Weights] = {}
         self._settling: Task[None] | None = None
         self._must_settle = False
@@ -108,22 +110,26 @@ class Joint:
                 self._settling = None
             return
         goal = goals[bisect_left(goals, self._turn) % len(goals)]
-        shared = len(self.brackets.goals) > self._room()
-        self._turn = goal if shared else goal + 1  # switching a shared master's goal wastes its basis
+        # A goal that is finished first lends the next its points, but none may keep the others waiting long.
+        self._rounds = self._rounds + 1 if goal == self._turn else 1
+        self._turn = goal if self._rounds < ROUNDS_PER_TURN else goal + 1
         self._tighten(goal, proven, budget)
 
     def _tighten(self, goal: int, proven: Floats, budget: Budget) -> None:
         slot = goal % self._room()
-        master = self._masters.get(slot)
+        master, aim = self._masters.get(slot), self.brackets.goals[goal]
         if master is None:
-            master = self._masters[slot] = Master(self._references, self._work, self.brackets.goals[goal])
-        elif master.goal != self.brackets.goals[goal]:
-            master.aim(self.brackets.goals[goal])
+            master = self._masters[slot] = Master(self._references, self._work, aim)
+            if neighbour := self._latest.get(aim.sign):
+                master.add(neighbour.points)
+        elif master.goal != aim:
+            master.aim(aim)
         status = master.solve(self._references.limits)
         budget.steps -= master.effort
         if status == "infeasible":
             self._feed(slot)
         elif status == "optimal":
+            self._latest[aim.sign] = master
             self.brackets.offer_distribution(*master.support())
             self.doubting = self.doubting and bool(self._conflicts)
             if goal in self.brackets.unsettled(proven):

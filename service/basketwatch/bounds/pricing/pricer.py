@@ -22,8 +22,6 @@ IMPROVEMENT = 2e-11
 MAX_TABLE_ENTRIES = 4_000_000
 OFFSPRING_PER_ROW = 40
 MAX_OFFSPRING = 8_000
-FEW_ASSETS = 3
-"""With no more than this, the exact method is quicker than line searches."""
 MAX_STARTS = 600
 SMOOTHING = 0.9
 """How far the first search leans from the duals towards the best hedge known."""
@@ -134,8 +132,6 @@ class Search:
         self._shared = np.concatenate([support, self._shared])[: 8 * rows]
         pool = pool[np.argsort(guide.at(pool), kind="stable")[: 3 * rows]]
         yield pool
-        if len(payoff.low) <= FEW_ASSETS:
-            return
         starts = np.concatenate([support, pool[::3]])[:MAX_STARTS]
         yield descend(payoff, starts, 2, random)
         for _ in range(2):
