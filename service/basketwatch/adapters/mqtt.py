@@ -59,9 +59,7 @@ class _ReadAhead:
 
 
 @asynccontextmanager
-async def connect(
-    settings: MqttSettings, *, queue_type: type[asyncio.Queue[aiomqtt.Message]] | None = None
-) -> AsyncIterator[aiomqtt.Client]:
+async def connect(settings: MqttSettings) -> AsyncIterator[aiomqtt.Client]:
     """One connection. Its failures, then or later, are raised as BrokerError."""
     client = aiomqtt.Client(
         *settings.address,
@@ -71,7 +69,6 @@ async def connect(
         tls_context=tls_context(settings) if settings.tls else None,
         keepalive=round(seconds(settings.keepalive)),
         timeout=_TIMEOUT,
-        queue_type=queue_type,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
     try:
@@ -90,28 +87,30 @@ async def connect(
 async def subscribe(client: aiomqtt.Client, topics: tuple[str, ...]) -> None:
     codes = await client.subscribe([(topic, 0) for topic in topics])
     for topic, code in zip(topics, codes, strict=False):
-        if code if isinstance(code, int) else code.is_failure:
+        if getattr(code, "is_failure", False):
             raise aiomqtt.MqttError(f"the subscription to {topic!r} was refused")
 
 
 async def listen(settings: MqttSettings, listener: Listener) -> NoReturn:
     """Pass on one connection's messages, until it fails with BrokerError."""
 
-    class Handover(asyncio.Queue[aiomqtt.Message]):
-        """Queues nothing. aiomqtt's own iterator makes a task for each message."""
-
-        def put_nowait(self, message: aiomqtt.Message) -> None:
-            try:
-                listener.message(message.payload, message.topic.value, message.retain)
-            except Exception as error:  # paho would take it for a broken connection
-                failure.append(error)
-                raise
+    def on_message(_client: object, _userdata: object, message: Any) -> None:
+        topic = message.topic
+        try:
+            listener.message(message.payload, topic, message.retain)
+        except Exception as error:  # paho would take it for a broken connection
+            failure.append(error)
+            raise
 
     failure: list[Exception] = []
     try:
-        async with connect(settings, queue_type=Handover) as client:
-            if sock := client._client._sock:  # unless the broker has hung up already
-                client._client._sock = _ReadAhead(sock)  # type: ignore[assignment]
+        async with connect(settings) as client:
+            # Straight from paho, which aiomqtt wraps: its iterator costs a queue and a task per message.
+            paho = client._client
+            paho.on_message = on_message
+            paho.disable_logger()
+            if paho._sock:  # unless the broker has hung up already
+                paho._sock = _ReadAhead(paho._sock)
             await subscribe(client, settings.topics)
             log.info("subscribed", url=settings.url, topics=list(settings.topics))
             listener.up()

@@ -43,6 +43,8 @@ def main() -> None:
         signal.signal(number, signal.SIG_IGN)
     if sys.platform == "linux":  # a worker that is stuck would not notice the socket closing
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # When cores are short, reading comes first: a slow solver conflates, but a slow reader loses quotes.
+    os.nice(5)
     sys.setswitchinterval(0.0005)  # how long a quote waits for another book's Python code
     with suppress(ConnectionError, EOFError, pickle.UnpicklingError):
         serve(socket.socket(fileno=int(sys.argv[1])))
