@@ -10,7 +10,7 @@ from basketwatch.bounds.enumerated import Enumerated
 from basketwatch.bounds.layered import Searched
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.snapshot import analyse, tighten
-from tests.support.driver import Driver
+from tests.support.driver import PAIR, REFERENCES, Driver
 from tests.support.markets import RandomMarket, index_market, spread_market
 from tests.support.oracle import pays
 
@@ -77,3 +77,21 @@ def test_prices_rounded_to_many_decimals_are_no_conflict(route, decimals):
         for target in result.targets:
             price = pays(market.book, target, market.points).mean()
             assert target.lower.value - 1e-5 * market.unit <= price <= target.upper.value + 1e-5 * market.unit
+
+
+def test_a_conflicts_portfolio_is_the_best_against_the_sides_that_are_kept():
+    quotes = (
+        Quote("A", "call", 100, ask=10),
+        Quote("A", "call", 102, bid=15),
+        Quote("A", "call", 101, bid=10.01),
+    )
+    (event,) = Driver(min_edge=0.5).at(0, *quotes)
+    assert event.data.edge >= 15 - 10
+
+
+@pytest.mark.parametrize("strikes", [(5e-324, 1e-9), (0.3, 0.1 + 0.2), (300 - 1e-13, 300)])
+def test_strikes_that_differ_by_rounding_alone(strikes):
+    calls = [Quote("A", "call", k, max(101 - k, 0) - 0.5, max(101 - k, 0) + 0.5) for k in strikes]
+    (result,) = solve(PAIR, [*REFERENCES, *calls])
+    assert result.conflicts == result.warnings == ()
+    assert (result.targets[0].lower.value, result.targets[0].upper.value) == pytest.approx((2, 11))

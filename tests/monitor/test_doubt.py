@@ -3,7 +3,7 @@
 import pytest
 from highspy import Highs, HighsModelStatus
 
-from basketwatch.bounds import layered
+from basketwatch.bounds import highs, layered
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.hedge import Hedge
 from basketwatch.market.quote import Quote
@@ -79,7 +79,7 @@ def highs_fails(monkeypatch):
 def test_a_passing_failure_costs_one_cold_start(highs_fails):
     driver = Driver()
     driver.at(0, *REFERENCES[2:])
-    highs_fails(4)  # the warm run and every rescue
+    highs_fails(1 + len(highs._RESCUES))
     assert driver.states(1, *REFERENCES, target(12)) == ["opened"]
     assert len(driver.monitor.take_faults()) == 1
     assert driver.monitor.take_faults() == []

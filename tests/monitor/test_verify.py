@@ -31,6 +31,7 @@ def breach():
         (lambda e: altered(e, discount=0.5), "discount factor"),
         (lambda e: with_first_leg(e, strike=100.0001), "can lose 0.0001"),
         (lambda e: with_first_leg(e, underlying="Z"), "no underlying 'Z'"),
+        (lambda e: with_first_leg(e, underlying="SUM", strike=200.0), "crossed quote"),
         (lambda e: with_first_leg(e, strike=None), "wrong fields"),
         (lambda e: with_first_leg(e, quantity=float("nan")), "out of range"),
     ],

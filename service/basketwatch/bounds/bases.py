@@ -8,11 +8,10 @@ therefore stored as a matrix whose product with the limits is nowhere negative j
 import numpy as np
 from numpy.typing import NDArray
 
-from basketwatch.bounds.brackets import sharpness
-from basketwatch.bounds.hedge import DUST
 from basketwatch.bounds.master import Master
-from basketwatch.bounds.references import FIT, References, Weights
+from basketwatch.bounds.references import References, Weights
 from basketwatch.bounds.space import Claims, Floats, Ints
+from basketwatch.bounds.tolerances import DUST, FIT, sharpness
 from basketwatch.market.contract import Contract
 
 MAX_POOL_BYTES = 32 << 20

@@ -7,6 +7,7 @@ import numpy as np
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.references import References, Weights
 from basketwatch.bounds.space import Claims, Floats
+from basketwatch.bounds.tolerances import sharpness
 
 
 class Brackets:
@@ -95,8 +96,3 @@ class Brackets:
 
     def hedge(self, goal: int) -> Hedge:
         return self.references.hedge(self._hedges[goal])
-
-
-def sharpness(span: float) -> float:
-    """A gap this small needs no more work."""
-    return min(2e-10 * span, 2e-7)

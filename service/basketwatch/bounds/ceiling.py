@@ -12,8 +12,9 @@ from bisect import bisect_right
 import numpy as np
 
 from basketwatch.bounds.hedge import Hedge
-from basketwatch.bounds.references import FIT, References, Weights
+from basketwatch.bounds.references import References, Weights
 from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.tolerances import FIT
 
 
 class Ceiling:
@@ -109,7 +110,7 @@ class Ceiling:
         self._in_forward = np.where(is_option, np.minimum(facing, 0), facing)
         in_the_money = np.maximum(self._low - strikes, 0)
         self._constants = np.where(is_option, in_the_money + strikes * (facing < 0), -claims.strikes)
-        inside = ((strikes > self._low) & (strikes < self._high)).nonzero()[0]
+        inside = ((strikes > self._low + self._tolerance / 100) & (strikes < self._high)).nonzero()[0]
         # The points under which the hull lies, by strike. Row 0 stands in at both ends of the range.
         self._ask_rows = np.concatenate(((0,), inside[np.argsort(strikes[inside], kind="stable")], (0,)))
         self._ask_sides = 2 * self._ask_rows + 1

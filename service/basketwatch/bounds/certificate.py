@@ -8,11 +8,10 @@ from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.pricing.exact import MAX_BRANCHED_KINKS, branches, lowest_apart, lowest_by_enumeration
 from basketwatch.bounds.pricing.milp import Lowest, lowest_by_milp
 from basketwatch.bounds.space import Claims, Space
+from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Book
 from basketwatch.market.portfolio import Portfolio
 
-ROUNDING = 1e-11
-"""A loss below this fraction of a payoff's size is rounding."""
 MAX_RANGE_KINKS = 60
 RANGE_NODES = 200
 

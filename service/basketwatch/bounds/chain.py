@@ -5,10 +5,11 @@ from bisect import bisect_left
 import numpy as np
 
 from basketwatch.bounds.conflicts import Strain, Task
-from basketwatch.bounds.hedge import DUST, Goal
-from basketwatch.bounds.highs import TOLERANCE, UNITS, Lp, checked
+from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.highs import Lp, checked
 from basketwatch.bounds.references import References, Weights, weights_of
 from basketwatch.bounds.space import Claims, Floats, Ints
+from basketwatch.bounds.tolerances import DUST, TOLERANCE, UNITS
 from basketwatch.bounds.work import Work
 from basketwatch.market.contract import Contract
 from basketwatch.market.errors import SolverError
@@ -41,12 +42,12 @@ class Chain:
         self._slacks = np.empty(0, np.intp)
         self._costed = np.empty(0, np.intp)
 
-    def least(self, goal: Goal) -> Weights | None:
+    def least(self, goal: Goal, *, feasible: bool = False) -> Weights | None:
         """The best hedge of a goal on this underlying, or None if no distribution fits the limits."""
         self._extend([goal.contract])
         terms, _ = self._price_of(goal.contract)
         costs = goal.sign * np.array([*terms.values()])
-        if not self._solve(self._references.limits, np.array([*terms], np.intp), costs):
+        if not self._solve(self._references.limits, np.array([*terms], np.intp), costs, feasible=feasible):
             return None
         return self._hedge(goal)
 
@@ -56,8 +57,7 @@ class Chain:
         self._add_slacks()
         slacks, none = self._slacks, np.zeros(len(self._slacks))
         checked(self._highs.changeColsBounds(len(slacks), slacks, none, none + np.inf))
-        if not self._solve(limits, slacks, penalties[2:]):
-            raise SolverError("HiGHS called Phase I infeasible, though every row has a slack")
+        self._solve(limits, slacks, penalties[2:], feasible=True)
         misses = np.append(np.zeros(2), np.array(self._solution.col_value)[slacks])
         misses = np.where(misses > TOLERANCE, misses / UNITS, 0.0)
         weights = self._hedge(None) if misses.any() else {}
@@ -91,7 +91,7 @@ class Chain:
     def _knot_columns(self) -> Ints:
         return np.array([self._columns[knot] for knot in self.knots])
 
-    def _solve(self, limits: Floats, columns: Ints, costs: Floats) -> bool:
+    def _solve(self, limits: Floats, columns: Ints, costs: Floats, *, feasible: bool = False) -> bool:
         highs = self._highs
         scaled = (self._references.binding(limits) - self._offsets) * self._scale
         for row in {side >> 1 for side in (scaled != self._loaded).nonzero()[0].tolist()}:
@@ -100,8 +100,8 @@ class Chain:
         checked(highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed))))
         checked(highs.changeColsCost(len(columns), columns, costs))
         self._costed = columns
-        status = self._lp.run()
-        if status == "unfinished" and (status := self._lp.run()) == "unfinished":
+        status = self._lp.run(feasible=feasible)
+        if status == "unfinished" and (status := self._lp.run(feasible=feasible)) == "unfinished":
             raise SolverError("HiGHS did not finish an LP on one underlying")
         self._solution = highs.getSolution()
         return status == "optimal"

@@ -8,8 +8,9 @@ from zlib import crc32
 import numpy as np
 
 from basketwatch.bounds.hedge import Clash
-from basketwatch.bounds.references import References, Weights, rounding
+from basketwatch.bounds.references import References, Weights
 from basketwatch.bounds.space import Floats
+from basketwatch.bounds.tolerances import rounding
 
 _Result = TypeVar("_Result")
 Task = Generator[None, None, _Result]
@@ -80,6 +81,9 @@ def settle(references: References, phase_one: PhaseOne) -> Task[Settlement]:
         if len(conflicts) - len(others) > 1 and not (yield from strain_without([*others, culprit])):
             conflicts = others
             yield from readmit([culprit], conflicts)
+    if conflicts.keys() != set(suspects):  # the sides that came back may make better arbitrages
+        for side, weights in conflicts.items():
+            conflicts[side] = (yield from strain_without(conflicts.keys() - {side})) or weights
     if suspects:
         yield from strain_without(conflicts)
     return Settlement(conflicts, *phase_one.distribution())

@@ -14,7 +14,6 @@ from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
-from basketwatch.market.errors import SolverError
 
 MAX_ROWS = 64
 MAX_TARGETS = 64
@@ -109,12 +108,10 @@ class Enumerated:
     def _converge(self, master: Master, fitting: Floats | None) -> Weights | None:
         budget, seeded = Budget(), False
         while True:
-            status = master.solve(self._references.limits)
+            status = master.solve(self._references.limits, feasible=seeded)
             if status == "infeasible":
                 if fitting is None:
                     return None
-                if seeded:
-                    raise SolverError("a master is infeasible on the points that Phase I found")
                 master.add(fitting)
                 seeded = True
             elif status == "optimal":

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Brackets, sharpness
+from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.conflicts import Task
 from basketwatch.bounds.coupling import Coupling, call_prices
@@ -13,9 +13,9 @@ from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.joint import MAX_JOINT_ROWS, Joint
 from basketwatch.bounds.marginal import Marginal, Marginals, Moves
 from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.tolerances import sharpness
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
-from basketwatch.market.errors import SolverError
 
 MAX_COUPLING_ENTRIES = 4_000_000
 SLOWEST_PROGRESS = 0.9
@@ -45,10 +45,8 @@ class AssetFloors:
         goals = brackets.unsettled(proven, urgent)
         # Going on from the last goal keeps strikes in order, and neighbours differ by few pivots.
         goal = self._last = goals[bisect_right(goals, self._last) % len(goals)]
-        weights = self._chain.least(brackets.goals[goal])
-        if weights is None:
-            raise SolverError("no distribution fits the quotes that Phase I kept")
-        brackets.offer_hedge(goal, weights)
+        if weights := self._chain.least(brackets.goals[goal], feasible=True):
+            brackets.offer_hedge(goal, weights)
         brackets.offer_distribution(*self._chain.distribution())
         brackets.give_up(goal)
         budget.steps -= 1 + len(brackets.references) / 200

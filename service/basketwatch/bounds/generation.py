@@ -11,7 +11,6 @@ from basketwatch.bounds.pricing.pricer import Pricer
 from basketwatch.bounds.references import References, Weights, weights_of
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
-from basketwatch.market.errors import SolverError
 
 
 class Round(NamedTuple):
@@ -44,10 +43,8 @@ class Fit:
         master = self.master
         master.penalise(penalties)
         while True:
-            status = master.solve(limits)
+            status = master.solve(limits, feasible=True)  # every row has a slack
             self.budget.steps -= master.effort
-            if status == "infeasible":
-                raise SolverError("HiGHS called Phase I infeasible, though every row has a slack")
             if status == "optimal":
                 misses = master.misses()
                 if not misses.any():

@@ -4,14 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.contract import Contract, Side
 
 Changes = Mapping[Contract, tuple[float | None, float | None]]
 """New bids and asks, as amounts paid at expiry. None is no quote."""
-
-DUST = 3e-10
-"""A position this small beside the one that it hedges is a rounding error, and is dropped before pricing."""
-_NETTED = 1e-11
 
 
 class Outgrown(Exception):
@@ -48,7 +45,7 @@ class Hedge:
         self.cash += times * other.cash
         for contract, quantity in other.positions.items():
             net = self.positions.pop(contract, 0.0) + times * quantity
-            if abs(net) > _NETTED * abs(times * quantity):
+            if abs(net) > ROUNDING * abs(times * quantity):
                 self.positions[contract] = net
 
 

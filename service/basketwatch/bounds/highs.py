@@ -6,24 +6,30 @@ import numpy as np
 from highspy import Highs, HighsModelStatus, HighsStatus
 
 from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.tolerances import TOLERANCE
 from basketwatch.bounds.work import Work
 from basketwatch.market.errors import SolverError
-
-UNITS = 100.0
-"""What an underlying's whole span, and a probability of 1, measure in every LP.
-
-HiGHS's tolerances are absolute, so this makes them 1e-11 of a span at any price scale.
-"""
-TOLERANCE = 1e-9
 
 Status = Literal["optimal", "infeasible", "unfinished"]
 _Options = dict[str, float | str | bool]
 
+_FEASIBILITY = "primal_feasibility_tolerance"
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 # The models are scaled already, presolve would throw the basis away, and HiGHS picks primal or dual simplex.
-_WARM: _Options = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_strategy": 0}
+_WARM: _Options = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_strategy": 0,
+    _FEASIBILITY: TOLERANCE,
+}
 # On a degenerate LP HiGHS now and then gives up on one path; these are other ones, from cold.
-_RESCUES: list[_Options] = [{"simplex_scale_strategy": 2}, {"simplex_strategy": 4}, {"presolve": "on"}]
+# The last makes only the distribution less exact: a hedge is proven by pricing, whatever duals it came from.
+_RESCUES: list[_Options] = [
+    {"simplex_scale_strategy": 2},
+    {"simplex_strategy": 4},
+    {"presolve": "on"},
+    {_FEASIBILITY: 1e-6},
+]
 
 
 def new_highs(**options: float | str | bool) -> Highs:
@@ -31,7 +37,7 @@ def new_highs(**options: float | str | bool) -> Highs:
     defaults: _Options = {
         "output_flag": False,
         "threads": 1,
-        "primal_feasibility_tolerance": TOLERANCE,
+        _FEASIBILITY: TOLERANCE,
         "dual_feasibility_tolerance": TOLERANCE,
         "small_matrix_value": 1e-12,
     }
@@ -68,7 +74,8 @@ class Lp:
         self.pivots = 0
         """Made by the last run."""
 
-    def run(self) -> Status:
+    def run(self, *, feasible: bool = False) -> Status:
+        """With `feasible`, the caller knows a solution, so HiGHS is not believed if it finds none."""
         self._work.master_solves += 1
         # A pause costs HiGHS its perturbation and edge weights, so short runs alone might never finish.
         if (limit := self.most_pivots << min(self._pauses // 2, 12)) != self._limit:
@@ -76,12 +83,12 @@ class Lp:
             _configure(self.highs, {"simplex_iteration_limit": limit})
         status = self._attempt()
         for options in _RESCUES:
-            if status is None:
+            if status is None or (feasible and status == "infeasible"):
                 self.highs.clearSolver()
                 _configure(self.highs, options | {_PERTURBATION: 1.0})
                 status = self._attempt()
                 _configure(self.highs, _WARM)
-        if status is None:
+        if status is None or (feasible and status == "infeasible"):
             raise SolverError(f"HiGHS ended an LP as: {self.highs.modelStatusToString(self._status)}")
         self._pauses = self._pauses + 1 if status == "unfinished" else 0
         if self._pauses:  # in case it is cycling

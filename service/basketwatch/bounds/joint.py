@@ -10,10 +10,10 @@ from basketwatch.bounds.generation import Fit, extend
 from basketwatch.bounds.hedge import Changes, Clash, Hedge
 from basketwatch.bounds.master import Master
 from basketwatch.bounds.pricing.pricer import Pricer, Search, Table
-from basketwatch.bounds.references import FIT, References, Weights
+from basketwatch.bounds.references import References, Weights
 from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.tolerances import FIT
 from basketwatch.bounds.work import Work
-from basketwatch.market.errors import SolverError
 
 MAX_JOINT_ROWS = 2_500
 """A master is dense, so past this many references gaps are only reported."""
@@ -124,7 +124,7 @@ class Joint:
                 master.add(neighbour.points)
         elif master.goal != aim:
             master.aim(aim)
-        status = master.solve(self._references.limits)
+        status = master.solve(self._references.limits, feasible=self._seeded.get(slot) == self._version)
         budget.steps -= master.effort
         if status == "infeasible":
             self._feed(slot)
@@ -147,8 +147,6 @@ class Joint:
         if self._seeded.get(slot) != self._fitted_version and self._fitted_version >= 0:
             self._seeded[slot] = self._fitted_version
             self._masters[slot].add(self._fitted)
-        elif self._fitted_version == self._version:
-            raise SolverError("a master is infeasible on the points that Phase I found")
         else:
             self._must_settle = True
 

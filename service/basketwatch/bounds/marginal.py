@@ -11,7 +11,6 @@ from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
-from basketwatch.market.errors import SolverError
 
 Moves = dict[str, list[int]]
 """The sides whose limits may have changed, by underlying."""
@@ -47,8 +46,7 @@ class Marginal:
             settlement = finish(settle(self.references, self.chain))
             sides += settlement.impose(self.references)
             self.clashes = settlement.clashes(self.references)
-            if not self._follow(sides):
-                raise SolverError("no distribution fits the quotes that Phase I kept")
+            self._follow(sides, feasible=True)
         return sides
 
     def calmest(self, sign: float) -> tuple[Floats, Floats]:
@@ -57,13 +55,13 @@ class Marginal:
             self._calmest[sign] = self.chain.calmest(sign, sign * self.ceilings[sign].forward)
         return self._calmest[sign]
 
-    def _follow(self, sides: list[int]) -> bool:
+    def _follow(self, sides: list[int], *, feasible: bool = False) -> bool:
         """Make the ceilings sharp again. False if no distribution fits."""
         for sign, ceiling in self.ceilings.items():
             if not ceiling.unmoved_by(sides):
                 self.moved = True
                 if not ceiling.redraw():
-                    weights = self.chain.least(Goal(self._forward, -sign))
+                    weights = self.chain.least(Goal(self._forward, -sign), feasible=feasible)
                     if weights is None:
                         return False
                     ceiling.forward_weights = weights

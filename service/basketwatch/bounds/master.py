@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from basketwatch.bounds.hedge import DUST, Goal
-from basketwatch.bounds.highs import TOLERANCE, UNITS, Lp, Status, checked, sparse
+from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.highs import Lp, Status, checked, sparse
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Claims, Floats, Ints
+from basketwatch.bounds.tolerances import DUST, TOLERANCE, UNITS
 from basketwatch.bounds.work import Work
 
 PIVOTS_PER_STEP = 400
@@ -81,7 +82,7 @@ class Master:
         self._lp.most_pivots = min(PIVOTS_PER_STEP, 50 + WORK_PER_STEP // self.entries.size)
         self._work.columns_generated += count
 
-    def solve(self, limits: Floats) -> Status:
+    def solve(self, limits: Floats, *, feasible: bool = False) -> Status:
         self._add_rows()
         if not len(self.points):
             return "infeasible"
@@ -92,7 +93,7 @@ class Master:
         for row in rows:
             highs.changeRowBounds(row, bounds[2 * row], -bounds[2 * row + 1])
         self._loaded = scaled
-        status = self._lp.run()
+        status = self._lp.run(feasible=feasible)
         if status == "optimal":
             self._read_solution()
             self._note_progress(moved=bool(rows))

@@ -18,7 +18,6 @@ from basketwatch.bounds.space import Claims, Floats, Space, reach
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
-from basketwatch.market.errors import SolverError
 
 
 class BigM:
@@ -130,10 +129,7 @@ class Paper:
             master.add(settlement.points)
             converged = False
             while not converged:
-                status = master.solve(references.limits)
-                if status == "infeasible":
-                    raise SolverError("a master is infeasible on the points that Phase I found")
-                if status == "optimal":
+                if master.solve(references.limits, feasible=True) == "optimal":
                     self._brackets.offer_distribution(*master.support())
                     weights, converged = extend(master, pricer, self._budget)
                     if weights:

@@ -6,18 +6,11 @@ import numpy as np
 
 from basketwatch.bounds.hedge import Changes, Clash, Hedge
 from basketwatch.bounds.space import Claims, Floats, Space
+from basketwatch.bounds.tolerances import FIT
 from basketwatch.market.contract import Contract
 
 Weights = dict[int, float]
 """A hedge by side. Side 0 is its cash; the other weights are positive."""
-
-FIT = 1e-11
-"""How far an expected payoff may miss a quote, as a fraction of its underlying's span."""
-
-
-def rounding(span: float) -> float:
-    """The greatest edge that is taken for rounding: 1e-6, unless prices are tiny or huge."""
-    return max(1e-9 * span, min(1e-6, 1e-7 * span))
 
 
 class References:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from basketwatch.bounds.certificate import ROUNDING, holds_above_range, lowest_without_milp, payoff_of
+from basketwatch.bounds.certificate import holds_above_range, lowest_without_milp, payoff_of
 from basketwatch.bounds.hedge import Hedge
-from basketwatch.bounds.references import rounding
+from basketwatch.bounds.tolerances import ROUNDING, rounding
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, Side
 from basketwatch.market.portfolio import Leg, Portfolio

@@ -2,7 +2,8 @@
 
 import math
 
-from basketwatch.bounds.certificate import ROUNDING, holds_above_range, lowest, payoff_of
+from basketwatch.bounds.certificate import holds_above_range, lowest, payoff_of
+from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Book
 from basketwatch.market.limits import MAX_MAGNITUDE
 from basketwatch.market.portfolio import Portfolio
@@ -18,7 +19,7 @@ def refute(book: Book, event: AlertEvent) -> str | None:
     if flaw := _malformed(book, event, trade):
         return flaw
     amounts = abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs)
-    rounding = 1e-9 * amounts
+    rounding = 1e-12 * amounts
     if (
         isinstance(data, BreachData)
         and abs((value := data.portfolio.value(data.discount)) - data.bound) > rounding
@@ -51,6 +52,9 @@ def _malformed(book: Book, event: AlertEvent, trade: Portfolio) -> str | None:
         return f"its expiry is {data.expiry}, and the book's is {book.expiry}"
     if book.rate is None and book.discount != "implied" and data.discount != (book.discount or 1.0):
         return f"its discount factor is {data.discount}, and the book's is {book.discount or 1.0}"
+    bought = {leg.contract: leg.price for leg in trade.legs if leg.quantity > 0}
+    if any(leg.quantity < 0 and leg.price > bought.get(leg.contract, math.inf) for leg in trade.legs):
+        return "it sells a contract for more than it buys it, which takes a crossed quote"
     underlyings = set(book.underlyings)
     for leg in trade.legs:
         if leg.underlying not in underlyings:

@@ -14,13 +14,10 @@ from basketwatch.monitor.analysis import Analysis
 from basketwatch.monitor.board import Update
 from basketwatch.monitor.events import AlertEvent, Reason
 from basketwatch.monitor.judge import Judge
+from basketwatch.monitor.pace import Pace
 from basketwatch.monitor.rules import AlertRules
 from basketwatch.monitor.screen import Shown
 
-IDLE_AFTER = SECOND // 10
-SURVEY_EVERY = 10 * SECOND
-"""A large index that is never idle still proves its bounds sharp this often."""
-SURVEY_STEPS = 2_000
 IMPLY_EVERY = 10 * SECOND
 RETRY_AFTER = SECOND
 
@@ -42,12 +39,9 @@ class Watch:
         self._as_of = as_of
         self._implied = book.discount == "implied"
         self._next_discount = 0
-        self._last_quote = 0
-        self._next_survey = 0
-        self._next_hurry = 0
-        self._allowance = 0.0
-        """Steps that a patient route may take before it must wait again."""
+        self._pace = Pace()
         self._retry_at: int | None = None
+        """After a solver failure, when to try again."""
         self._judged: tuple[object, object] | None = None
 
     def set_rules(self, rules: AlertRules) -> None:
@@ -60,7 +54,7 @@ class Watch:
     @property
     def busy(self) -> bool:
         route = self.analysis.solver.route
-        if route is None or self._retry_at is not None or (route.patient and self._allowance <= 0):
+        if route is None or self._retry_at is not None or (route.patient and self._pace.allowance <= 0):
             return False
         return route.busy
 
@@ -72,14 +66,19 @@ class Watch:
         if not alerts_only:
             route = self.analysis.solver.route
             timers += [self._retry_at, 0 if self._judged is None else None]
-            if route and route.patient and self._allowance <= 0 and self._retry_at is None and route.busy:
-                timers.append(min(self._last_quote + IDLE_AFTER, self._next_survey))
+            if (
+                route
+                and route.patient
+                and self._pace.allowance <= 0
+                and self._retry_at is None
+                and route.busy
+            ):
+                timers.append(self._pace.due())
         return min([time for time in timers if time is not None], default=None)
 
     def step(self, updates: Sequence[Update], now: int, seq: int, budget: Budget | None) -> list[AlertEvent]:
         analysis = self.analysis
-        if now >= self._next_survey or now - self._last_quote >= IDLE_AFTER:
-            self._allowance, self._next_survey = SURVEY_STEPS, now + SURVEY_EVERY
+        self._pace.advance(now)
         if self._retry_at is not None and now >= self._retry_at:
             self._retry_at = None
         shown, stale = analysis.screen.sift(updates, now, self._lifetime)
@@ -110,7 +109,7 @@ class Watch:
     def _apply(self, shown: Shown, now: int, *, rediscount: bool) -> bool:
         analysis = self.analysis
         if shown:
-            self._last_quote = now
+            self._pace.last_quote = now
         touched = analysis.apply(shown, discount_on=(self._as_of or day_of(now)) if rediscount else None)
         if rediscount:
             soon = RETRY_AFTER if analysis.screen.discount.source == "default" else IMPLY_EVERY
@@ -124,19 +123,18 @@ class Watch:
         if solver.route is None or self._retry_at is not None:
             return
         patient = solver.route.patient
-        if patient and urgent and now >= self._next_hurry:
+        if patient and urgent and self._pace.hurry(now):
             # Only a survey that no quote interrupts can tell that a breach is gone.
-            self._next_hurry = now + RETRY_AFTER
-            self._allowance, budget = SURVEY_STEPS, Budget(abort=(budget or Budget()).abort)
+            budget = Budget(abort=(budget or Budget()).abort)
         if budget is None or not self.busy:
             return
-        steps = min(budget.steps, self._allowance if patient else math.inf)
+        steps = min(budget.steps, self._pace.allowance if patient else math.inf)
         share = Budget(steps, budget.pause, budget.abort)
         if not solver.tighten(share, urgent):
             self._retry_at = now + RETRY_AFTER
         if steps < math.inf:
             budget.steps -= steps - share.steps
-        self._allowance = share.steps if patient and self.busy else 0.0
+        self._pace.allowance = share.steps if patient and self.busy else 0.0
 
     def _pass_judgement(self, stale: set[Contract], now: int, seq: int) -> list[AlertEvent]:
         alerts, sightings = self.alerts, self._judge.sightings()

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from highspy import HighsModelStatus, HighsSolution
 
-from basketwatch.bounds.highs import TOLERANCE, UNITS, checked, new_highs
+from basketwatch.bounds.highs import checked, new_highs
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Floats, reach
+from basketwatch.bounds.tolerances import TOLERANCE, UNITS
 from basketwatch.market.errors import SolverError
 
 

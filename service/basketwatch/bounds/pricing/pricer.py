@@ -14,11 +14,10 @@ from basketwatch.bounds.pricing.search import descend, mutate, recombine
 from basketwatch.bounds.pricing.vertices import arrangement
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Claims, Floats
+from basketwatch.bounds.tolerances import IMPROVEMENT
 from basketwatch.bounds.work import Work
 from basketwatch.market.contract import Contract
 
-IMPROVEMENT = 2e-11
-"""The least reduced cost that makes a column, as a fraction of the master's unit of price."""
 MAX_TABLE_ENTRIES = 4_000_000
 OFFSPRING_PER_ROW = 40
 MAX_OFFSPRING = 8_000
