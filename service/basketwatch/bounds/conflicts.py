@@ -3,14 +3,12 @@
 from collections import Counter
 from collections.abc import Collection, Generator
 from typing import NamedTuple, Protocol, TypeVar
-from zlib import crc32
 
 import numpy as np
 
 from basketwatch.bounds.hedge import Clash
 from basketwatch.bounds.references import References, Weights
 from basketwatch.bounds.space import Floats
-from basketwatch.bounds.tolerances import rounding
 
 _Result = TypeVar("_Result")
 Task = Generator[None, None, _Result]
@@ -55,20 +53,25 @@ def settle(references: References, phase_one: PhaseOne) -> Task[Settlement]:
     The choice depends on the quotes at the start alone, not on the order in which they came.
     """
     quoted = references.quoted.copy()
-    negligible = np.repeat([rounding(span) / span for span in references.spans.tolist()], 2)
+    negligible = references.negligible
+
+    unmet: set[int] = set()  # the sides that the latest distribution need not fit
 
     def strain_without(sides: Collection[int]) -> Task[Weights | None]:
         limits = quoted.copy()
         limits[list(sides)] = references.implied[list(sides)]
         misses, weights = yield from phase_one.strain(limits, np.ones(len(limits)))
-        return weights if (misses > negligible).any() else None
+        missed = (misses > negligible).nonzero()[0].tolist()
+        unmet.clear()
+        unmet.update(sides, missed)
+        return weights if missed else None
 
     def readmit(sides: list[int], conflicts: dict[int, Weights]) -> Task[None]:
         for done, side in enumerate(sides, 1):
             if weights := (yield from strain_without([*conflicts, *sides[done:]])):
                 conflicts[side] = weights
 
-    misses, _ = yield from phase_one.strain(quoted, _tie_breaks(references))
+    misses, _ = yield from phase_one.strain(quoted, references.tie_breaks)
     suspects = sorted((misses > negligible).nonzero()[0].tolist(), key=lambda s: _rank(references, s, misses))
     conflicts: dict[int, Weights] = {}
     yield from readmit(suspects, conflicts)
@@ -84,7 +87,7 @@ def settle(references: References, phase_one: PhaseOne) -> Task[Settlement]:
     if conflicts.keys() != set(suspects):  # the sides that came back may make better arbitrages
         for side, weights in conflicts.items():
             conflicts[side] = (yield from strain_without(conflicts.keys() - {side})) or weights
-    if suspects:
+    if not unmet <= conflicts.keys():
         yield from strain_without(conflicts)
     return Settlement(conflicts, *phase_one.distribution())
 
@@ -96,12 +99,6 @@ def finish(task: Task[_Result]) -> _Result:
         except StopIteration as stop:
             result: _Result = stop.value
             return result
-
-
-def _tie_breaks(references: References) -> Floats:
-    """Penalties of about 1, a little different for each side, so that the least total miss is unique."""
-    codes = [crc32(f"{side}{contract}".encode()) for contract in references.contracts for side in "ba"]
-    return 1 + np.array(codes, np.float64) * (1e-3 / 2**32)
 
 
 def _rank(references: References, side: int, misses: Floats) -> tuple[float, str, int]:

@@ -1,12 +1,13 @@
 """The quotes that constrain a distribution, as the rows of an LP."""
 
 from collections.abc import Collection, Iterable
+from zlib import crc32
 
 import numpy as np
 
 from basketwatch.bounds.hedge import Changes, Clash, Hedge
 from basketwatch.bounds.space import Claims, Floats, Space
-from basketwatch.bounds.tolerances import FIT
+from basketwatch.bounds.tolerances import FIT, rounding
 from basketwatch.market.contract import Contract
 
 Weights = dict[int, float]
@@ -33,6 +34,10 @@ class References:
         self.limits = self.implied.copy()
         """`quoted`, less the sides in `excluded` and what was conceded."""
         self.present = [False, False]
+        self.negligible = np.zeros(2)
+        """By side, the greatest miss that is rounding, as a fraction of the span."""
+        self.tie_breaks = np.ones(2)
+        """By side, a penalty of about 1 that is its own, so that the least total miss is unique."""
         self.excluded: set[int] = set()
 
     def __len__(self) -> int:
@@ -64,7 +69,11 @@ class References:
         least, most = claims.extremes(self.space)
         implied = np.column_stack([least, -most]).ravel()
         self.claims = self.claims.joined(claims)
-        self.spans = np.append(self.spans, np.abs(claims.normals) @ (self.space.high - self.space.low))
+        spans = np.abs(claims.normals) @ (self.space.high - self.space.low)
+        codes = [crc32(f"{side}{contract}".encode()) for contract in contracts for side in "ba"]
+        self.spans = np.append(self.spans, spans)
+        self.negligible = np.append(self.negligible, np.repeat([rounding(s) / s for s in spans.tolist()], 2))
+        self.tie_breaks = np.append(self.tie_breaks, 1 + np.array(codes) * (1e-3 / 2**32))
         self.implied = np.append(self.implied, implied)
         self.quoted = np.append(self.quoted, implied)
         self.limits = np.append(self.limits, implied)

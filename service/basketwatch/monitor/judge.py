@@ -137,7 +137,7 @@ class Judge:
 
     def _admissible(self, trade: Portfolio, on_range: bool) -> bool:
         analysis = self._analysis
-        if could_lose(analysis.book, trade):
+        if on_range and could_lose(analysis.book, trade):  # what holds above the range holds inside it
             analysis.solver.faults.append("a portfolio failed its check, so its alert was withheld")
             return False
         if on_range and self.rules.suppress_range_dependent:
