@@ -5,6 +5,7 @@ import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import median
 
 from msgspec.structs import replace
 
@@ -44,7 +45,8 @@ def indices():
             ticks.write_bytes(
                 b"\n".join(map(encode_quotes, [quotes, *([q] for q in jiggled(quotes, 5_000))]))
             )
-            start_up, per_quote, growth, peak = _apart(_replay_index, book, ticks)
+            runs = [_apart(_replay_index, book, ticks) for _ in range(3)]
+            start_up, per_quote, growth, peak = map(median, zip(*runs, strict=True))
         lines.append(
             f"{assets} assets, {len(quotes):,} quotes: start-up {start_up:.2f} s, "
             f"{per_quote * 1e6:.0f} µs a quote, {growth:.0f} MiB above the imports, {peak:.0f} MiB in all"

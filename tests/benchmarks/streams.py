@@ -31,13 +31,14 @@ def timed_replay(settings, ticks, output):
     """Seconds for the opening snapshot, and seconds for each later line."""
     marks, lines = [], 0
 
-    def marked():
+    def counted():
         nonlocal lines
-        for lines, message in enumerate(messages_of(settings, ticks)):  # noqa: B007
+        for message in messages_of(settings, ticks):
+            lines = message.line - 1
             yield message
 
     def events():
-        for event in Replay(settings.books, settings.alerts, bounds=True).run(marked()):
+        for event in Replay(settings.books, settings.alerts, bounds=True).run(counted()):
             yield event
             if not marks and isinstance(event, BoundsEvent):
                 marks.append(time.perf_counter())

@@ -17,7 +17,7 @@ from basketwatch.monitor.results import BookResult, BoundSide, Conflict, Discoun
 AlertData = BreachData | ConflictData
 
 _DUST = 1e-6
-"""A leg worth less than this share of the edge is the solver's rounding, and no order."""
+"""Cash below this share of the edge is rounding, and no order."""
 
 _DISCOUNT_SOURCES: dict[DiscountSource, str] = {
     "default": "the default: no interest",
@@ -128,9 +128,8 @@ class _Writer:
         profit = f"At least {figure(edge)} a unit, in today's money"
         if found.profit is not None:
             profit += f"; {figure(found.profit)} at the full size"
-        dust = _DUST * edge
-        orders = [self._order(leg, units) for leg in trade.legs if self._reach(leg) > dust]
-        if abs(trade.cash) > dust:
+        orders = [self._order(leg, units) for leg in trade.legs]
+        if abs(trade.cash) > _DUST * edge:
             orders.append(self._loan(trade.cash, units))
         risks: list[str] = []
         assumptions: list[str] = []
@@ -154,11 +153,6 @@ class _Writer:
             tuple(risks),
             tuple(assumptions),
         )
-
-    def _reach(self, leg: Leg) -> float:
-        """The most that a leg can pay or cost."""
-        payoffs = (abs(leg.payoff(end)) for end in self.book.price_range(leg.underlying))
-        return max(abs(leg.quantity * leg.price), *payoffs)
 
     def _order(self, leg: Leg, units: float | None) -> Order:
         quantity = abs(leg.quantity)

@@ -46,7 +46,10 @@ def holds_above_range(payoff: Payoff) -> bool:
         return True
     if not (payoff.bends[payoff.linking] > 0).any() and payoff.linking.sum() <= MAX_BRANCHED_KINKS:
         return False  # that floor was exact
-    if len(payoff.bends) > MAX_RANGE_KINKS:
+    # Most portfolios that fail do so far out along an edge of the box, which is quick to try.
+    reaches = np.array([0.0, 1.0, 100.0])[np.random.default_rng(0).integers(3, size=(100, len(payoff.low)))]
+    far_out = payoff.at(payoff.low + reaches * (payoff.high - payoff.low))
+    if far_out.min() < -100 * rounding or len(payoff.bends) > MAX_RANGE_KINKS:
         return False
     # t × payoff(low + y / t) is piecewise linear in (y, t), and on a box it meets every price from `low`
     # up, with the directions to infinity at t = 0.

@@ -21,7 +21,7 @@ from basketwatch.monitor.events import (
     Reason,
     subject,
 )
-from basketwatch.monitor.proofs import QuoteSide, could_lose, depends_on_range, sides_of, tolerance
+from basketwatch.monitor.proofs import QuoteSide, could_lose, depends_on_range, sides_of, sides_traded, tolerance
 from basketwatch.monitor.rules import AlertRules
 
 
@@ -106,9 +106,7 @@ class Judge:
         if any(screen.prices(contract)[side == "ask"] is None for contract, side in alert.needs):
             return "withdrawn"
         if alert.last and self._still_pays(alert.last):
-            legs = {
-                (leg.contract, "ask" if leg.quantity > 0 else "bid") for leg in alert.last.data.trade.legs
-            }
+            legs = sides_traded(alert.last.data.trade)
             if any((clash.contract, clash.side) in legs for clash in route.clashes):
                 return "set_aside"
             return None if alert.last.data.discount == screen.discount.factor else "undecided"
@@ -156,7 +154,7 @@ class Judge:
         on_range = depends_on_range(book, trade)
         if not self._admissible(trade, on_range):
             return None
-        self._alerts.by_key[BreachKey(contract, bool(goal & 1))].needs = self._needs(goal)
+        self._alerts.by_key[BreachKey(contract, bool(goal & 1))].needs = sides_traded(trade)
         underlying, kind, strike = analysis.targets.option(goal >> 1)
         quote, bound = analysis.quote(goal), portfolio.value(factor)
         size, profit, early_assignment = analysis.capacity(trade, underlying)

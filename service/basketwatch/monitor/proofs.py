@@ -24,6 +24,10 @@ def sides_of(hedge: Hedge) -> set[QuoteSide]:
     return {(contract, "bid" if quantity > 0 else "ask") for contract, quantity in hedge.positions.items()}
 
 
+def sides_traded(bought: Portfolio) -> set[QuoteSide]:
+    return {(leg.contract, "ask" if leg.quantity > 0 else "bid") for leg in bought.legs}
+
+
 def priced(hedge: Hedge, screen: Screen, scale: float) -> Portfolio:
     """`scale` times a hedge, at the prices that selling the hedge gets.
 
