@@ -15,7 +15,7 @@ from typing import Any, get_args
 import msgspec
 import yaml
 
-from basketwatch.app.settings import Settings
+from basketwatch.app.config.settings import Settings
 from basketwatch.market.contract import OptionType
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.events import BreachEvent, Event

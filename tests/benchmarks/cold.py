@@ -8,9 +8,9 @@ import numpy as np
 
 from basketwatch.app.api import load_books, read_quotes
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.layered import Searched
-from basketwatch.bounds.paper import Paper
 from basketwatch.bounds.pricing.pricer import Priced, Search, improving, residual
+from basketwatch.bounds.routes.layered import Searched
+from basketwatch.bounds.routes.paper import Paper
 from basketwatch.monitor.snapshot import analyse, tighten
 from tests.support.shared import shared
 

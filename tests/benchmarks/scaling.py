@@ -10,7 +10,7 @@ from statistics import median
 from msgspec.structs import replace
 
 from basketwatch.adapters.feeds.decoder import encode_quotes
-from basketwatch.app.settings import Settings, load_settings
+from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.market.message import Message
 from basketwatch.monitor.replay import Replay
 from basketwatch.monitor.rules import AlertRules

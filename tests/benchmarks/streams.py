@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from basketwatch.adapters.files import FileOptions, read_messages
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
 from basketwatch.cli.replay import write_events
 from basketwatch.market.contract import Contract
 from basketwatch.monitor.events import BoundsEvent, Event

@@ -7,10 +7,10 @@ import msgspec
 import pytest
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.enumerated import Enumerated
-from basketwatch.bounds.layered import Searched, Separable
-from basketwatch.bounds.paper import Paper
 from basketwatch.bounds.pricing import exact, pricer
+from basketwatch.bounds.routes.enumerated import Enumerated
+from basketwatch.bounds.routes.layered import Searched, Separable
+from basketwatch.bounds.routes.paper import Paper
 from basketwatch.monitor.snapshot import analyse, tighten
 from tests.support.markets import RandomMarket
 from tests.support.oracle import Oracle, check_proofs, scale

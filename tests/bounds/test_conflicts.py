@@ -6,8 +6,8 @@ from msgspec.structs import replace
 
 from basketwatch import solve
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.enumerated import Enumerated
-from basketwatch.bounds.layered import Searched
+from basketwatch.bounds.routes.enumerated import Enumerated
+from basketwatch.bounds.routes.layered import Searched
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.snapshot import analyse, tighten
 from tests.support.driver import PAIR, REFERENCES, Driver

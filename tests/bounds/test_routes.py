@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from basketwatch.bounds import enumerated, joint
+from basketwatch.bounds import joint
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.certificate import lowest, payoff_of
-from basketwatch.bounds.enumerated import Enumerated
-from basketwatch.bounds.layered import Searched, Separable
+from basketwatch.bounds.routes import enumerated
+from basketwatch.bounds.routes.enumerated import Enumerated
+from basketwatch.bounds.routes.layered import Searched, Separable
 from basketwatch.market.book import Asset, Book, Target
 from basketwatch.market.quote import Quote
 from basketwatch.monitor import analysis as analysis_limits

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
 from tests.support.desk import QUOTES, command
 from tests.support.running import command as run_process
 from tests.support.vendors import T0, ticker

@@ -16,8 +16,8 @@ from msgspec.structs import fields
 
 import basketwatch
 from basketwatch.adapters.sections import Credentials
-from basketwatch.app.faults import keys_of, kind_at
-from basketwatch.app.settings import Settings, load_settings
+from basketwatch.app.config.faults import keys_of, kind_at
+from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.cli.file_options import add_file_options
 from basketwatch.cli.main import COMMANDS
 from basketwatch.examples import CRACK

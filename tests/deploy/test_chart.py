@@ -8,7 +8,7 @@ import pytest
 import yaml
 from msgspec.structs import replace
 
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
 from basketwatch.examples import CRACK
 from tests.support.brokers import program
 from tests.support.desk import command

@@ -9,7 +9,7 @@ import jsonschema
 import pytest
 
 from basketwatch.adapters.feeds.decoder import decode_quotes
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
 from basketwatch.examples import CRACK
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.events import Reason, State

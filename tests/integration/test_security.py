@@ -13,8 +13,8 @@ from types import SimpleNamespace
 import pytest
 import trustme
 
-from basketwatch.app.probe import probe
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
+from basketwatch.app.live.probe import probe
 from tests.support.brokers import Cluster, free_port, mosquitto, nats, program
 from tests.support.running import Running, command, mispriced, publish, write_config
 

@@ -3,9 +3,10 @@
 import pytest
 from highspy import Highs, HighsModelStatus
 
-from basketwatch.bounds import highs, layered
+from basketwatch.bounds import highs
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.hedge import Hedge
+from basketwatch.bounds.routes import layered
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.verify import refute
 from tests.support.driver import REFERENCES, Driver, target

@@ -9,8 +9,8 @@ from pathlib import Path
 from basketwatch.adapters import files
 from basketwatch.adapters.feeds.mapping import FeedSettings
 from basketwatch.adapters.files import FileOptions
+from basketwatch.app.config.settings import load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
-from basketwatch.app.settings import load_settings
 from basketwatch.app.snapshot import solve_now
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError

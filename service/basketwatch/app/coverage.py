@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from basketwatch.adapters.figures import counted, some
+from basketwatch.adapters.display.figures import counted, some
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote

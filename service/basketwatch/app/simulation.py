@@ -8,7 +8,7 @@ from basketwatch.adapters.logs import log, throttled
 from basketwatch.adapters.mqtt import connect
 from basketwatch.adapters.outage import Backoff, BrokerError
 from basketwatch.adapters.sections import MqttSettings
-from basketwatch.app.intake import Intake
+from basketwatch.app.live.intake import Intake
 from basketwatch.examples.market import TICKS_PER_SECOND, Market
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote

@@ -12,12 +12,12 @@ from threading import Event
 import msgspec
 from rich.console import Console
 
-from basketwatch.adapters.figures import book_title, counted, figure, some
+from basketwatch.adapters.display.figures import book_title, counted, figure, some
+from basketwatch.adapters.display.spreadsheet import write_csv
+from basketwatch.adapters.display.ticket import result_tickets
 from basketwatch.adapters.files import read_quotes
-from basketwatch.adapters.spreadsheet import write_csv
-from basketwatch.adapters.ticket import result_tickets
+from basketwatch.app.config.settings import load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
-from basketwatch.app.settings import load_settings
 from basketwatch.app.snapshot import solve_now
 from basketwatch.cli.file_options import add_file_options, file_options
 from basketwatch.cli.options import add_as_of, add_config, seconds
@@ -61,7 +61,7 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     settings = load_settings(args.config)
     if args.plot:
-        from basketwatch.adapters import plot  # matplotlib takes longer to import than most books to solve
+        from basketwatch.adapters.display import plot  # matplotlib is slower to import than a book to solve
 
         plot.check_plot_path(args.plot)
     files = read_quotes(args.quotes, file_options(args, settings.books), settings.feed)

@@ -5,11 +5,11 @@ import asyncio
 from pathlib import Path
 
 from basketwatch.adapters.logs import configure_logs
-from basketwatch.app.bridge import Bridge
-from basketwatch.app.lifetime import run_until_signal
-from basketwatch.app.probe import check_credentials
-from basketwatch.app.reload import Reloader
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
+from basketwatch.app.live.bridge import Bridge
+from basketwatch.app.live.lifetime import run_until_signal
+from basketwatch.app.live.probe import check_credentials
+from basketwatch.app.live.reload import Reloader
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

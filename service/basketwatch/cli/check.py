@@ -5,9 +5,9 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
-from basketwatch.adapters.figures import book_title, counted, printable, some
-from basketwatch.app.settings import Settings, load_settings
-from basketwatch.bounds.route import describe_route
+from basketwatch.adapters.display.figures import book_title, counted, printable, some
+from basketwatch.app.config.settings import Settings, load_settings
+from basketwatch.bounds.routes.route import describe_route
 from basketwatch.cli.options import add_config
 from basketwatch.market.book import Book, Target
 from basketwatch.monitor.board import expired
@@ -31,7 +31,7 @@ def run(args: Namespace) -> int:
     if not args.connect:
         return 0
 
-    from basketwatch.app.probe import probe  # the brokers' clients are slow to import
+    from basketwatch.app.live.probe import probe  # the brokers' clients are slow to import
 
     print("\nbrokers", flush=True)
     answers = asyncio.run(probe(settings))

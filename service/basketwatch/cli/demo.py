@@ -12,11 +12,11 @@ from rich.live import Live
 
 from basketwatch.adapters.logs import configure_logs
 from basketwatch.adapters.sections import HttpSettings, MqttSettings, SolverSettings
-from basketwatch.app.lifetime import run_until_signal
-from basketwatch.app.service import Service
-from basketwatch.app.settings import Settings, load_settings
+from basketwatch.app.config.settings import Settings, load_settings
+from basketwatch.app.live.lifetime import run_until_signal
+from basketwatch.app.live.service import Service
+from basketwatch.app.live.tasks import Tasks
 from basketwatch.app.simulation import feed_market, publish_market
-from basketwatch.app.tasks import Tasks
 from basketwatch.cli.live_table import render
 from basketwatch.cli.options import seconds
 from basketwatch.cli.replay import write_events

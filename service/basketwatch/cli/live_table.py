@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from basketwatch.adapters.figures import figure
+from basketwatch.adapters.display.figures import figure
+from basketwatch.adapters.display.ticket import headline
 from basketwatch.adapters.overview import Overview
-from basketwatch.adapters.ticket import headline
 from basketwatch.cli.tables import BREACH, CONFLICT, columns, price
 from basketwatch.monitor.events import AlertEvent, BreachData
 from basketwatch.monitor.results import BoundSide, TargetView

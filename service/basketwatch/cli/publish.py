@@ -11,16 +11,16 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from basketwatch.adapters.display.figures import counted
 from basketwatch.adapters.feeds.decoder import encode_quotes
 from basketwatch.adapters.feeds.limits import check_message
 from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.adapters.figures import counted
 from basketwatch.adapters.files import read_messages
 from basketwatch.adapters.files.text import name_of
 from basketwatch.adapters.mqtt import connect
 from basketwatch.adapters.outage import BrokerError
+from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.app.playback import Playback
-from basketwatch.app.settings import Settings, load_settings
 from basketwatch.cli.file_options import add_file_options, file_options
 from basketwatch.cli.options import add_config
 from basketwatch.cli.skipped import Skipped

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from basketwatch.adapters.figures import counted
+from basketwatch.adapters.display.figures import counted
 from basketwatch.adapters.files.recording import HEADER, gap_line, message_line
 from basketwatch.adapters.files.text import name_of
 from basketwatch.adapters.logs import configure_logs
 from basketwatch.adapters.mqtt import follow
-from basketwatch.app.lifetime import run_until_signal
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
+from basketwatch.app.live.lifetime import run_until_signal
 from basketwatch.cli.options import add_config, seconds
 from basketwatch.market.errors import InputError
 

@@ -8,10 +8,10 @@ from typing import BinaryIO
 
 import msgspec
 
-from basketwatch.adapters.figures import counted
+from basketwatch.adapters.display.figures import counted
 from basketwatch.adapters.files import read_messages
 from basketwatch.adapters.files.text import name_of
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
 from basketwatch.cli.file_options import add_file_options, file_options
 from basketwatch.cli.options import add_as_of, add_config
 from basketwatch.cli.skipped import Skipped

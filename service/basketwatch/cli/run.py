@@ -7,11 +7,11 @@ from pathlib import Path
 
 from basketwatch.adapters.logs import configure_logs
 from basketwatch.adapters.sink import OutputClosedError
-from basketwatch.app.lifetime import run_until_signal
-from basketwatch.app.probe import check_credentials
-from basketwatch.app.reload import Reloader
-from basketwatch.app.service import Service
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
+from basketwatch.app.live.lifetime import run_until_signal
+from basketwatch.app.live.probe import check_credentials
+from basketwatch.app.live.reload import Reloader
+from basketwatch.app.live.service import Service
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

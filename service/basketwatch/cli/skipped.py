@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 
-from basketwatch.adapters.figures import counted
+from basketwatch.adapters.display.figures import counted
 from basketwatch.adapters.files.text import Source, name_of
 from basketwatch.market.errors import InputError
 

@@ -6,8 +6,8 @@ from itertools import groupby
 from rich.console import Console
 from rich.text import Text
 
-from basketwatch.adapters.figures import book_title, counted, decimals_for, figure, some
-from basketwatch.adapters.ticket import Ticket, describe_discount, headline
+from basketwatch.adapters.display.figures import book_title, counted, decimals_for, figure, some
+from basketwatch.adapters.display.ticket import Ticket, describe_discount, headline
 from basketwatch.market.contract import Contract
 from basketwatch.monitor.results import SHARP, BookResult, TargetResult
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import msgspec
 
-from basketwatch.adapters.figures import counted, printable
+from basketwatch.adapters.display.figures import counted, printable
 from basketwatch.adapters.files import read_lines
 from basketwatch.adapters.files.text import name_of
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
 from basketwatch.cli.options import add_config
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.events import AlertEvent, BoundsEvent

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 
 from basketwatch.bounds.hedge import Clash
-from basketwatch.bounds.route import Route, RouteMaker
-from basketwatch.bounds.solver import Solver
+from basketwatch.bounds.routes.route import Route, RouteMaker
+from basketwatch.bounds.routes.solver import Solver
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, Side

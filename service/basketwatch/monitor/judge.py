@@ -21,7 +21,14 @@ from basketwatch.monitor.events import (
     Reason,
     subject,
 )
-from basketwatch.monitor.proofs import QuoteSide, could_lose, depends_on_range, sides_of, sides_traded, tolerance
+from basketwatch.monitor.proofs import (
+    QuoteSide,
+    could_lose,
+    depends_on_range,
+    sides_of,
+    sides_traded,
+    tolerance,
+)
 from basketwatch.monitor.rules import AlertRules
 
 

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.paper import Paper
-from basketwatch.bounds.route import RouteMaker
+from basketwatch.bounds.routes.paper import Paper
+from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote

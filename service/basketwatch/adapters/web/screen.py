@@ -5,9 +5,9 @@ from datetime import date
 
 from msgspec import Struct
 
-from basketwatch.adapters.figures import figure
+from basketwatch.adapters.display.figures import figure
+from basketwatch.adapters.display.ticket import Ticket, alert_ticket, headline
 from basketwatch.adapters.overview import Overview
-from basketwatch.adapters.ticket import Ticket, alert_ticket, headline
 from basketwatch.adapters.web.payoff import Payoff, trace_payoff
 from basketwatch.market.contract import OptionType
 from basketwatch.monitor.events import AlertEvent, BreachData, Reason, State

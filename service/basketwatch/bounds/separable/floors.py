@@ -8,10 +8,10 @@ import numpy as np
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.conflicts import Task
-from basketwatch.bounds.coupling import Coupling, call_prices
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.joint import MAX_JOINT_ROWS, Joint
-from basketwatch.bounds.marginal import Marginal, Marginals, Moves
+from basketwatch.bounds.separable.coupling import Coupling, call_prices
+from basketwatch.bounds.separable.marginal import Marginal, Marginals, Moves
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.tolerances import sharpness
 from basketwatch.bounds.work import Work

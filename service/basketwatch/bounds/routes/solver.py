@@ -3,10 +3,10 @@
 from numpy.linalg import LinAlgError
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.enumerated import Enumerated
 from basketwatch.bounds.hedge import Changes, Clash, Outgrown
-from basketwatch.bounds.marginal import Marginals
-from basketwatch.bounds.route import Route, RouteMaker, routes_for
+from basketwatch.bounds.routes.enumerated import Enumerated
+from basketwatch.bounds.routes.route import Route, RouteMaker, routes_for
+from basketwatch.bounds.separable.marginal import Marginals
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from basketwatch.adapters.figures import book_title, figure, some
+from basketwatch.adapters.display.figures import book_title, figure, some
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 from basketwatch.market.portfolio import Leg, Portfolio

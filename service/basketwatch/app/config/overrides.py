@@ -8,8 +8,8 @@ from typing import Any
 
 import msgspec
 
-from basketwatch.app.faults import alternatives, keys_of, kind_at, suggest
-from basketwatch.app.toml_lines import KeyPath
+from basketwatch.app.config.faults import alternatives, keys_of, kind_at, suggest
+from basketwatch.app.config.toml_lines import KeyPath
 from basketwatch.market.errors import InputError
 
 PREFIX = "BASKETWATCH_"

@@ -7,13 +7,13 @@ import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.coupling import scatter
-from basketwatch.bounds.floors import AssetFloors, BasketFloors
 from basketwatch.bounds.hedge import Changes, Clash, Hedge, Outgrown, goals_of
-from basketwatch.bounds.index import Index
 from basketwatch.bounds.joint import MAX_JOINT_ROWS, Joint
-from basketwatch.bounds.marginal import Marginals, Moves
 from basketwatch.bounds.pricing.pricer import Search
+from basketwatch.bounds.separable.coupling import scatter
+from basketwatch.bounds.separable.floors import AssetFloors, BasketFloors
+from basketwatch.bounds.separable.index import Index
+from basketwatch.bounds.separable.marginal import Marginals, Moves
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Protocol
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.enumerated import MAX_ROWS, Enumerated
 from basketwatch.bounds.hedge import Changes, Clash, Hedge
-from basketwatch.bounds.layered import Searched, Separable
+from basketwatch.bounds.routes.enumerated import MAX_ROWS, Enumerated
+from basketwatch.bounds.routes.layered import Searched, Separable
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from basketwatch.adapters.figures import book_title
+from basketwatch.adapters.display.figures import book_title
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.results import BookResult, TargetResult
 

@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple, Union, get_args, get_origin
 import msgspec
 from msgspec.structs import fields
 
-from basketwatch.app.toml_lines import KeyPath
+from basketwatch.app.config.toml_lines import KeyPath
 
 _TOML_WORDS = {
     "object": "a table",

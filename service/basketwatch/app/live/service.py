@@ -23,13 +23,13 @@ from basketwatch.adapters.metrics.solver import SolverMetrics
 from basketwatch.adapters.overview import Overview
 from basketwatch.adapters.sink import standard_output
 from basketwatch.adapters.web.page import add_page
-from basketwatch.app.delivery import Delivery
-from basketwatch.app.dispatch import Dispatch
-from basketwatch.app.intake import Intake
-from basketwatch.app.ledger import Ledger
-from basketwatch.app.replica import Replica
-from basketwatch.app.settings import Settings
-from basketwatch.app.tasks import Tasks
+from basketwatch.app.config.settings import Settings
+from basketwatch.app.live.delivery import Delivery
+from basketwatch.app.live.dispatch import Dispatch
+from basketwatch.app.live.intake import Intake
+from basketwatch.app.live.ledger import Ledger
+from basketwatch.app.live.replica import Replica
+from basketwatch.app.live.tasks import Tasks
 from basketwatch.market.times import format_time
 from basketwatch.monitor.board import Board, expired
 from basketwatch.monitor.events import Event

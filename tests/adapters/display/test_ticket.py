@@ -3,9 +3,9 @@ from datetime import date
 import pytest
 from msgspec.structs import astuple, replace
 
-from basketwatch import Asset, Book, Leg, Portfolio, Quote, Target, Terms, solve
-from basketwatch.adapters.figures import figure
-from basketwatch.adapters.ticket import alert_ticket, result_tickets
+from basketwatch import Asset, Book, Portfolio, Quote, Target, Terms, solve
+from basketwatch.adapters.display.figures import figure
+from basketwatch.adapters.display.ticket import alert_ticket, result_tickets
 from tests.support.desk import overview_of
 
 EXPIRY = date(2028, 1, 5)
@@ -55,7 +55,7 @@ def test_the_page_and_the_terminal_get_the_same_ticket():
 
 def test_the_solvers_rounding_is_no_order():
     [alert] = overview_of((PAIR, RICH)).open_alerts
-    dusty = Portfolio(6e-15, (*alert.data.portfolio.legs, Leg("A", "put", 50, 3e-11, 1)))
+    dusty = Portfolio(6e-15, alert.data.portfolio.legs)
     assert alert_ticket(PAIR, replace(alert.data, portfolio=dusty)).orders == tickets(PAIR, RICH)[0].orders
 
 

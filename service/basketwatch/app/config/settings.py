@@ -20,9 +20,9 @@ from basketwatch.adapters.sections import (
     SolverSettings,
     StateSettings,
 )
-from basketwatch.app.faults import Fault, find_fault
-from basketwatch.app.overrides import apply_overrides
-from basketwatch.app.toml_lines import KeyPath, key_lines
+from basketwatch.app.config.faults import Fault, find_fault
+from basketwatch.app.config.overrides import apply_overrides
+from basketwatch.app.config.toml_lines import KeyPath, key_lines
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.rules import AlertRules

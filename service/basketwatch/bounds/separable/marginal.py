@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from basketwatch.bounds.ceiling import Ceiling
-from basketwatch.bounds.chain import Chain
 from basketwatch.bounds.conflicts import finish, settle
 from basketwatch.bounds.hedge import Changes, Clash, Goal
 from basketwatch.bounds.references import References
+from basketwatch.bounds.separable.ceiling import Ceiling
+from basketwatch.bounds.separable.chain import Chain
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book

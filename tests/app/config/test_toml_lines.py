@@ -1,6 +1,6 @@
 import tomllib
 
-from basketwatch.app.toml_lines import key_lines
+from basketwatch.app.config.toml_lines import key_lines
 
 DOCUMENT = '''\
 # a comment with = and [brackets]

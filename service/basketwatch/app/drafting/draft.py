@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 
-from basketwatch.app.ranges import price_level, suggest_range
+from basketwatch.app.drafting.ranges import price_level, suggest_range
 from basketwatch.market.book import Book, Target
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote

@@ -3,7 +3,7 @@ from datetime import date
 
 import pytest
 
-from basketwatch.app.settings import load_settings
+from basketwatch.app.config.settings import load_settings
 from basketwatch.market.errors import InputError
 
 BOOK = """\

@@ -23,9 +23,9 @@ from basketwatch.adapters.logs import log, throttled
 from basketwatch.adapters.metrics.feed import FeedMetrics
 from basketwatch.adapters.metrics.registry import new_registry
 from basketwatch.adapters.outage import Backoff, BrokerError
-from basketwatch.app.intake import Intake
-from basketwatch.app.settings import Settings
-from basketwatch.app.tasks import Tasks
+from basketwatch.app.config.settings import Settings
+from basketwatch.app.live.intake import Intake
+from basketwatch.app.live.tasks import Tasks
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.board import Board
 

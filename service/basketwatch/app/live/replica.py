@@ -14,11 +14,11 @@ from basketwatch.adapters.kafka.topics import partition_of
 from basketwatch.adapters.logs import log, throttled
 from basketwatch.adapters.outage import Backoff, BrokerError
 from basketwatch.adapters.sections import KafkaSettings
-from basketwatch.app.dispatch import Dispatch
-from basketwatch.app.intake import Intake
-from basketwatch.app.ledger import Ledger
-from basketwatch.app.share import Share
-from basketwatch.app.tasks import Tasks, cancel
+from basketwatch.app.live.dispatch import Dispatch
+from basketwatch.app.live.intake import Intake
+from basketwatch.app.live.ledger import Ledger
+from basketwatch.app.live.share import Share
+from basketwatch.app.live.tasks import Tasks, cancel
 from basketwatch.market.book import Book
 from basketwatch.monitor.events import Reason
 from basketwatch.monitor.rules import AlertRules

@@ -12,8 +12,8 @@ from basketwatch.adapters.kafka.tail import Positions, Tail, tail
 from basketwatch.adapters.logs import log, throttled
 from basketwatch.adapters.outage import Backoff, BrokerError
 from basketwatch.adapters.sections import KafkaSettings
-from basketwatch.app.dispatch import Dispatch
-from basketwatch.app.intake import Intake
+from basketwatch.app.live.dispatch import Dispatch
+from basketwatch.app.live.intake import Intake
 from basketwatch.market.errors import InputError
 from basketwatch.monitor.board import ALREADY_STALE, MAX_CLOCK_LEAD
 from basketwatch.monitor.events import Reason

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from basketwatch.bounds.ceiling import Ceiling
 from basketwatch.bounds.hedge import Hedge
-from basketwatch.bounds.marginal import Marginals
+from basketwatch.bounds.separable.ceiling import Ceiling
+from basketwatch.bounds.separable.marginal import Marginals
 from basketwatch.bounds.space import Floats
 
 

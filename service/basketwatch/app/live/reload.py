@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from prometheus_client import CollectorRegistry, Gauge
 
 from basketwatch.adapters.logs import log
-from basketwatch.app.settings import Settings, load_settings
+from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.market.errors import InputError
 
 

@@ -17,7 +17,7 @@ from basketwatch.adapters.metrics.solver import SolverMetrics
 from basketwatch.adapters.sections import SolverSettings, seconds
 from basketwatch.adapters.workers import protocol
 from basketwatch.adapters.workers.pool import Cause, Pool
-from basketwatch.app.ledger import Ledger
+from basketwatch.app.live.ledger import Ledger
 from basketwatch.market.book import Book
 from basketwatch.market.times import SECOND
 from basketwatch.monitor.board import Board, Update

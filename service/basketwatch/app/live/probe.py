@@ -9,7 +9,7 @@ from basketwatch.adapters.credentials import read_password, tls_context
 from basketwatch.adapters.kafka.connection import TIMEOUT, admin
 from basketwatch.adapters.outage import BrokerError
 from basketwatch.adapters.sections import KafkaSettings, MqttSettings
-from basketwatch.app.settings import Settings
+from basketwatch.app.config.settings import Settings
 from basketwatch.market.errors import InputError
 
 

@@ -1,0 +1,1 @@
+"""Results laid out for people: figures, tickets, plots and spreadsheets."""

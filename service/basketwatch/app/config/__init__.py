@@ -1,0 +1,1 @@
+"""Reading the configuration, and saying what is wrong with it."""

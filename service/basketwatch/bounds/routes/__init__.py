@@ -1,0 +1,1 @@
+"""The ways of solving a book, and the choice between them."""

@@ -1,0 +1,1 @@
+"""What single-asset quotes say: each asset on its own, and baskets of them."""
