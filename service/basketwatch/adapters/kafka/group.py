@@ -65,13 +65,14 @@ async def hold_lease(
             while True:
                 await client.getmany()  # shows that we are alive, and raises the coordinator's errors
                 owned, asked, read = client.assignment(), time.monotonic(), positions()
-                if member.settled and await _commit(
-                    client, topic, {p.partition: read.get(p, 0) for p in owned}
-                ):
+                offsets = {p.partition: read.get(p, 0) for p in owned}
+                accepted = member.settled and await _commit(client, topic, offsets)
+                # A late answer would give a lease about to lapse, and alerts that open only to close.
+                if accepted and time.monotonic() < asked + _LEASE / 2:
                     partitions = len(client.partitions_for_topic(topic) or ()) or partitions
                     on_lease(Lease(frozenset(p.partition for p in owned), partitions, asked + _LEASE))
                     deadline.reschedule(asyncio.get_running_loop().time() + _GIVE_UP)
-                await member.news(_RENEWAL)
+                await member.news(asked + _RENEWAL - time.monotonic())
 
 
 async def _commit(client: AIOKafkaConsumer, topic: str, offsets: dict[int, int]) -> bool:
