@@ -1,8 +1,9 @@
 import math
 import subprocess
 import sys
-from datetime import date
+from datetime import UTC, date, datetime
 
+import numpy as np
 import pytest
 
 import basketwatch as bw
@@ -52,3 +53,17 @@ def test_imports_stay_light():
     assert not modules_after("from basketwatch import Book, Quote") & {"numpy", "highspy"}
     heavy = {"aiohttp", "aiokafka", "aiomqtt", "matplotlib", "prometheus_client", "rich"}
     assert not modules_after("from basketwatch import *") & heavy
+
+
+def test_a_notebooks_dates_and_arrays_are_taken():
+    target = bw.Target("A", np.array([100, 110]), ("call",))
+    book = bw.Book("b", {"A": bw.Asset(max=300)}, targets=(target,), expiry="2027-05-14", rate=0.05)
+    stamp = datetime(2027, 1, 5, tzinfo=UTC)
+    quote = bw.Quote("A", "call", np.int64(100), np.float32(4), 5, expiry=datetime(2027, 5, 14), ts=stamp)
+    [result] = bw.solve(book, [quote], as_of="2026-05-14")
+    assert (result.expiry.isoformat(), result.discount) == ("2027-05-14", pytest.approx(np.exp(-0.05)))
+    assert result.targets[0].upper.portfolio.legs[0].ts == "2027-01-05T00:00:00+00:00"
+    with pytest.raises(bw.InputError, match="one Book"):
+        bw.solve([book], [quote])
+    with pytest.raises(bw.InputError, match="assets must be Asset"):
+        bw.Book("b", {"A": {"max": 300}})

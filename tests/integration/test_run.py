@@ -211,3 +211,10 @@ def test_a_port_in_use_is_a_clear_error(tmp_path):
         )
     assert done.returncode == 2
     assert f"cannot listen on {listen}" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_quotes_that_watch_nothing_are_not_passed_over_in_silence(tmp_path, mqtt):
+    with Running(write_config(tmp_path, mqtt=mqtt)) as run:
+        publish(mqtt, *[call("paira", 100, 9, 10)] * 3, call("pairA", 100, 9, 10, ts=now_ms() - 900_000))
+        run.wait(lambda: run.logs("quotes arrive older than stale_after"))
+        assert [line["underlying"] for line in run.logs("no book takes these quotes")] == ["paira"]

@@ -66,8 +66,8 @@ class Outbox:
             self._state.check()
 
     def pending(self, kind: str) -> int:
-        """Safe from any thread."""
-        return len(self._on_disk[kind]) + len(self._unwritten[kind])
+        """Safe from any thread. While the disk works, an event counts only once it would survive a kill."""
+        return len(self._on_disk[kind]) + (0 if self._retry_at is None else len(self._unwritten[kind]))
 
     def add(self, events: Iterable[AlertEvent]) -> None:
         for event in events:

@@ -15,6 +15,7 @@ from basketwatch.app.snapshot import solve_now
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
+from basketwatch.market.times import as_date
 from basketwatch.monitor.results import BookResult
 from basketwatch.monitor.rules import AlertRules
 
@@ -45,7 +46,9 @@ def solve(
     """
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
-    listed = list(quotes)
+    if not isinstance(book, Book):
+        raise InputError(f"solve takes one Book, not a {type(book).__name__}")
+    listed, as_of = list(quotes), None if as_of is None else as_date("as_of", as_of)
     check_coverage([book], listed)
     results, outcomes = solve_now([book], listed, AlertRules(), as_of=as_of, time_limit=time_limit)
     for note in describe_outcomes(outcomes):

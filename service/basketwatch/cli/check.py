@@ -1,6 +1,7 @@
 """`basketwatch check`: validate a configuration, and say what it would do."""
 
 import asyncio
+import logging
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
@@ -34,6 +35,7 @@ def run(args: Namespace) -> int:
     from basketwatch.app.live.probe import probe  # the brokers' clients are slow to import
 
     print("\nbrokers", flush=True)
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it would repeat the answer, less clearly
     answers = asyncio.run(probe(settings))
     _print(("ok", broker) if cause is None else ("FAILED", f"{broker}: {cause}") for broker, cause in answers)
     return 1 if any(cause is not None for _, cause in answers) else 0

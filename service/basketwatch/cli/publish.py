@@ -20,6 +20,7 @@ from basketwatch.adapters.files.text import name_of
 from basketwatch.adapters.mqtt import connect
 from basketwatch.adapters.outage import BrokerError
 from basketwatch.app.config.settings import Settings, load_settings
+from basketwatch.app.coverage import check_coverage
 from basketwatch.app.playback import Playback
 from basketwatch.cli.file_options import add_file_options, file_options
 from basketwatch.cli.options import add_config
@@ -92,6 +93,10 @@ async def _publish(settings: Settings, first: Message, rest: Iterator[Message], 
     print(f"sent {counted(quotes, 'quote')} in {counted(messages, 'message')} to {topic}", file=sys.stderr)
     if not playback.standing():
         print("warning: no contract is left with a bid or an ask", file=sys.stderr)
+    try:
+        check_coverage(settings.books, playback.standing())
+    except InputError as error:  # they may be meant for another service
+        print(f"warning: {error}", file=sys.stderr)
     if playback.out_of_order:
         print(f"left out {counted(playback.out_of_order, 'quote')} as out of order", file=sys.stderr)
     if past := sum(expired(quote.expiry, time.time_ns()) for quote in playback.standing()):

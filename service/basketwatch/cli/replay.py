@@ -12,6 +12,7 @@ from basketwatch.adapters.display.figures import counted
 from basketwatch.adapters.files import read_messages
 from basketwatch.adapters.files.text import name_of
 from basketwatch.app.config.settings import load_settings
+from basketwatch.app.coverage import check_coverage
 from basketwatch.cli.file_options import add_file_options, file_options
 from basketwatch.cli.options import add_as_of, add_config
 from basketwatch.cli.skipped import Skipped
@@ -46,10 +47,13 @@ def run(args: Namespace) -> int:
         file=sys.stderr,
     )
     skipped.report(args.ticks, forgive=options.skip_bad_rows)
+    if not quotes:
+        raise InputError(f"{name_of(args.ticks)}: holds no quotes")
     if replay.outcomes["unmatched"] == quotes:
-        raise InputError(
-            f"{name_of(args.ticks)}: {'no quote matches any book' if quotes else 'holds no quotes'}"
-        )
+        try:
+            check_coverage(settings.books, replay.unmatched)
+        except InputError as error:
+            raise InputError(f"{name_of(args.ticks)}: {error}") from None
     return 0
 
 

@@ -1,5 +1,6 @@
 """`basketwatch verify`: prove or refute the portfolio of each alert, without solving for its bound."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from pathlib import Path
@@ -48,6 +49,8 @@ def run(args: Namespace) -> int:
             print(printable(f"{where}: {event.kind} {event.id} is refuted: {flaw}"))
     skipped = f"; {counted(tally['skipped'], 'bounds or closing event')} skipped" if tally["skipped"] else ""
     print(f"{tally['proven']:,} proven, {tally['refuted']:,} refuted{skipped}")
+    if not tally:
+        print(f"warning: {name_of(args.events)} holds no events", file=sys.stderr)
     return 1 if tally["refuted"] else 0
 
 

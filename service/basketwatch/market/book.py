@@ -7,10 +7,12 @@ from fractions import Fraction
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from basketwatch.market.contract import OptionType
 from basketwatch.market.errors import InputError
 from basketwatch.market.limits import check_name, check_number
+from basketwatch.market.times import as_date
 
 Exercise = Literal["european", "american"]
 
@@ -46,6 +48,8 @@ class Target(Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         if not self.types or not set(self.types) <= {"call", "put"}:
             raise InputError('types must hold "call", "put" or both')
+        if self.strikes is not None:
+            force_setattr(self, "strikes", tuple(map(float, self.strikes)))
         if self.strikes is not None and not self.strikes:
             raise InputError("strikes is empty: list some, or leave it out to watch every quoted strike")
         for strike in self.strikes or ():
@@ -92,6 +96,17 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
         check_name("a book's name", self.name)
         if not self.assets:
             raise InputError("a book needs at least one asset")
+        for part, kind in (
+            (self.assets.values(), Asset),
+            (self.targets, Target),
+            (self.terms.values(), Terms),
+        ):
+            if not all(isinstance(entry, kind) for entry in part):
+                raise InputError(
+                    f"a book's {kind.__name__.lower().rstrip('s')}s must be {kind.__name__} objects"
+                )
+        if self.expiry is not None:
+            force_setattr(self, "expiry", as_date("expiry", self.expiry))
         for name in self.underlyings:
             check_name("an underlying's name", name)
         for name, weights in self.baskets.items():

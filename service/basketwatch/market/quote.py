@@ -8,7 +8,7 @@ from msgspec.structs import force_setattr
 from basketwatch.market.contract import Contract, ContractType
 from basketwatch.market.errors import InputError
 from basketwatch.market.limits import check_name, check_number
-from basketwatch.market.times import Timestamp, parse_time
+from basketwatch.market.times import Timestamp, as_date, parse_time
 
 
 class Quote(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -45,7 +45,11 @@ class Quote(Struct, frozen=True, omit_defaults=True, gc=False):
         if not self._stands("ask", self.ask, self.ask_size):
             force_setattr(self, "ask", None)
             force_setattr(self, "ask_size", None)
+        if self.expiry is not None and type(self.expiry) is not date:
+            force_setattr(self, "expiry", as_date("expiry", self.expiry))
         if self.ts is not None:
+            if isinstance(self.ts, date):
+                force_setattr(self, "ts", self.ts.isoformat())
             parse_time(self.ts)
 
     def _stands(self, side: str, price: float | None, size: float | None) -> bool:

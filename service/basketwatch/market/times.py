@@ -53,6 +53,16 @@ def _format_second(seconds: int) -> str:
     return (_EPOCH + timedelta(seconds=min(seconds, _LATEST // SECOND - 1))).strftime("%Y-%m-%dT%H:%M:%S")
 
 
+def as_date(what: str, day: object) -> date:
+    """A date from what a notebook may hold: a date, a datetime, or text such as "2027-05-14"."""
+    if isinstance(day, date):
+        return date(day.year, day.month, day.day)
+    try:
+        return date.fromisoformat(str(day))
+    except ValueError:
+        raise InputError(f"{what} must be a date such as 2027-05-14, not {str(day)[:40]!r}") from None
+
+
 def day_of(time: int) -> date:
     """The calendar date in UTC."""
     return _EPOCH.date() + timedelta(days=min(time, _LATEST - 1) // DAY)

@@ -51,6 +51,8 @@ class Board:
         self._tables: dict[str, _Table] = {}
         self.changed: set[str] = set()
         """The books for which `take` has something."""
+        self.late = 0
+        """Quotes that were stale when they arrived, and were not retained ones."""
         self.configure(books, rules)
 
     def configure(self, books: Iterable[Book], rules: AlertRules) -> None:
@@ -88,6 +90,8 @@ class Board:
                     filed = table.file(quote, since, time)
                 if table.pending:
                     self.changed.add(table.book.name)
+                if self._lifetime and now - since > self._lifetime and not retained:
+                    self.late += 1
                 if outcome != "applied":
                     outcome = filed
         return outcome

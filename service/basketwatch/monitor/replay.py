@@ -1,6 +1,6 @@
 """A recorded stream through the monitors, on its own clock. Work is counted, never timed."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from datetime import date
 
@@ -8,6 +8,7 @@ from basketwatch.bounds.budget import Budget
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.message import Message
+from basketwatch.market.quote import Quote
 from basketwatch.monitor.board import Board, Outcome
 from basketwatch.monitor.clock import clocked
 from basketwatch.monitor.events import Event
@@ -32,6 +33,8 @@ class Replay:
             and (book.rate is not None or any(asset.borrow for asset in book.assets.values()))
         ]
         self.outcomes: Counter[Outcome] = Counter()
+        self.unmatched: deque[Quote] = deque(maxlen=1_000)
+        """The latest that no book took."""
         self.faults: Counter[str] = Counter()
         """Solver failures, once the stream has ended."""
 
@@ -43,7 +46,9 @@ class Replay:
                     f"the stream has no times to run the rate of {self._undated[0]!r} from: give --as-of"
                 )
             for quote in message.quotes:
-                outcomes[board.accept(quote, now, retained=message.retained)] += 1
+                outcomes[outcome := board.accept(quote, now, retained=message.retained)] += 1
+                if outcome == "unmatched":
+                    self.unmatched.append(quote)
             for name, monitor in self._monitors.items():
                 # What `run` would have done while it waited for this line.
                 while now > before and (due := monitor.due(alerts_only=True)) is not None and due < now:

@@ -129,8 +129,10 @@ class _Writer:
         if found.profit is not None:
             profit += f"; {figure(found.profit)} at the full size"
         orders = [self._order(leg, units) for leg in trade.legs]
-        if abs(trade.cash) > _DUST * edge:
-            orders.append(self._loan(trade.cash, units))
+        # A spot is shown at today's price, so the loan that makes it a forward belongs with the cash.
+        carried = sum(leg.quantity * self._price(leg) for leg in trade.legs if leg.spot is not None)
+        if abs(cash := trade.cash - carried / self.discount) > _DUST * edge:
+            orders.append(self._loan(cash, units))
         risks: list[str] = []
         assumptions: list[str] = []
         (risks if depends_on_range else assumptions).append(self._range(trade, depends_on_range))
@@ -162,11 +164,14 @@ class _Writer:
             full_size = f"{figure(quantity * units, 5)} units"
         else:
             full_size = figure(quantity * units / self.book.multiplier_of(leg.underlying), 5)
-        fee = math.copysign(self._fee(leg.underlying), leg.quantity)
-        price = figure(leg.price if leg.spot is None else leg.spot + fee, 9)
+        price = figure(self._price(leg), 9)
         return Order(
             "Buy" if leg.quantity > 0 else "Sell", str(leg.contract), figure(quantity), price, full_size
         )
+
+    def _price(self, leg: Leg) -> float:
+        fee = math.copysign(self._fee(leg.underlying), leg.quantity)
+        return leg.price if leg.spot is None else leg.spot + fee
 
     def _loan(self, cash: float, units: float | None) -> Order:
         full_size = "" if units is None else f"{figure(abs(cash) * units)} cash"

@@ -4,10 +4,12 @@ from datetime import date
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import force_setattr
 
 from basketwatch.adapters.feeds.spellings import DateOrder
 from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
+from basketwatch.market.times import as_date
 
 DecimalMark = Literal["point", "comma"]
 
@@ -31,6 +33,11 @@ class FileOptions(Struct, frozen=True, kw_only=True):
     skip_bad_rows: bool = False
     underlyings: frozenset[str] = frozenset()
     """The books' names, which a table may write in another case."""
+
+    def __post_init__(self) -> None:
+        for field in ("expiry", "quote_date"):
+            if (day := getattr(self, field)) is not None:
+                force_setattr(self, field, as_date(field, day))
 
 
 class Unsettled(InputError):

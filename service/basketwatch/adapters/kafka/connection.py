@@ -91,6 +91,8 @@ async def _running(
         yield
     except (KafkaError, OSError, EOFError) as error:  # TimeoutError is an OSError
         cause = str(error) or ("no answer" if isinstance(error, TimeoutError) else type(error).__name__)
+        if "Unable to bootstrap" in cause:  # the rest is a list of socket addresses
+            cause = "cannot connect, or the handshake failed"
         raise BrokerError(f"Kafka at {settings.bootstrap_servers}: {cause}") from None
     finally:
         closing = asyncio.create_task(_close(stops))  # goes on even if we are cancelled

@@ -3,14 +3,17 @@
 import time
 import traceback
 from collections.abc import Sequence
+from datetime import date
 from typing import Protocol
 
 from basketwatch.adapters.feeds.decoder import Decoder
-from basketwatch.adapters.logs import throttled
+from basketwatch.adapters.logs import log, throttled
 from basketwatch.adapters.metrics.feed import FeedMetrics
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.board import Board
+
+_UNMATCHED_NAMED = 20
 
 
 class Taker(Protocol):
@@ -30,6 +33,7 @@ class Intake:
         self.is_up = False
         self.decoder, self.gaps = decoder, metrics.gaps
         self._board, self._taker, self._metrics = board, taker, metrics
+        self._unmatched: set[tuple[str, date | None]] = set()
 
     def up(self) -> None:
         self.is_up = True
@@ -70,7 +74,7 @@ class Intake:
     ) -> None:
         """Put one message on the board without telling the taker."""
         self._metrics.messages += 1
-        outcomes = self._metrics.outcomes
+        outcomes, late = self._metrics.outcomes, self._board.late
         for quote in quotes:
             outcome = self._board.accept(quote, arrived, retained=retained, book=book)
             outcomes[outcome] += 1
@@ -78,3 +82,15 @@ class Intake:
                 throttled.warning("quote refused: its book is full", contract=str(quote.contract))
             elif outcome == "crossed":
                 throttled.warning("crossed quote", contract=str(quote.contract), bid=quote.bid, ask=quote.ask)
+            elif outcome == "unmatched":
+                self._note_unmatched(quote)
+        if self._board.late > late:
+            throttled.warning("quotes arrive older than stale_after", ts=quotes[-1].ts)
+
+    def _note_unmatched(self, quote: Quote) -> None:
+        """Normal on a broad feed, so only the first few are named; but a misspelt book looks the same."""
+        chain = (quote.underlying, quote.expiry)
+        if len(self._unmatched) < _UNMATCHED_NAMED and chain not in self._unmatched:
+            self._unmatched.add(chain)
+            expiry = str(quote.expiry or "none")
+            log.warning("no book takes these quotes", underlying=quote.underlying, expiry=expiry)
