@@ -5,6 +5,8 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
+from basketwatch import load_books, read_quotes
+from basketwatch.examples import CRACK
 from basketwatch.market.book import Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, format_time
@@ -214,3 +216,23 @@ def test_a_hedge_that_cancels_its_target_exactly_passes_the_check(strike):
     (event,) = Driver(book).at(0, Quote("BACK", "put", -strike, 2, 3), Quote("SUM", "call", strike, bid=4))
     assert (event.data.edge, event.data.depends_on_range) == (pytest.approx(1), False)
     assert refute(book, event) is None
+
+
+def test_suppression_sends_the_trade_that_needs_no_range_where_there_is_one():
+    spread = Quote("A", "call", 100, 4.9, 5.1), Quote("A", "call", 110, 6, 6.1)
+    (best,) = Driver().at(0, *spread)
+    (safe,) = Driver(suppress_range_dependent=True).at(0, *spread)
+    assert (best.data.edge, best.data.depends_on_range) == (pytest.approx(6 - 0.95 * 5.1), True)
+    assert (safe.data.edge, safe.data.depends_on_range) == (pytest.approx(0.9), False)
+    assert refute(PAIR, safe) is None
+    assert Driver(suppress_range_dependent=True, min_edge=1).at(0, *spread) == []
+
+
+@pytest.mark.parametrize(("bid", "edges"), [(0.352, [0.352 - 0.3198 * 2 / 3 - 0.407 / 3]), (0.347, [])])
+def test_suppression_on_the_crack_spread(bid, edges):
+    (book,), quotes = load_books(CRACK / "book.toml"), read_quotes(CRACK / "quotes.csv")
+    quotes.append(Quote("CRACK321", "call", 0.05, bid))
+    assert [event.data.depends_on_range for event in Driver(book).at(0, *quotes)] == [True]
+    events = Driver(book, suppress_range_dependent=True).at(0, *quotes)
+    assert [event.data.edge for event in events] == pytest.approx(edges)
+    assert all(refute(book, event) is None and not event.data.depends_on_range for event in events)

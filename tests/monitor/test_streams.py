@@ -93,3 +93,16 @@ def test_the_same_stream_gives_the_same_bytes():
     )
     assert first == second
     assert b'"opened"' in first
+
+
+@pytest.mark.parametrize("seed", range(600_000, 600_000 + SEEDS))
+def test_with_suppression_every_alert_holds_far_above_the_range(seed):
+    market = RandomMarket(seed)
+    rules = msgspec.structs.replace(RULES, suppress_range_dependent=True)
+    replay = Replay([market.book], rules, bounds=False)
+    alerts = [event for event in replay.run(stream(market, 60)) if event.data.reason is None]
+    assert alerts
+    assert not replay.faults
+    for event in alerts:
+        assert refute(market.book, event) is None
+        assert least_surplus(market.book, event.data.trade, stretch=100) >= -1e-7 * scale(market.book)

@@ -16,12 +16,15 @@ MAX_RANGE_KINKS = 60
 RANGE_NODES = 200
 
 
-def payoff_of(book: Book, portfolio: Portfolio) -> Payoff:
-    """As a function of the assets that it involves."""
-    legs = portfolio.legs
-    underlyings = dict.fromkeys(leg.underlying for leg in legs)
+def space_of(book: Book, portfolio: Portfolio) -> Space:
+    """The assets that it involves."""
+    underlyings = dict.fromkeys(leg.underlying for leg in portfolio.legs)
     assets = dict.fromkeys(asset for underlying in underlyings for asset in book.weights(underlying))
-    space = Space(book, assets or list(book.assets)[:1])
+    return Space(book, assets or list(book.assets)[:1])
+
+
+def payoff_of(book: Book, portfolio: Portfolio, space: Space | None = None) -> Payoff:
+    legs, space = portfolio.legs, space or space_of(book, portfolio)
     delivery = sum(leg.quantity * leg.price for leg in legs if leg.type == "forward")
     claims = Claims.of(space, [leg.contract for leg in legs])
     return Payoff.of(space, claims, np.array([leg.quantity for leg in legs]), portfolio.cash - delivery)
@@ -51,18 +54,7 @@ def holds_above_range(payoff: Payoff) -> bool:
     far_out = payoff.at(payoff.low + reaches * (payoff.high - payoff.low))
     if far_out.min() < -100 * rounding or len(payoff.bends) > MAX_RANGE_KINKS:
         return False
-    # t × payoff(low + y / t) is piecewise linear in (y, t), and on a box it meets every price from `low`
-    # up, with the directions to infinity at t = 0.
-    cone = Payoff(
-        low=np.zeros(len(payoff.low) + 1),
-        high=np.append(payoff.high - payoff.low, 1.0),
-        constant=0.0,
-        slope=np.append(payoff.slope, payoff.constant + payoff.slope @ payoff.low),
-        normals=np.column_stack([payoff.normals, payoff.normals @ payoff.low - payoff.strikes]),
-        strikes=np.zeros(len(payoff.strikes)),
-        bends=payoff.bends,
-        size=payoff.size,
-    ).trimmed()
+    cone = payoff.cone().trimmed()
     found = lowest_by_enumeration(cone) or lowest_by_milp(cone, None, lambda: False, RANGE_NODES)
     return bool(found.floor >= -rounding)
 

@@ -76,6 +76,22 @@ class Payoff:
         least, most = reach(self.normals, self.low, self.high)
         return self.straightened((self.strikes <= least) | (self.strikes >= most), self.strikes <= least)
 
+    def cone(self) -> "Payoff":
+        """`t × self(low + y / t)`, which is piecewise linear in (y, t).
+
+        On a box it meets every price from `low` up, with the directions to infinity at t = 0.
+        """
+        return Payoff(
+            low=np.zeros(len(self.low) + 1),
+            high=np.append(self.high - self.low, 1.0),
+            constant=0.0,
+            slope=np.append(self.slope, self.constant + self.slope @ self.low),
+            normals=np.column_stack([self.normals, self.normals @ self.low - self.strikes]),
+            strikes=np.zeros(len(self.strikes)),
+            bends=self.bends,
+            size=self.size,
+        )
+
     def along(self, axes: NDArray[np.bool_]) -> "Payoff":
         """The terms in these axes alone, without the constant. No kink may tie them to the others."""
         kinks = self.normals[:, axes].any(axis=1)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from basketwatch.market.contract import Contract
 from basketwatch.market.times import Timestamp
@@ -46,3 +47,13 @@ class Portfolio(Struct, frozen=True):
     def payoff(self, prices: Mapping[str, float]) -> float:
         """What it pays, given the final price of each leg's underlying."""
         return self.cash + sum(leg.payoff(prices[leg.underlying]) for leg in self.legs)
+
+    def scaled(self, times: float) -> "Portfolio":
+        legs = tuple(replace(leg, quantity=times * leg.quantity) for leg in self.legs)
+        return Portfolio(times * self.cash + 0.0, legs)
+
+    def normalised(self) -> "Portfolio":
+        """Scaled so that its largest quantity is 1 in size."""
+        largest = max((abs(leg.quantity) for leg in self.legs), default=1.0)
+        legs = tuple(replace(leg, quantity=leg.quantity / largest) for leg in self.legs)
+        return Portfolio(self.cash / largest, legs)

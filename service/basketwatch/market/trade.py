@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-from msgspec.structs import replace
-
 from basketwatch.market.contract import Contract
 from basketwatch.market.portfolio import Leg, Portfolio
 
@@ -14,5 +12,5 @@ def breach_trade(
     """The target and its hedge as one bought portfolio. Like a conflict's, it never pays less than 0."""
     sign = 1.0 if side == "upper" else -1.0
     option = Leg(target.underlying, "put" if target.type == "put" else "call", target.strike, -sign, quote)
-    hedge = (replace(leg, quantity=sign * leg.quantity) for leg in portfolio.legs)
-    return Portfolio(sign * portfolio.cash, (option, *hedge))
+    hedge = portfolio.scaled(sign)
+    return Portfolio(hedge.cash, (option, *hedge.legs))

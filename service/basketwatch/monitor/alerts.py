@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from basketwatch.market.times import SECOND, parse_duration
 from basketwatch.monitor.events import AlertEvent, Reason, State, closing
-from basketwatch.monitor.proofs import QuoteSide
+from basketwatch.monitor.proofs import QuoteSide, sides_traded
 from basketwatch.monitor.rules import AlertRules
 
 MAX_DOUBT = 5 * SECOND
@@ -101,6 +101,7 @@ class Alerts:
                     alert.refused_edge = sighting.edge
                     return self._refused(key, now, seq)
                 alert.last, alert.sent_at, alert.sent_edge = event, now, sighting.edge
+                alert.needs = sides_traded(event.data.trade)
                 alert.events += 1
                 alert.refused_edge = alert.doubted_since = None
                 return event

@@ -114,26 +114,25 @@ class Analysis:
 
     def _edge_and_rounding(self, clash: Clash) -> tuple[float, float]:
         underlyings = {contract.underlying for contract in clash.hedge.positions}
-        edge = -self._arbitrage(clash).value(self.screen.discount.factor)
+        edge = -self.arbitrage(clash).value(self.screen.discount.factor)
         return edge, max((tolerance(self.book, name) for name in underlyings), default=np.inf)
 
-    def _arbitrage(self, clash: Clash) -> Portfolio:
+    def arbitrage(self, clash: Clash) -> Portfolio:
         """Bought, and scaled so that its largest quantity is 1."""
-        return priced(clash.hedge, self.screen, -1 / max(map(abs, clash.hedge.positions.values()), default=1))
+        return priced(clash.hedge, self.screen, -1.0).normalised()
 
-    def conflict(self, clash: Clash) -> Conflict:
-        portfolio = self._arbitrage(clash)
+    def conflict(self, clash: Clash, portfolio: Portfolio, on_range: bool) -> Conflict:
         largest = max(portfolio.legs, key=lambda leg: round(abs(leg.quantity), 9))
         size, profit, early_assignment = self.capacity(portfolio, largest.underlying)
         is_reference = clash.contract.underlying not in self.book.watched_baskets
         return Conflict(
-            underlyings=tuple(dict.fromkeys(leg.underlying for leg in portfolio.legs)),
+            underlyings=tuple(sorted({leg.underlying for leg in portfolio.legs})),
             edge=-portfolio.value(self.screen.discount.factor),
             portfolio=portfolio,
             excluded=(Excluded(*clash.contract, clash.side, "conflict"),) if is_reference else (),
             size=size,
             profit=profit,
-            depends_on_range=depends_on_range(self.book, portfolio),
+            depends_on_range=on_range,
             early_assignment=early_assignment,
         )
 
@@ -151,6 +150,7 @@ class Analysis:
         failures = (
             f"the solver failed and started cold: {fault}" for fault in dict.fromkeys(self.solver.faults)
         )
+        trades = [(clash, self.arbitrage(clash)) for clash, _ in self.arbitrages()]
         return BookResult(
             book=self.book.name,
             expiry=self.expiry,
@@ -160,7 +160,9 @@ class Analysis:
                 self._target_result(number, gaps[2 * number : 2 * number + 2].tolist(), breaches)
                 for number in self.targets.listed.tolist()
             ),
-            conflicts=tuple(self.conflict(clash) for clash, _ in self.arbitrages()),
+            conflicts=tuple(
+                self.conflict(clash, trade, depends_on_range(self.book, trade)) for clash, trade in trades
+            ),
             excluded=tuple(excluded),
             warnings=(*self.warnings(), *self._cautions(), *failures),
         )
@@ -171,9 +173,7 @@ class Analysis:
         trades = [
             (f"breach of {contracts[g >> 1]}", self.trade(g, self.portfolio(g))) for g in self.breaches()
         ]
-        trades += [
-            (f"conflict at {clash.contract}", self._arbitrage(clash)) for clash, _ in self.arbitrages()
-        ]
+        trades += [(f"conflict at {clash.contract}", self.arbitrage(clash)) for clash, _ in self.arbitrages()]
         for name, trade in trades:
             if (factor := discount.spoiler(trade)) is not None:
                 yield f"the {name} is no arbitrage at a discount factor of {factor:.5f}, which is possible"

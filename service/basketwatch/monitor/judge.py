@@ -4,30 +4,20 @@ from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
 
-from msgspec.structs import asdict
-
 from basketwatch.bounds.hedge import Clash
 from basketwatch.market.contract import Contract, Side
-from basketwatch.market.portfolio import Portfolio
-from basketwatch.market.times import format_time
-from basketwatch.monitor.alerts import Alerts, Sighting, Stamp
-from basketwatch.monitor.analysis import SIDES, Analysis
+from basketwatch.monitor.alerts import Alerts, Sighting
+from basketwatch.monitor.analysis import Analysis
 from basketwatch.monitor.events import (
     AlertEvent,
-    BreachData,
-    BreachEvent,
-    ConflictData,
-    ConflictEvent,
     Reason,
-    subject,
 )
+from basketwatch.monitor.herald import breach_event, conflict_event
 from basketwatch.monitor.proofs import (
     QuoteSide,
-    could_lose,
-    depends_on_range,
+    clears,
     sides_of,
     sides_traded,
-    tolerance,
 )
 from basketwatch.monitor.rules import AlertRules
 
@@ -59,11 +49,11 @@ class Judge:
             self._follow_blame([clash for clash, _ in arbitrages])
         for clash, edge in arbitrages:
             seen[ConflictKey(clash.contract, clash.side)] = Sighting(
-                edge, partial(self._conflict_event, clash)
+                edge, partial(conflict_event, analysis, self.rules, clash)
             )
         for goal, edge in analysis.breaches().items():
             key = BreachKey(analysis.targets.contracts[goal >> 1], bool(goal & 1))
-            seen[key] = Sighting(edge, partial(self._breach_event, goal))
+            seen[key] = Sighting(edge, partial(breach_event, analysis, self.rules, goal))
         return seen
 
     def _follow_blame(self, clashes: list[Clash]) -> None:
@@ -129,8 +119,7 @@ class Judge:
             if price is None:
                 return False
             edge -= leg.quantity * (price - leg.price) * (data.discount if leg.strike is None else 1.0)
-        rounding = max(tolerance(analysis.book, name) for name in {leg.underlying for leg in legs})
-        return edge > self.rules.min_edge + rounding
+        return clears(analysis.book, data.trade, edge, self.rules.min_edge)
 
     def _goal(self, key: BreachKey) -> int | None:
         number = self._analysis.targets.numbers.get(key.target)
@@ -139,70 +128,3 @@ class Judge:
     def _needs(self, goal: int) -> set[QuoteSide]:
         target: QuoteSide = (self._analysis.targets.contracts[goal >> 1], "bid" if goal & 1 else "ask")
         return sides_of(self._analysis.route.hedge(goal)) | {target}
-
-    def _admissible(self, trade: Portfolio, on_range: bool) -> bool:
-        analysis = self._analysis
-        if on_range and could_lose(analysis.book, trade):  # what holds above the range holds inside it
-            analysis.solver.faults.append("a portfolio failed its check, so its alert was withheld")
-            return False
-        if on_range and self.rules.suppress_range_dependent:
-            return False
-        return analysis.screen.discount.spoiler(trade) is None
-
-    def _breach_event(self, goal: int, stamp: Stamp) -> AlertEvent | None:
-        analysis = self._analysis
-        book, contract, factor = (
-            analysis.book,
-            analysis.targets.contracts[goal >> 1],
-            analysis.screen.discount.factor,
-        )
-        portfolio = analysis.portfolio(goal)
-        trade = analysis.trade(goal, portfolio)
-        on_range = depends_on_range(book, trade)
-        if not self._admissible(trade, on_range):
-            return None
-        self._alerts.by_key[BreachKey(contract, bool(goal & 1))].needs = sides_traded(trade)
-        underlying, kind, strike = analysis.targets.option(goal >> 1)
-        quote, bound = analysis.quote(goal), portfolio.value(factor)
-        size, profit, early_assignment = analysis.capacity(trade, underlying)
-        data = BreachData(
-            book=book.name,
-            expiry=analysis.expiry,
-            discount=factor,
-            seq=stamp.seq,
-            breach_id=stamp.alert_id,
-            state=stamp.state,
-            underlying=underlying,
-            type=kind,
-            strike=strike,
-            side=SIDES[goal & 1],
-            quote=quote,
-            quote_ts=analysis.screen.quotes[contract].ts,
-            bound=bound,
-            edge=quote - bound if goal & 1 else bound - quote,
-            size=size,
-            profit=profit,
-            depends_on_range=on_range,
-            early_assignment=early_assignment,
-            portfolio=portfolio,
-        )
-        key = subject(book.name, analysis.expiry, contract)
-        return BreachEvent(id=stamp.event_id, subject=key, time=format_time(stamp.now), data=data)
-
-    def _conflict_event(self, clash: Clash, stamp: Stamp) -> AlertEvent | None:
-        analysis = self._analysis
-        conflict = analysis.conflict(clash)
-        if not self._admissible(conflict.portfolio, conflict.depends_on_range):
-            return None
-        self._alerts.by_key[ConflictKey(clash.contract, clash.side)].needs = sides_of(clash.hedge)
-        data = ConflictData(
-            book=analysis.book.name,
-            expiry=analysis.expiry,
-            discount=analysis.screen.discount.factor,
-            seq=stamp.seq,
-            conflict_id=stamp.alert_id,
-            state=stamp.state,
-            **asdict(conflict),
-        )
-        key = subject(analysis.book.name)
-        return ConflictEvent(id=stamp.event_id, subject=key, time=format_time(stamp.now), data=data)

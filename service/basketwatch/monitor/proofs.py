@@ -19,6 +19,11 @@ def tolerance(book: Book, underlying: str) -> float:
     return rounding(high - low)
 
 
+def clears(book: Book, trade: Portfolio, edge: float, min_edge: float) -> bool:
+    """Whether an edge is beyond `min_edge` by more than rounding."""
+    return edge > min_edge + max(tolerance(book, name) for name in {leg.underlying for leg in trade.legs})
+
+
 def sides_of(hedge: Hedge) -> set[QuoteSide]:
     """The quotes that selling a hedge trades on."""
     return {(contract, "bid" if quantity > 0 else "ask") for contract, quantity in hedge.positions.items()}
