@@ -14,7 +14,7 @@ from basketwatch.market.times import day_of, parse_time
 from basketwatch.monitor.board import Outcome
 from basketwatch.monitor.results import BookResult
 from basketwatch.monitor.rules import AlertRules
-from basketwatch.monitor.snapshot import solve_snapshot
+from basketwatch.monitor.snapshot import Progress, solve_snapshot
 
 
 def solve_now(
@@ -26,7 +26,7 @@ def solve_now(
     time_limit: float | None,
     method: Literal["auto", "paper"] = "auto",
     interrupted: Callable[[], bool] = lambda: False,
-    progress: Callable[[str, int, int, float | None], None] | None = None,
+    progress: Progress | None = None,
 ) -> tuple[list[BookResult], Counter[Outcome]]:
     """Stopped early, by the limit or by `interrupted`, it returns what is proven by then."""
     deadline = math.inf if time_limit is None else time.monotonic() + time_limit

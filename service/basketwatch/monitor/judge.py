@@ -8,17 +8,9 @@ from basketwatch.bounds.hedge import Clash
 from basketwatch.market.contract import Contract, Side
 from basketwatch.monitor.alerts import Alerts, Sighting
 from basketwatch.monitor.analysis import Analysis
-from basketwatch.monitor.events import (
-    AlertEvent,
-    Reason,
-)
+from basketwatch.monitor.events import AlertEvent, Reason
 from basketwatch.monitor.herald import breach_event, conflict_event
-from basketwatch.monitor.proofs import (
-    QuoteSide,
-    clears,
-    sides_of,
-    sides_traded,
-)
+from basketwatch.monitor.proofs import QuoteSide, clears, sides_of, sides_traded
 from basketwatch.monitor.rules import AlertRules
 
 
@@ -113,13 +105,13 @@ class Judge:
     def _still_pays(self, last: AlertEvent) -> bool:
         """Whether the trade that was last sent has enough edge at present prices, at its own discount."""
         analysis, data = self._analysis, last.data
-        edge, legs = data.edge, data.trade.legs
-        for leg in legs:
+        edge, trade = data.edge, data.trade
+        for leg in trade.legs:
             price = analysis.screen.prices(leg.contract)[leg.quantity > 0]
             if price is None:
                 return False
             edge -= leg.quantity * (price - leg.price) * (data.discount if leg.strike is None else 1.0)
-        return clears(analysis.book, data.trade, edge, self.rules.min_edge)
+        return clears(analysis.book, trade, edge, self.rules.min_edge)
 
     def _goal(self, key: BreachKey) -> int | None:
         number = self._analysis.targets.numbers.get(key.target)

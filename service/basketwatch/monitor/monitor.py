@@ -99,10 +99,6 @@ class Monitor:
         return faults
 
     @property
-    def open_breaches(self) -> int:
-        return sum(watch.alerts.open("breach") for watch in self._watches.values())
-
-    @property
     def open_conflicts(self) -> int:
         return sum(watch.alerts.open("conflict") for watch in self._watches.values())
 

@@ -89,6 +89,6 @@ def _by_expiry(book: Book, quotes: list[Quote]) -> dict[date | None, list[Quote]
     for quote in quotes:
         if quote.type != "spot" and not quote.withdrawn:
             chains.setdefault(quote.expiry, list(spots)).append(quote)
-    return {expiry: chains[expiry] for expiry in sorted(chains, key=lambda e: e or date.max)} or {
-        book.expiry: spots
-    }
+    if not chains:
+        return {book.expiry: spots}
+    return {expiry: chains[expiry] for expiry in sorted(chains, key=lambda e: e or date.max)}
