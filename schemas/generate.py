@@ -17,8 +17,8 @@ import yaml
 
 from basketwatch.app.config.settings import Settings
 from basketwatch.market.contract import OptionType
+from basketwatch.market.events import BreachEvent, Event
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.events import BreachEvent, Event
 
 Json = dict[str, Any]
 

@@ -9,13 +9,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from basketwatch.adapters.files import FileOptions
     from basketwatch.app.api import load_books, read_quotes, solve
     from basketwatch.market.book import Asset, Book, Target, Terms
     from basketwatch.market.errors import InputError
     from basketwatch.market.portfolio import Leg, Portfolio
     from basketwatch.market.quote import Quote
-    from basketwatch.monitor.results import BookResult, Bound, Conflict, Excluded, TargetResult
+    from basketwatch.market.results import BookResult, Bound, Conflict, Excluded, TargetResult
+    from basketwatch.sources.files import FileOptions
 
 __all__ = [
     "Asset",
@@ -38,7 +38,7 @@ __all__ = [
 ]
 
 # Every submodule's import runs this file, so the solver is loaded only for a name that needs it.
-_HOMES = ("market.errors", "market.book", "market.quote", "market.portfolio", "monitor.results", "app.api")
+_HOMES = ("market.errors", "market.book", "market.quote", "market.portfolio", "market.results", "app.api")
 
 if not TYPE_CHECKING:  # a checker that saw __getattr__ would accept any misspelt name
 

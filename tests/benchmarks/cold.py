@@ -8,10 +8,11 @@ import numpy as np
 
 from basketwatch.app.api import load_books, read_quotes
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.pricing.pricer import Priced, Search, improving, residual
-from basketwatch.bounds.routes.layered import Searched
+from basketwatch.bounds.generation.pricers import Priced, SearchPricer, improving, residual
 from basketwatch.bounds.routes.paper import Paper
-from basketwatch.monitor.snapshot import analyse, tighten
+from basketwatch.bounds.routes.search import Search
+from basketwatch.monitor.analysis.report import book_result
+from basketwatch.monitor.analysis.snapshot import analyse, tighten
 from tests.support.shared import shared
 
 
@@ -28,7 +29,7 @@ def _solve(name, route=None, limit=np.inf):
 
     analysis = analyse(book, None, quotes, date.today(), make_route=route)
     tighten([analysis], Budget(pause=late, abort=late))
-    result = analysis.result()
+    result = book_result(analysis)
     gaps = [bound.gap for target in result.targets for bound in (target.lower, target.upper)]
     return time.perf_counter() - start, result, np.inf if None in gaps else max(gaps)
 
@@ -55,7 +56,7 @@ def paper():
     ]
 
 
-class _MilpOnly(Search):
+class _MilpOnly(SearchPricer):
     """Every round is the compact MILP, and adds all the improving points that it met."""
 
     def price(self, master, budget):
@@ -67,7 +68,7 @@ class _MilpOnly(Search):
 
 
 def _milp_only_route(book, work):
-    return Searched(book, work, _MilpOnly)
+    return Search(book, work, _MilpOnly)
 
 
 def search():

@@ -9,11 +9,11 @@ from statistics import median
 
 from msgspec.structs import replace
 
-from basketwatch.adapters.feeds.decoder import encode_quotes
 from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.market.message import Message
+from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.replay import Replay
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.sources.decoding.decoder import encode_quotes
 from tests.benchmarks.streams import messages_of, timed_replay
 from tests.support.markets import index_market, jiggled
 from tests.support.shared import shared

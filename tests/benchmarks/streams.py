@@ -7,12 +7,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from basketwatch.adapters.files import FileOptions, read_messages
 from basketwatch.app.config.settings import load_settings
 from basketwatch.cli.replay import write_events
 from basketwatch.market.contract import Contract
-from basketwatch.monitor.events import BoundsEvent, Event
+from basketwatch.market.events import BoundsEvent, Event
 from basketwatch.monitor.replay import Replay
+from basketwatch.sources.files import FileOptions, read_messages
 from tests.benchmarks.baselines import AllVertices, SplitMarginals
 from tests.support.shared import shared
 

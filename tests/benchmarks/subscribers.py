@@ -8,9 +8,9 @@ import aiomqtt
 import uvloop
 from aiokafka import AIOKafkaProducer
 
-from basketwatch.adapters import mqtt
-from basketwatch.adapters.feeds.decoder import decode_quotes
-from basketwatch.adapters.sections import MqttSettings
+from basketwatch.sections import MqttSettings
+from basketwatch.sources import mqtt
+from basketwatch.sources.decoding.decoder import decode_quotes
 
 
 async def iterate(url, count):

@@ -7,11 +7,14 @@ import msgspec
 import pytest
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.pricing import exact, pricer
-from basketwatch.bounds.routes.enumerated import Enumerated
-from basketwatch.bounds.routes.layered import Searched, Separable
+from basketwatch.bounds.generation import pricers
+from basketwatch.bounds.lowest import exact
+from basketwatch.bounds.routes.decomposition import Decomposition
+from basketwatch.bounds.routes.enumeration import Enumeration
 from basketwatch.bounds.routes.paper import Paper
-from basketwatch.monitor.snapshot import analyse, tighten
+from basketwatch.bounds.routes.search import Search
+from basketwatch.monitor.analysis.report import book_result
+from basketwatch.monitor.analysis.snapshot import analyse, tighten
 from tests.support.markets import RandomMarket
 from tests.support.oracle import Oracle, check_proofs, scale
 
@@ -33,7 +36,7 @@ def check_result(market, quotes, result, route):
         others = [side for side in excluded if side != needed]
         own = [quote for quote in references if quote.underlying == needed.underlying]
         # Search screens each asset first, and a side stays out while its own asset's quotes refute it.
-        refuted_alone = route is Searched and not Oracle(book, own, discount=market.discount).feasible
+        refuted_alone = route is Search and not Oracle(book, own, discount=market.discount).feasible
         assert refuted_alone or not Oracle(book, references, (), others, market.discount).feasible
     assert {side for conflict in result.conflicts for side in conflict.excluded} == set(excluded)
 
@@ -49,42 +52,42 @@ def follow_stream(market, route, ticks):
     analysis = analyse(market.book, None, list(live.values()), TODAY, make_route=route)
     for _ in range(ticks):
         tighten([analysis], Budget())
-        check_result(market, live.values(), analysis.result(), route)
+        check_result(market, live.values(), book_result(analysis), route)
         batch = {
             quote.contract: quote for quote in (market.tick() for _ in range(market.random.integers(1, 4)))
         }
-        shown = {
+        changes = {
             c: None if q.withdrawn else q
             for c, q in batch.items()
-            if c in analysis.screen.quotes or not q.withdrawn
+            if c in analysis.prices.quotes or not q.withdrawn
         }
         live |= batch
-        analysis.apply(shown)
+        analysis.apply(changes)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_enumeration(seed):
-    follow_stream(RandomMarket(seed), Enumerated, 20)
+    follow_stream(RandomMarket(seed), Enumeration, 20)
 
 
 @pytest.mark.parametrize("seed", range(100_000, 100_000 + SEEDS))
 def test_decomposition(seed):
-    follow_stream(RandomMarket(seed, linked=False), Separable, 20)
+    follow_stream(RandomMarket(seed, linked=False), Decomposition, 20)
 
 
 @pytest.mark.parametrize("seed", range(200_000, 200_000 + SEEDS // 2))
 def test_decomposition_with_coupling(seed):
-    follow_stream(RandomMarket(seed, assets=5, linked=False, strikes=1), Separable, 8)
+    follow_stream(RandomMarket(seed, assets=5, linked=False, strikes=1), Decomposition, 8)
 
 
 @pytest.mark.parametrize("seed", range(300_000, 300_000 + SEEDS // 2))
 @pytest.mark.parametrize("finish", ["table", "vertices", "milp"])
 def test_search(seed, finish, monkeypatch):
     if finish != "table":
-        monkeypatch.setattr(pricer, "MAX_TABLE_ENTRIES", 0)
+        monkeypatch.setattr(pricers, "MAX_TABLE_ENTRIES", 0)
     if finish == "milp":
         monkeypatch.setattr(exact, "MAX_VERTICES", 0)
-    follow_stream(RandomMarket(seed, linked=True), Searched, 10)
+    follow_stream(RandomMarket(seed, linked=True), Search, 10)
 
 
 @pytest.mark.parametrize("seed", range(400_000, 400_000 + SEEDS // 3))
@@ -93,4 +96,4 @@ def test_the_papers_method(seed):
     quotes = {quote.contract: quote for quote in [*market.snapshot(), market.tick(), market.tick()]}
     analysis = analyse(market.book, None, list(quotes.values()), TODAY, make_route=Paper)
     tighten([analysis], Budget())
-    check_result(market, quotes.values(), analysis.result(), Paper)
+    check_result(market, quotes.values(), book_result(analysis), Paper)

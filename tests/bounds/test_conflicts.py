@@ -6,10 +6,11 @@ from msgspec.structs import replace
 
 from basketwatch import solve
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.routes.enumerated import Enumerated
-from basketwatch.bounds.routes.layered import Searched
+from basketwatch.bounds.routes.enumeration import Enumeration
+from basketwatch.bounds.routes.search import Search
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.snapshot import analyse, tighten
+from basketwatch.monitor.analysis.report import book_result
+from basketwatch.monitor.analysis.snapshot import analyse, tighten
 from tests.support.driver import PAIR, REFERENCES, Driver
 from tests.support.markets import RandomMarket, index_market, spread_market
 from tests.support.oracle import pays
@@ -61,7 +62,7 @@ def test_the_blame_does_not_depend_on_the_order_of_arrival(seed):
 
 
 @pytest.mark.parametrize("decimals", [7, 8, 9, 10, 11])
-@pytest.mark.parametrize("route", [Enumerated, Searched])
+@pytest.mark.parametrize("route", [Enumeration, Search])
 def test_prices_rounded_to_many_decimals_are_no_conflict(route, decimals):
     for seed in range(8):
         market = RandomMarket(seed)
@@ -72,7 +73,7 @@ def test_prices_rounded_to_many_decimals_are_no_conflict(route, decimals):
         ]
         analysis = analyse(replace(market.book, discount=1.0), None, quotes, date.today(), make_route=route)
         tighten([analysis], Budget())
-        result = analysis.result()
+        result = book_result(analysis)
         assert result.conflicts == result.excluded == result.warnings == ()
         for target in result.targets:
             price = pays(market.book, target, market.points).mean()

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from basketwatch.bounds.certificate import holds_above_range, payoff_of
-from basketwatch.bounds.pricing import exact
-from basketwatch.bounds.pricing.milp import lowest_by_milp
-from basketwatch.bounds.pricing.search import descend
+from basketwatch.bounds.lowest import exact
+from basketwatch.bounds.lowest.heuristics import descend
+from basketwatch.bounds.lowest.milp import lowest_by_milp
 from basketwatch.market.portfolio import Leg, Portfolio
+from basketwatch.trades.least_payoff import holds_above_range, payoff_of
 from tests.support.markets import RandomMarket
 from tests.support.oracle import least_surplus
 

@@ -6,16 +6,20 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from basketwatch.bounds import joint
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.certificate import lowest, payoff_of
-from basketwatch.bounds.routes import enumerated
-from basketwatch.bounds.routes.enumerated import Enumerated
-from basketwatch.bounds.routes.layered import Searched, Separable
+from basketwatch.bounds.generation import column_generation, warm_masters
+from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.routes import enumeration
+from basketwatch.bounds.routes.decomposition import Decomposition
+from basketwatch.bounds.routes.enumeration import Enumeration
+from basketwatch.bounds.routes.search import Search
 from basketwatch.market.book import Asset, Book, Target
+from basketwatch.market.contract import Contract
 from basketwatch.market.quote import Quote
-from basketwatch.monitor import analysis as analysis_limits
-from basketwatch.monitor.snapshot import analyse, tighten
+from basketwatch.monitor.analysis import analysis as analysis_limits
+from basketwatch.monitor.analysis.report import book_result
+from basketwatch.monitor.analysis.snapshot import analyse, tighten
+from basketwatch.trades.least_payoff import lowest, payoff_of
 from tests.support.driver import Driver
 from tests.support.markets import RandomMarket, index_market, jiggled, spread_market
 from tests.support.oracle import Oracle, check_proofs, portfolio_pays
@@ -31,7 +35,7 @@ def solved(book, quotes, route=None, steps=np.inf):
 
 
 def values(analysis):
-    return np.array([(target.lower.value, target.upper.value) for target in analysis.result().targets])
+    return np.array([(target.lower.value, target.upper.value) for target in book_result(analysis).targets])
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -39,7 +43,7 @@ def test_all_routes_agree(seed):
     market = RandomMarket(seed, assets=3, linked=False)
     quotes = market.snapshot()
     first, *others = (
-        values(solved(market.book, quotes, route)) for route in (Enumerated, Separable, Searched)
+        values(solved(market.book, quotes, route)) for route in (Enumeration, Decomposition, Search)
     )
     for other in others:
         assert other == pytest.approx(first, abs=1e-8 * market.unit, rel=0)
@@ -48,7 +52,7 @@ def test_all_routes_agree(seed):
 def test_an_index_agrees_with_column_generation():
     book, quotes = index_market(6, strikes=4)
     assert values(solved(book, quotes)) == pytest.approx(
-        values(solved(book, quotes, Searched)), abs=1e-6, rel=0
+        values(solved(book, quotes, Search)), abs=1e-6, rel=0
     )
 
 
@@ -62,7 +66,7 @@ def test_a_warm_index_equals_a_cold_one_and_seldom_needs_highs():
     assert analysis.work.master_solves - solves < 100
     tighten([analysis], Budget())
     assert values(analysis) == pytest.approx(values(solved(book, list(live.values()))), abs=1e-8, rel=0)
-    assert analysis.route.gap <= 1e-6
+    assert analysis.status().gap <= 1e-6
 
 
 def test_a_cut_short_solve_is_proven_honest_and_no_worse_than_single_asset_quotes():
@@ -73,7 +77,7 @@ def test_a_cut_short_solve_is_proven_honest_and_no_worse_than_single_asset_quote
     points = np.random.default_rng(0).choice(np.arange(0.0, 301, 10), (20_000, 6))
     for steps in (0, 20, 150):
         for target, exact, loose in zip(
-            solved(book, quotes, steps=steps).result().targets, sharp, alone, strict=True
+            book_result(solved(book, quotes, steps=steps)).targets, sharp, alone, strict=True
         ):
             payoff = np.maximum(points.mean(axis=1) - target.strike, 0)
             for sign, bound, best, worst in zip(
@@ -88,26 +92,27 @@ def test_a_hedge_from_a_milp_survives_a_moved_forward_and_a_withdrawn_side():
     book, quotes = spread_market(6, STAR, correlation=0.9)
     analysis = solved(book, quotes)
     assert analysis.work.pricing_calls["milp"]
-    legs = analysis.portfolio(0).legs
+    goal = Goal(Contract("MEAN", "call", 95), "lower")
+    legs = analysis.portfolio(goal).legs
     forward = next(leg.contract for leg in legs if leg.strike is None)
     spread = next(leg.contract for leg in legs if leg.underlying in book.baskets)
-    held = analysis.screen.quotes[forward]
-    for shown in ({forward: replace(held, bid=held.bid - 0.5, ask=held.ask + 0.5)}, {spread: None}):
-        before = analysis.route.outer[0]
-        analysis.apply(shown)
-        portfolio = analysis.portfolio(0)
-        assert before > portfolio.value(1) == pytest.approx(analysis.route.outer[0])
-        assert lowest(payoff_of(book, analysis.trade(0, portfolio))).floor >= -1e-8
+    held = analysis.prices.quotes[forward]
+    for changes in ({forward: replace(held, bid=held.bid - 0.5, ask=held.ask + 0.5)}, {spread: None}):
+        before = analysis.bounds()[1][0, 0]
+        analysis.apply(changes)
+        portfolio = analysis.portfolio(goal)
+        assert before > portfolio.value(1) == pytest.approx(analysis.bounds()[1][0, 0])
+        assert lowest(payoff_of(book, analysis.breach_trade(goal, portfolio))).floor >= -1e-8
 
 
 def test_masters_are_kept_and_most_quotes_solve_none():
     book, quotes = spread_market(3, [(0, 1), (1, 2)])
     analysis = solved(book, quotes)
-    route, solves = analysis.route, analysis.work.master_solves
+    route, solves = analysis._solver._route, analysis.work.master_solves
     for quote in jiggled(quotes, 400):
         analysis.apply({quote.contract: quote})
     analysis.apply({(new := Quote("A0", "put", 90, ask=9)).contract: new})
-    assert analysis.route is route
+    assert analysis._solver._route is route
     assert analysis.work.master_solves - solves < 400 * 4 / 10
     assert analysis.work.columns_pruned > 0
     assert route.columns < analysis.work.columns_generated
@@ -116,26 +121,26 @@ def test_masters_are_kept_and_most_quotes_solve_none():
 def test_a_book_that_outgrows_enumeration_moves_on_with_the_same_bounds(monkeypatch):
     book, quotes = spread_market(3, [(0, 1), (1, 2)])
     expected = values(solved(book, quotes))
-    monkeypatch.setattr(enumerated, "MAX_ROWS", 10)
+    monkeypatch.setattr(enumeration, "MAX_ROWS", 10)
     analysis, routes = solved(book, []), []
     for quote in quotes:
         analysis.apply({quote.contract: quote})
-        routes.append(type(analysis.route))
+        routes.append(analysis.status().route)
     tighten([analysis], Budget())
-    assert list(dict.fromkeys(routes)) == [Enumerated, Separable, Searched]
+    assert list(dict.fromkeys(routes)) == ["enumeration", "decomposition", "search"]
     assert values(analysis) == pytest.approx(expected, abs=1e-7, rel=0)
 
 
 def test_goals_can_share_masters(monkeypatch):
     book, quotes = spread_market(5, STAR[:4])
     expected = values(solved(book, quotes))
-    monkeypatch.setattr(joint, "MAX_MASTER_ENTRIES", 5_000)
+    monkeypatch.setattr(warm_masters, "MAX_MASTER_ENTRIES", 5_000)
     assert values(solved(book, quotes)) == pytest.approx(expected, abs=1e-6, rel=0)
 
 
 def test_a_book_too_large_for_a_master_says_so(monkeypatch):
-    monkeypatch.setattr(joint, "MAX_JOINT_ROWS", 10)
-    result = solved(*spread_market(5, STAR[:4])).result()
+    monkeypatch.setattr(column_generation, "MAX_REFERENCES", 10)
+    result = book_result(solved(*spread_market(5, STAR[:4])))
     assert "neither used nor checked" in result.warnings[0]
     assert result.targets[0].upper.gap is None
 
@@ -151,16 +156,16 @@ def test_contracts_that_come_and_go_do_not_pile_up(monkeypatch):
     analysis = analyse(book, None, [], TODAY)
     for strike in range(1, 100):
         quote = Quote("A", "put", strike, ask=50)
-        analysis.apply(dict.fromkeys(analysis.screen.quotes) | {quote.contract: quote})
-    assert len(analysis.solver.quotes) <= 12
+        analysis.apply(dict.fromkeys(analysis.prices.quotes) | {quote.contract: quote})
+    assert len(analysis._solver.quotes) <= 12
 
 
 @pytest.mark.parametrize("stretch", [1e2, 1e4])
-@pytest.mark.parametrize("route", [Enumerated, Separable, Searched])
+@pytest.mark.parametrize("route", [Enumeration, Decomposition, Search])
 def test_a_range_far_wider_than_the_prices(route, stretch):
-    book, quotes = spread_market(2, [] if route is Separable else [(0, 1)])
+    book, quotes = spread_market(2, [] if route is Decomposition else [(0, 1)])
     book = replace(book, assets=dict.fromkeys(book.assets, Asset(max=300 * stretch)))
-    result = solved(book, quotes, route).result()
+    result = book_result(solved(book, quotes, route))
     check_proofs(book, quotes, result)
     oracle = Oracle(book, quotes, result.targets)
     assert result.conflicts == result.warnings == ()

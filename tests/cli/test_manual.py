@@ -15,12 +15,12 @@ import pytest
 from msgspec.structs import fields
 
 import basketwatch
-from basketwatch.adapters.sections import Credentials
 from basketwatch.app.config.faults import keys_of, kind_at
 from basketwatch.app.config.settings import Settings, load_settings
-from basketwatch.cli.file_options import add_file_options
+from basketwatch.cli.file_arguments import add_file_options
 from basketwatch.cli.main import COMMANDS
 from basketwatch.examples import CRACK
+from basketwatch.sections import Credentials
 from tests.support.shared import ROOT
 
 CONFIGURATION, COMMANDS_PAGE, PYTHON = (

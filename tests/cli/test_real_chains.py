@@ -5,9 +5,9 @@ from datetime import date
 
 import pytest
 
-from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.adapters.files import FileOptions, read_quotes
 from basketwatch.market.quote import Quote
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.files import FileOptions, read_quotes
 from tests.support.desk import command
 from tests.support.shared import shared
 

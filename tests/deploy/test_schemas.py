@@ -8,11 +8,11 @@ from typing import get_args
 import jsonschema
 import pytest
 
-from basketwatch.adapters.feeds.decoder import decode_quotes
 from basketwatch.app.config.settings import load_settings
 from basketwatch.examples import CRACK
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.events import Reason, State
+from basketwatch.market.events import Reason, State
+from basketwatch.sources.decoding.decoder import decode_quotes
 from tests.support.brokers import program
 from tests.support.running import book, command, mispriced
 from tests.support.shared import ROOT, shared

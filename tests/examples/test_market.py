@@ -5,29 +5,29 @@ import pytest
 
 from basketwatch import load_books
 from basketwatch.examples import CRACK
-from basketwatch.examples.market import TICKS_PER_SECOND, Market
-from basketwatch.monitor.rules import AlertRules
-from basketwatch.monitor.snapshot import solve_snapshot
+from basketwatch.examples.simulated_market import TICKS_PER_SECOND, SimulatedMarket
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.analysis.snapshot import solve_snapshot
 
 [BOOK] = load_books(CRACK / "book.toml")
 
 
 def test_a_seed_fixes_the_market():
     def opening(seed):
-        return list(islice(Market(BOOK, seed).messages(), 30))
+        return list(islice(SimulatedMarket(BOOK, seed).messages(), 30))
 
     assert opening(1) == opening(1) != opening(2)
 
 
 def test_the_first_mispricing_comes_within_seconds():
-    market = Market(BOOK)
+    market = SimulatedMarket(BOOK)
     assert "rich" in [market.episode for _ in islice(market.messages(), 3 * TICKS_PER_SECOND)]
 
 
 @pytest.mark.parametrize("seed", [0, 1])
 def test_there_is_arbitrage_in_each_episode_and_never_between(seed):
     expected = {None: (set(), 0), "rich": ({"upper"}, 0), "cheap": ({"lower"}, 0), "fat_finger": (set(), 1)}
-    market = Market(BOOK, seed)
+    market = SimulatedMarket(BOOK, seed)
     shown, seen, before = {}, set(), None
     for tick, quotes in enumerate(islice(market.messages(), 60 * TICKS_PER_SECOND)):
         shown |= {quote.contract: quote for quote in quotes}

@@ -10,9 +10,9 @@ import time
 from collections import Counter
 from random import Random
 
-from basketwatch.adapters.feeds.decoder import Decoder, decode_quotes, encode_quotes
-from basketwatch.adapters.feeds.mapping import Defaults, FeedSettings, Fields
 from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.decoder import Decoder, decode_quotes, encode_quotes
+from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Fields
 from tests.fuzz.mutations import spoil_bytes, spoil_json
 from tests.support import vendors
 

@@ -13,8 +13,8 @@ import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 from prometheus_client import CollectorRegistry
 
-from basketwatch.adapters.metrics.delivery import DeliveryMetrics
-from basketwatch.adapters.outbox import Outbox
+from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
+from basketwatch.sinks.outbox import Outbox
 from tests.support.running import (
     Running,
     alert_id,

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pytest
 from aiokafka.protocol.group import LeaveGroupRequest
 
-from basketwatch.adapters.kafka.group import SESSION_TIMEOUT
+from basketwatch.sources.kafka.group import SESSION_TIMEOUT
 from tests.support.brokers import Cluster, wait_for
 from tests.support.running import (
     Running,

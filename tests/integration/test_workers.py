@@ -10,9 +10,9 @@ from tests.support.running import Running, book, mispriced, publish, states, tar
 # No known input breaks HiGHS, so the workers' interpreters load this, which breaks the book named "bad".
 SABOTAGE = """
 import os, sys, time
-if "basketwatch.adapters.workers" in sys.orig_argv:
-    from basketwatch.monitor.monitor import Monitor
-    step = Monitor.step
+if "basketwatch.app.workers" in sys.orig_argv:
+    from basketwatch.monitor.book_monitor import BookMonitor
+    step = BookMonitor.share_out
     def stall():
         here = os.path.dirname(__file__)
         open(here + "/stalled", "w").close()
@@ -23,7 +23,7 @@ if "basketwatch.adapters.workers" in sys.orig_argv:
             if quote.underlying == "badAB" and quote.bid == 66:
                 {fault}
         return step(self, updates, *rest)
-    Monitor.step = sabotaged
+    BookMonitor.share_out = sabotaged
 """
 
 

@@ -10,8 +10,8 @@ from basketwatch.examples import CRACK
 from basketwatch.market.book import Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, format_time
-from basketwatch.monitor.rules import AlertRules
-from basketwatch.monitor.verify import refute
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.trades.verify import refute
 from tests.support.driver import PAIR, REFERENCES, START, Driver, dated, target
 
 
@@ -56,14 +56,14 @@ def test_an_edge_must_exceed_min_edge(bid, states):
 def test_new_rules_apply_to_the_quotes_already_held():
     driver, _ = breached()
     driver.monitor.set_rules(AlertRules(min_edge=2))
-    assert driver.monitor.due() <= driver.now
+    assert driver.schedule.due() <= driver.now
     assert driver.states(1) == ["repriced"]
 
 
 def test_hold_delays_an_alert_and_a_blip_starts_it_again():
     driver = Driver(hold="2s")
     assert driver.states(0, *REFERENCES, target(12)) == []
-    assert driver.monitor.due() == START + 2 * SECOND
+    assert driver.schedule.due() == START + 2 * SECOND
     assert driver.states(1, target(10)) + driver.states(1.5, target(12)) + driver.states(3) == []
     assert driver.states(3.5) == ["opened"]
 
@@ -71,7 +71,7 @@ def test_hold_delays_an_alert_and_a_blip_starts_it_again():
 def test_updates_are_rate_limited_and_the_last_is_not_lost():
     driver, _ = breached()
     assert driver.at(0.2, target(12.1)) + driver.at(0.4, target(12.25)) == []
-    assert driver.monitor.due() == START + SECOND
+    assert driver.schedule.due() == START + SECOND
     assert [event.data.edge for event in driver.at(1)] == [1.25]
     assert driver.at(5, target(12.25)) == []
 
@@ -90,7 +90,7 @@ def test_withdrawing_a_quote_that_it_needs_resolves_it(gone):
 def test_silence_is_unknown_never_resolved(refreshed):
     driver, _ = breached(stale_after="10s")
     assert driver.at(9, *refreshed) + driver.at(10) == []
-    assert driver.monitor.due() == START + 10 * SECOND + 1
+    assert driver.schedule.due() == START + 10 * SECOND + 1
     (event,) = driver.at(10.1)
     assert (event.data.state, event.data.reason) == ("unknown", "stale")
 
@@ -131,8 +131,8 @@ def test_a_retained_quote_counts_only_with_a_time(stale_after):
 
 def test_losing_the_feed_drops_the_quotes():
     driver, _ = breached()
-    driver.board.clear("pair")
-    assert [event.data.state for event in driver.monitor.close("feed_lost", driver.now, 2)] == ["unknown"]
+    driver.latest.clear("pair")
+    assert [event.data.state for event in driver.monitor.lose_feed("feed_lost", driver.now, 2)] == ["unknown"]
     assert driver.states(2, target(12, 13)) == []
     assert driver.states(3, *REFERENCES) == ["opened"]
 
@@ -157,7 +157,7 @@ def test_a_conflict_sets_one_side_aside_until_it_fits_again():
     (opened,) = driver.at(0, *REFERENCES, *wings, Quote("A", "call", 100, 9, 9.5))
     assert opened.data.underlyings == ("A",)
     assert [(side.type, side.strike, side.side) for side in opened.data.excluded] == [("call", 100, "bid")]
-    assert driver.monitor.open_conflicts == 1
+    assert (opened.kind, opened.data.state) == ("conflict", "opened")
     (resolved,) = driver.at(1, REFERENCES[2])
     assert (resolved.data.reason, resolved.data.conflict_id) == ("repriced", opened.data.conflict_id)
 

@@ -6,8 +6,8 @@ from msgspec.structs import replace
 from basketwatch.market.errors import InputError
 from basketwatch.market.message import Message
 from basketwatch.market.times import DAY, SECOND, format_time
+from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.replay import Replay
-from basketwatch.monitor.rules import AlertRules
 from tests.support.driver import PAIR, REFERENCES, START, target
 
 

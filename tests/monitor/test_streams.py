@@ -5,12 +5,12 @@ import os
 import msgspec
 import pytest
 
+from basketwatch.market.events import BoundsEvent, BreachEvent
 from basketwatch.market.message import Message
 from basketwatch.market.times import SECOND
-from basketwatch.monitor.events import BoundsEvent, BreachEvent
+from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.replay import Replay
-from basketwatch.monitor.rules import AlertRules
-from basketwatch.monitor.verify import refute
+from basketwatch.trades.verify import refute
 from tests.support.markets import RandomMarket
 from tests.support.oracle import Oracle, check_prices, least_surplus, scale, weights
 

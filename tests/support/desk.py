@@ -5,13 +5,15 @@ import sys
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from basketwatch.adapters.overview import Overview
 from basketwatch.cli.main import main
 from basketwatch.examples import CRACK
 from basketwatch.market.times import format_time, parse_time
-from basketwatch.monitor.events import closing
-from basketwatch.monitor.monitor import Monitor
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.monitor.alerts.life import closing
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.book_monitor import BookMonitor
+from basketwatch.monitor.replay import ReplayedBook
+from basketwatch.monitor.schedule import Batch
+from basketwatch.sinks.overview import Overview
 
 BOOK, QUOTES, MISPRICED = CRACK / "book.toml", CRACK / "quotes.csv", CRACK / "mispriced.csv"
 NOW = parse_time("2027-01-05T14:30:00Z")
@@ -45,8 +47,8 @@ def overview_of(*markets, closed=False):
     """Of some (book, quotes) pairs, with their alerts open or else resolved."""
     views, alerts = [], []
     for book, quotes in markets:
-        monitor = Monitor(book, AlertRules())
-        alerts += monitor.step([(quote, NOW) for quote in quotes], NOW, 1)
+        monitor = BookMonitor(book, AlertRules())
+        alerts += ReplayedBook(monitor).step_at(NOW, 1, Batch([(quote, NOW) for quote in quotes]))
         views += monitor.views()
     return Overview(
         books=[book for book, _ in markets],

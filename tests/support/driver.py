@@ -1,14 +1,17 @@
-"""A board and a monitor on a clock that the test winds, with a book small enough to solve by hand."""
+"""A book's monitor on a clock that the test winds, with a book small enough to solve by hand."""
+
+import math
 
 from msgspec.structs import replace
 
-from basketwatch.bounds.budget import Budget
 from basketwatch.market.book import Asset, Book, Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, parse_time
-from basketwatch.monitor.board import Board
-from basketwatch.monitor.monitor import Monitor
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.book_monitor import BookMonitor
+from basketwatch.monitor.quotes.latest import LatestQuotes
+from basketwatch.monitor.replay import ReplayedBook
+from basketwatch.monitor.schedule import Batch
 
 START = parse_time("2026-01-05T14:30:00Z")
 
@@ -40,15 +43,17 @@ class Driver:
     def __init__(self, book=PAIR, *, live=False, **rules):
         rules = AlertRules(**rules)
         self.book, self.seq = book, 0
-        self.board = Board([book], rules, live=live)
-        self.monitor = Monitor(book, rules, live=live)
+        self.latest = LatestQuotes([book], rules, live=live)
+        self.monitor = BookMonitor(book, rules, live=live)
+        self._replayed = ReplayedBook(self.monitor)
+        self.schedule = self._replayed.schedule
 
-    def at(self, seconds, *quotes, retained=False, budget=Budget):
+    def at(self, seconds, *quotes, retained=False, steps=math.inf):
         """The events that follow from these quotes arriving so long after the start."""
         self.now = START + round(seconds * SECOND)
         self.seq += 1
-        self.outcomes = [self.board.accept(quote, self.now, retained=retained) for quote in quotes]
-        return self.monitor.step(self.board.take(self.book.name), self.now, self.seq, budget and budget())
+        self.outcomes = [self.latest.accept(quote, self.now, retained=retained) for quote in quotes]
+        return self._replayed.step_at(self.now, self.seq, Batch(self.latest.take(self.book.name), steps))
 
     def states(self, seconds, *quotes, **options):
         return [event.data.reason or event.data.state for event in self.at(seconds, *quotes, **options)]

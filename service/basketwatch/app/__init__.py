@@ -1,1 +1,1 @@
-"""Settings, and the wiring that joins adapters to monitors."""
+"""Settings, workers, and the wiring of sources to monitors to sinks."""

@@ -6,18 +6,18 @@ from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
-from basketwatch.adapters import files
-from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.adapters.files import FileOptions
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
-from basketwatch.app.snapshot import solve_now
+from basketwatch.app.timed_solve import solve_now
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
+from basketwatch.market.results import BookResult
 from basketwatch.market.times import as_date
-from basketwatch.monitor.results import BookResult
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.sources import files
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.files import FileOptions
 
 _log = logging.getLogger("basketwatch")
 

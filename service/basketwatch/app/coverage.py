@@ -3,22 +3,22 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from basketwatch.adapters.display.figures import counted, some
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.board import Board, Outcome
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome
+from basketwatch.sinks.display.figures import counted, some
 
 
 def check_coverage(books: Sequence[Book], quotes: Sequence[Quote]) -> list[str]:
     """Notes for the user. If there are quotes and no book takes any, that is an error."""
-    board = Board(books, AlertRules())
+    latest = LatestQuotes(books, AlertRules())
     known = dict.fromkeys(underlying for book in books for underlying in book.underlyings)
     unmatched: Counter[str] = Counter()
     quoted: dict[str, set[str]] = {book.name: set() for book in books}
     for quote in quotes:
-        takers = board.books_for(quote)
+        takers = latest.books_for(quote)
         for name in takers:
             quoted[name].add(quote.underlying)
         if not takers:

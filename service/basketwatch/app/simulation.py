@@ -3,15 +3,15 @@
 import asyncio
 from collections.abc import AsyncIterator
 
-from basketwatch.adapters.feeds.decoder import encode_quotes
-from basketwatch.adapters.logs import log, throttled
-from basketwatch.adapters.mqtt import connect
-from basketwatch.adapters.outage import Backoff, BrokerError
-from basketwatch.adapters.sections import MqttSettings
 from basketwatch.app.live.intake import Intake
-from basketwatch.examples.market import TICKS_PER_SECOND, Market
+from basketwatch.brokers.outage import Backoff, BrokerError
+from basketwatch.examples.simulated_market import TICKS_PER_SECOND, SimulatedMarket
+from basketwatch.logs import log, throttled
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
+from basketwatch.sections import MqttSettings
+from basketwatch.sources.decoding.decoder import encode_quotes
+from basketwatch.sources.mqtt import connect
 
 TOPIC = "quotes/crack"
 
@@ -37,7 +37,7 @@ async def publish_market(book: Book, broker: MqttSettings) -> None:
 
 
 async def _play(book: Book) -> AsyncIterator[list[Quote]]:
-    for quotes in Market(book).messages():
+    for quotes in SimulatedMarket(book).messages():
         if quotes:
             yield quotes
         await asyncio.sleep(1 / TICKS_PER_SECOND)

@@ -1,98 +1,111 @@
 """What is known of each goal between quotes: a hedge on the outside, a distribution on the inside."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import numpy as np
 
 from basketwatch.bounds.hedge import Goal, Hedge
-from basketwatch.bounds.references import References, Weights
+from basketwatch.bounds.references import Holdings, References, RowSide
 from basketwatch.bounds.space import Claims, Floats
 from basketwatch.bounds.tolerances import sharpness
 
+_NO_DISTRIBUTION = -1
+
 
 class Brackets:
-    """A hedge survives any quote and is only repriced. A distribution lasts until a quote rules it out.
+    """The two ends of the paper's (11) for some goals: `outer <= the sharp value <= inner`.
 
-    `numbers` gives each goal's place in its route's arrays.
+    A hedge survives any quote and is only repriced. A distribution lasts until a quote rules it out.
     """
 
     def __init__(self, references: References) -> None:
         self.references = references
         self.goals: list[Goal] = []
-        self.numbers = np.empty(0, np.intp)
+        self.places = np.empty(0, np.intp)
+        """Where each goal is in its route's arrays."""
         self.outer = np.empty(0)
         self.inner = np.empty(0)
         self.gaps = np.empty(0)
         """As last measured. Unlike `inner`, a quote does not void them."""
-        self.fitting: Floats | None = None
-        """The expected payoffs, by row, of the latest distribution that still fits."""
+        self._indices: dict[Goal, int] = {}
         self._claims = Claims.of(references.space, [])
         self._signs = np.empty(0)
         self._tolerances = np.empty(0)
-        self._exhausted = np.empty(0, bool)
-        self._hedges: list[Weights] = []
-        self._witnesses: list[Floats | None] = []
+        self._converged = np.empty(0, bool)
+        self._hedges: list[Holdings] = []
+        self._distributions: dict[int, Floats] = {}
+        """Those that still fit, by serial number, as their expected payoffs by row."""
+        self._attained_by = np.empty(0, np.intp)
+        self._serial = 0
+
+    @property
+    def has_distribution(self) -> bool:
+        """Whether any is known to fit the present limits."""
+        return bool(self._distributions)
 
     def watch(self, goals: dict[int, Goal]) -> None:
+        """Add goals, given by their places."""
         space, count = self.references.space, len(goals)
+        self._indices.update((goal, index) for index, goal in enumerate(goals.values(), len(self.goals)))
         self.goals += goals.values()
-        self.numbers = np.append(self.numbers, np.array([*goals], np.intp))
+        self.places = np.append(self.places, np.array([*goals], np.intp))
         self.outer = np.append(self.outer, np.full(count, -np.inf))
         self.inner = np.append(self.inner, np.full(count, np.inf))
         self.gaps = np.append(self.gaps, np.full(count, np.inf))
-        self._claims = self._claims.joined(Claims.of(space, [goal.contract for goal in goals.values()]))
+        self._claims = self._claims.joined(Claims.of(space, [goal.target for goal in goals.values()]))
         self._signs = np.append(self._signs, [goal.sign for goal in goals.values()])
-        tolerances = [sharpness(space.span(goal.contract.underlying)) for goal in goals.values()]
+        tolerances = [sharpness(space.span(goal.target.underlying)) for goal in goals.values()]
         self._tolerances = np.append(self._tolerances, tolerances)
-        self._exhausted = np.append(self._exhausted, np.zeros(count, bool))
+        self._converged = np.append(self._converged, np.zeros(count, bool))
         self._hedges += [{}] * count
-        self._witnesses += [None] * count
+        self._attained_by = np.append(self._attained_by, np.full(count, _NO_DISTRIBUTION))
 
-    def follow(self, sides: Iterable[int]) -> None:
+    def follow(self, sides: Collection[RowSide]) -> None:
         """Take in a change to these sides' limits."""
-        references, changed = self.references, set(sides)
-        if not changed:
+        if not sides:
             return
-        self._exhausted[:] = False
-        verdicts: dict[int, bool] = {}
+        references, rows = self.references, {row for row, _ in sides}
+        self._converged[:] = False
+        for index, holdings in enumerate(self._hedges):
+            if not rows.isdisjoint(holdings):
+                self.outer[index] = references.value(holdings)
+        for serial, expected in list(self._distributions.items()):
+            if not all(references.admits(expected, side) for side in sides):
+                del self._distributions[serial]
+                self.inner[self._attained_by == serial] = np.inf
 
-        def fits(expected: Floats) -> bool:
-            if id(expected) not in verdicts:
-                verdicts[id(expected)] = all(references.admits(expected, side) for side in changed)
-            return verdicts[id(expected)]
-
-        witnesses = list(self._witnesses)  # keeps the ids in `verdicts` alive
-        for goal, (weights, witness) in enumerate(zip(self._hedges, witnesses, strict=True)):
-            if not changed.isdisjoint(weights):
-                self.outer[goal] = references.value(weights)
-            if witness is not None and not fits(witness):
-                self._witnesses[goal], self.inner[goal] = None, np.inf
-        self.fitting = next((w for w in (self.fitting, *witnesses) if w is not None and fits(w)), None)
-
-    def offer_hedge(self, goal: int, weights: Weights) -> None:
-        value = self.references.value(weights)
-        if value > self.outer[goal]:
-            self.outer[goal], self._hedges[goal] = value, weights
+    def offer_hedge(self, index: int, holdings: Holdings) -> None:
+        value = self.references.value(holdings)
+        if value > self.outer[index]:
+            self.outer[index], self._hedges[index] = value, holdings
 
     def offer_distribution(self, points: Floats, probabilities: Floats) -> None:
         """One that fits the present limits. It serves every goal, whichever it was found for."""
-        self.fitting = probabilities @ self.references.claims.at(points)
         values = probabilities @ self._claims.at(points) * self._signs
-        better = (values < self.inner).nonzero()[0]
-        self.inner[better] = values[better]
-        for goal in better.tolist():
-            self._witnesses[goal] = self.fitting
+        better = values < self.inner
+        self._serial += 1
+        self.inner[better], self._attained_by[better] = values[better], self._serial
+        in_use = self._distributions.keys() & self._attained_by.tolist()
+        self._distributions = {serial: self._distributions[serial] for serial in in_use}
+        self._distributions[self._serial] = probabilities @ self.references.claims.at(points)
 
-    def give_up(self, goal: int) -> None:
-        """Pricing has converged, so what gap is left is rounding. Leave it until the limits change."""
-        self._exhausted[goal] = True
+    def mark_converged(self, index: int) -> None:
+        """What gap is left is rounding, so the goal has no work until the limits change."""
+        self._converged[index] = True
 
-    def unsettled(self, proven: Floats, urgent: Collection[int] = ()) -> list[int]:
-        """The goals with work left, given bounds `proven` by other means. Urgent ones hide the rest."""
-        gaps = self.inner - np.maximum(self.outer, proven[self.numbers])
+    def unfinished(self, proven: Floats, urgent: Collection[Goal] = ()) -> list[int]:
+        """The indices of the goals with work left; of the urgent ones alone, if any has.
+
+        `proven` has, by place, the values that are proven by other means.
+        """
+        gaps = self.inner - np.maximum(self.outer, proven[self.places])
         self.gaps = np.where(gaps < np.inf, gaps, self.gaps)
-        goals: list[int] = ((gaps > self._tolerances) & ~self._exhausted).nonzero()[0].tolist()
-        return [goal for goal in goals if urgent and self.numbers.item(goal) in urgent] or goals
+        indices: list[int] = ((gaps > self._tolerances) & ~self._converged).nonzero()[0].tolist()
+        return [index for index in indices if urgent and self.goals[index] in urgent] or indices
 
-    def hedge(self, goal: int) -> Hedge:
-        return self.references.hedge(self._hedges[goal])
+    def hedge_above(self, goal: Goal, value: float) -> Hedge | None:
+        """The goal's hedge, if it is one of these goals and the hedge is worth more than a value."""
+        index = self._indices.get(goal)
+        if index is None or self.outer[index] <= value:
+            return None
+        return self.references.hedge(self._hedges[index])

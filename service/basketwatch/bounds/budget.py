@@ -1,8 +1,22 @@
-"""How much tightening a caller allows. The caller owns the clock, if there is one."""
+"""Work that can be paused, and how much of it a caller allows. The caller owns the clock, if there is one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from typing import TypeVar
+
+_Result = TypeVar("_Result")
+Task = Generator[None, None, _Result]
+"""Work that can be paused at each `yield`."""
+
+
+def finish(task: Task[_Result]) -> _Result:
+    while True:
+        try:
+            next(task)
+        except StopIteration as stop:
+            result: _Result = stop.value
+            return result
 
 
 def _never() -> bool:

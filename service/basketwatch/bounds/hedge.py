@@ -1,38 +1,39 @@
-"""What the solvers hand back: hedges, which prove bounds, and clashes, which prove conflicts."""
+"""What solvers are asked for, goals, and what they hand back: the hedges that prove bounds and conflicts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from basketwatch.bounds.tolerances import ROUNDING
-from basketwatch.market.contract import Contract, Side
+from basketwatch.market.contract import BoundSide, Contract, QuoteSide, Side
 
 Changes = Mapping[Contract, tuple[float | None, float | None]]
 """New bids and asks, as amounts paid at expiry. None is no quote."""
 
 
-class Outgrown(Exception):
-    """A route cannot take these quotes, and the next one must start from them."""
-
-
 class Goal(NamedTuple):
-    """Find the least expected value of `sign` times a contract's payoff.
+    """One bound of one target.
 
-    An upper bound is the lower bound of the negated payoff, so one routine serves both. Target t of a
-    route has the goals 2t (lower) and 2t + 1 (upper).
+    The upper bound, the paper's (2), is minus the lower bound (1) of the negated payoff. So every solver
+    minimises `sign` times the payoff, and "the value of a goal" is that minimum.
     """
 
-    contract: Contract
-    sign: float
+    target: Contract
+    side: BoundSide
 
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.side == "lower" else -1.0
 
-def goals_of(targets: list[Contract]) -> list[Goal]:
-    return [Goal(target, sign) for target in targets for sign in (1.0, -1.0)]
+    @property
+    def quote_side(self) -> Side:
+        """The side of the target's quote that can breach this bound."""
+        return "ask" if self.side == "lower" else "bid"
 
 
 @dataclass(slots=True)
 class Hedge:
-    """Cash and positions that never pay more than a goal, whatever the quotes are.
+    """Cash and positions that never pay more than a goal, whatever the quotes are: the paper's (8).
 
     Selling it (longs at the bid, shorts at the ask) proves a floor under the goal. A forward here pays
     its underlying and is paid for at expiry, so that a hedge's payoff does not depend on any price.
@@ -48,10 +49,17 @@ class Hedge:
             if abs(net) > ROUNDING * abs(times * quantity):
                 self.positions[contract] = net
 
+    @property
+    def sides(self) -> set[QuoteSide]:
+        """The quotes that selling it trades on."""
+        return {(contract, "bid" if held > 0 else "ask") for contract, held in self.positions.items()}
 
-class Clash(NamedTuple):
-    """A side that cannot stand with the others: `hedge` never pays more than 0, yet sells for more."""
+
+class ConflictingSide(NamedTuple):
+    """A side that cannot hold with the others: `hedge` never pays more than 0, yet sells for more."""
 
     contract: Contract
     side: Side
     hedge: Hedge
+    edge: float
+    """What the hedge sells for, as paid at expiry, when its largest position is 1."""

@@ -1,5 +1,6 @@
 """A HiGHS model that is kept warm, with this project's tolerances and error handling."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -73,6 +74,13 @@ class Lp:
         self._limit = self._pauses = 0
         self.pivots = 0
         """Made by the last run."""
+
+    def change_rows(self, rows: Sequence[int], old: Floats, new: Floats) -> bool:
+        """Give rows new lower and upper limits, where they differ from the old. Says whether any did."""
+        changed = set((new != old).nonzero()[0].tolist())
+        for index in changed:
+            self.highs.changeRowBounds(rows[index], new.item(index, 0), new.item(index, 1))
+        return bool(changed)
 
     def run(self, *, feasible: bool = False) -> Status:
         """With `feasible`, the caller knows a solution, so HiGHS is not believed if it finds none."""

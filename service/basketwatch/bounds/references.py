@@ -4,23 +4,31 @@ from collections.abc import Collection, Iterable
 from zlib import crc32
 
 import numpy as np
+from numpy.typing import NDArray
 
-from basketwatch.bounds.hedge import Changes, Clash, Hedge
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Hedge
 from basketwatch.bounds.space import Claims, Floats, Space
 from basketwatch.bounds.tolerances import FIT, rounding
 from basketwatch.market.contract import Contract
 
-Weights = dict[int, float]
-"""A hedge by side. Side 0 is its cash; the other weights are positive."""
+CASH = 0
+"""The row which says that probabilities sum to 1."""
+BID, ASK = 0, 1
+"""The columns of every array that has an entry for each side."""
+INWARD = np.array([1.0, -1.0])
+"""By column, the direction in which a limit gets stricter."""
+
+RowSide = tuple[int, int]
+"""A row, and BID or ASK."""
+Holdings = dict[int, float]
+"""A hedge by row: the paper's τ under CASH, and its ρ under the others."""
 
 
 class References:
-    """Row 0 is cash, which says that probabilities sum to 1. Each other row is a contract.
+    """A row for cash and one for each contract: `limits[row, BID] <= E[payoff] <= limits[row, ASK]`.
 
-    Row r has two sides, both written as floors: `E[payoff] >= limits[2r]` is its bid and
-    `E[-payoff] >= limits[2r + 1]` its ask. A side that is missing or set aside has the limit that the
-    box implies anyway. So no limit is infinite, rows are never removed, and every hedge and every
-    basis stays dual feasible through any quote.
+    A side that is missing or set aside has the limit that the box implies anyway. So no limit is
+    infinite, rows are never removed, and every hedge and every basis stays dual feasible through any quote.
     """
 
     def __init__(self, space: Space) -> None:
@@ -29,21 +37,21 @@ class References:
         self.rows: dict[Contract, int] = {}
         self.claims = Claims(np.zeros((1, len(space.axes))), np.array([-1.0]), np.zeros(1))
         self.spans = np.ones(1)
-        self.implied = np.array([1.0, -1.0])
+        self.implied = np.ones((1, 2))
         self.quoted = self.implied.copy()
         self.limits = self.implied.copy()
-        """`quoted`, less the sides in `excluded` and what was conceded."""
-        self.present = [False, False]
-        self.negligible = np.zeros(2)
-        """By side, the greatest miss that is rounding, as a fraction of the span."""
-        self.tie_breaks = np.ones(2)
+        """`quoted`, less the sides in `excluded`, and as eased."""
+        self.negligible = np.zeros((1, 1))
+        """By row, the greatest miss that is rounding, as a fraction of the span."""
+        self.tie_breaks = np.ones((1, 2))
         """By side, a penalty of about 1 that is its own, so that the least total miss is unique."""
-        self.excluded: set[int] = set()
+        self.present: set[RowSide] = set()
+        self.excluded: set[RowSide] = set()
 
     def __len__(self) -> int:
         return len(self.contracts)
 
-    def apply(self, changes: Changes) -> list[int]:
+    def apply(self, changes: Changes) -> list[RowSide]:
         """Take new quotes. Returns the sides whose quote changed."""
         if new := [c for c, sides in changes.items() if c not in self.rows and sides != (None, None)]:
             self._add(new)
@@ -52,10 +60,10 @@ class References:
             row = self.rows.get(contract)
             if row is None:
                 continue
-            for side, price in ((2 * row, bid), (2 * row + 1, None if ask is None else -ask)):
+            for side, price in (((row, BID), bid), ((row, ASK), ask)):
                 limit = self.implied.item(side) if price is None else price
-                if limit != self.quoted.item(side) or self.present[side] != (price is not None):
-                    self.present[side] = price is not None
+                if limit != self.quoted.item(side) or (side in self.present) != (price is not None):
+                    (self.present.discard if price is None else self.present.add)(side)
                     self.quoted[side] = limit
                     if side not in self.excluded:
                         self.limits[side] = limit
@@ -66,20 +74,18 @@ class References:
         self.rows.update((contract, row) for row, contract in enumerate(contracts, len(self)))
         self.contracts += contracts
         claims = Claims.of(self.space, contracts)
-        least, most = claims.extremes(self.space)
-        implied = np.column_stack([least, -most]).ravel()
+        implied = np.column_stack(claims.extremes(self.space))
         self.claims = self.claims.joined(claims)
         spans = np.abs(claims.normals) @ (self.space.high - self.space.low)
-        codes = [crc32(f"{side}{contract}".encode()) for contract in contracts for side in "ba"]
+        codes = [[crc32(f"{side}{contract}".encode()) for side in "ba"] for contract in contracts]
         self.spans = np.append(self.spans, spans)
-        self.negligible = np.append(self.negligible, np.repeat([rounding(s) / s for s in spans.tolist()], 2))
-        self.tie_breaks = np.append(self.tie_breaks, 1 + np.array(codes) * (1e-3 / 2**32))
-        self.implied = np.append(self.implied, implied)
-        self.quoted = np.append(self.quoted, implied)
-        self.limits = np.append(self.limits, implied)
-        self.present += [False] * len(implied)
+        self.negligible = np.concatenate([self.negligible, [[rounding(s) / s] for s in spans.tolist()]])
+        self.tie_breaks = np.concatenate([self.tie_breaks, 1 + np.array(codes) * (1e-3 / 2**32)])
+        self.implied = np.concatenate([self.implied, implied])
+        self.quoted = np.concatenate([self.quoted, implied])
+        self.limits = np.concatenate([self.limits, implied])
 
-    def exclude(self, sides: Collection[int]) -> list[int]:
+    def exclude(self, sides: Collection[RowSide]) -> list[RowSide]:
         """Set exactly these sides aside. Returns the sides that left or came back."""
         changed = sorted(self.excluded.symmetric_difference(sides))
         self.excluded = set(sides)
@@ -87,72 +93,92 @@ class References:
             self.limits[side] = (self.implied if side in self.excluded else self.quoted)[side]
         return changed
 
-    def concede(self, points: Floats, probabilities: Floats) -> list[int]:
+    def ease(self, points: Floats, probabilities: Floats) -> list[RowSide]:
         """Ease the limits that this distribution misses, by rounding alone, until they are quoted again.
 
         Prices rounded to many decimals hold arbitrage too small to report, yet enough to make an LP
         infeasible. An eased limit can only understate what a hedge is worth.
         """
-        expected = probabilities @ self.claims.at(points)
-        reached, noise = np.column_stack([expected, -expected]).ravel(), self.spans.repeat(2) * (FIT / 100)
-        missed = 2 + (reached + noise < self.limits)[2:].nonzero()[0]
-        self.limits[missed] = (reached - noise)[missed]
-        sides: list[int] = missed.tolist()
-        return sides
+        expected = (probabilities @ self.claims.at(points))[:, None]
+        noise = self.spans[:, None] * (FIT / 100) * INWARD
+        missed = (expected + noise) * INWARD < self.limits * INWARD
+        missed[CASH] = False
+        self.limits[missed] = (expected - noise)[missed]
+        return sides_where(missed)
 
     def binding(self, limits: Floats) -> Floats:
-        """Limits for an LP, with -inf for those that say no more than the box does."""
-        binding = np.where(limits > self.implied, limits, -np.inf)
-        binding[:2] = limits[:2]
+        """Limits for an LP, which are infinite where they say no more than the box does."""
+        binding = np.where((limits - self.implied) * INWARD > 0, limits, _NO_LIMITS)
+        binding[CASH] = limits[CASH]
         return binding
 
-    def stands(self, side: int) -> bool:
-        return self.present[side] and side not in self.excluded
+    def stands(self, side: RowSide) -> bool:
+        return side in self.present and side not in self.excluded
 
-    def standing(self, sides: Iterable[int]) -> Changes:
+    def standing(self, sides: Iterable[RowSide]) -> Changes:
         """The quotes of the rows that these sides belong to, less what is set aside."""
         return {
-            self.contracts[side >> 1]: (
-                self.limits.item(side & ~1) if self.stands(side & ~1) else None,
-                -self.limits.item(side | 1) if self.stands(side | 1) else None,
+            self.contracts[row]: (
+                self.limits.item(row, BID) if self.stands((row, BID)) else None,
+                self.limits.item(row, ASK) if self.stands((row, ASK)) else None,
             )
-            for side in sides
+            for row, _ in sides
         }
 
-    def admits(self, expected: Floats, side: int) -> bool:
+    def all_standing(self) -> Changes:
+        return self.standing((row, BID) for row in self.rows.values())
+
+    def admits(self, expected: Floats, side: RowSide) -> bool:
         """Whether a distribution with these expected payoffs, by row, satisfies a side."""
-        row = side >> 1
+        row, column = side
         if row >= len(expected):
             return False
-        value = -expected.item(row) if side & 1 else expected.item(row)
-        return bool(value >= self.limits.item(side) - FIT * self.spans.item(row))
+        value, limit, give = expected.item(row), self.limits.item(side), FIT * self.spans.item(row)
+        return bool(value >= limit - give if column == BID else value <= limit + give)
 
-    def value(self, weights: Weights, limits: Floats | None = None) -> float:
+    def value(self, holdings: Holdings, limits: Floats | None = None) -> float:
+        """What selling them takes in: the objective of (8), with bids and asks for its prices."""
         price = (self.limits if limits is None else limits).item
-        return float(sum([weight * price(side) for side, weight in weights.items()]))
+        return float(sum([held * price(row, BID if held > 0 else ASK) for row, held in holdings.items()]))
 
-    def hedge(self, weights: Weights, *, also: int | None = None) -> Hedge:
-        """The positions behind some weights. Cash stands in for a side that cannot be traded."""
+    def hedge(self, holdings: Holdings, *, also: RowSide | None = None) -> Hedge:
+        """The positions behind some holdings. Cash stands in for a side that cannot be traded."""
         hedge = Hedge()
-        for side, weight in weights.items():
-            if self.stands(side) or (side == also and self.present[side]):
-                hedge.add(Hedge(0.0, {self.contracts[side >> 1]: -1.0 if side & 1 else 1.0}), weight)
+        for row, held in holdings.items():
+            side = (row, BID if held > 0 else ASK)
+            if self.stands(side) or (side == also and side in self.present):
+                hedge.positions[self.contracts[row]] = held
             else:
-                hedge.cash += weight * self.implied.item(side)
+                hedge.cash += held * self.implied.item(side)
         return hedge
 
     def quantities(self, hedge: Hedge) -> Floats:
-        """A hedge's positions by row."""
+        """A hedge's positions, as an array by row."""
         quantities = np.zeros(len(self))
         quantities[[self.rows[contract] for contract in hedge.positions]] = list(hedge.positions.values())
         return quantities
 
-    def clash(self, side: int, weights: Weights) -> Clash:
-        return Clash(self.contracts[side >> 1], "ask" if side & 1 else "bid", self.hedge(weights, also=side))
+    def conflict(self, side: RowSide, arbitrage: Holdings) -> ConflictingSide:
+        row, column = side
+        hedge = self.hedge(arbitrage, also=side)
+        traded = {self.rows[contract]: held for contract, held in hedge.positions.items()}
+        takings = self.value({CASH: hedge.cash} | traded, self.quoted)
+        edge = takings / max(map(abs, traded.values()), default=np.inf)
+        return ConflictingSide(self.contracts[row], "bid" if column == BID else "ask", hedge, edge)
 
 
-def weights_of(quantities: Floats, cash: float) -> Weights:
-    """Signed quantities by row, as weights by side."""
+_NO_LIMITS = np.array([-np.inf, np.inf])
+
+
+def holdings_of(quantities: Floats, cash: float) -> Holdings:
     rows = quantities.nonzero()[0]
-    held = zip(rows.tolist(), quantities[rows].tolist(), strict=True)
-    return {0: float(cash)} | {2 * row + (quantity < 0): abs(quantity) for row, quantity in held}
+    return {CASH: float(cash)} | dict(zip(rows.tolist(), quantities[rows].tolist(), strict=True))
+
+
+def sides_sold(holdings: Holdings) -> list[RowSide]:
+    return [(row, BID if held > 0 else ASK) for row, held in holdings.items()]
+
+
+def sides_where(mask: NDArray[np.bool_]) -> list[RowSide]:
+    rows, columns = mask.nonzero()
+    return list(zip(rows.tolist(), columns.tolist(), strict=True))

@@ -1,10 +1,10 @@
-"""Counts of what the solvers did."""
+"""What the solvers did."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
-@dataclass(slots=True)
+@dataclass
 class Work:
     """Running totals, shared by everything that solves for one book."""
 
@@ -17,3 +17,12 @@ class Work:
     columns_pruned: int = 0
     pricing_calls: Counter[str] = field(default_factory=Counter)
     """By method: "vertices", "search" or "milp"."""
+    faults: list[str] = field(default_factory=list)
+    """Failures, each of which was met with a cold start or by withholding an alert."""
+
+    def take(self) -> "Work":
+        """The totals so far. They start again from nothing."""
+        taken = replace(self)
+        for name, value in vars(Work()).items():
+            setattr(self, name, value)
+        return taken

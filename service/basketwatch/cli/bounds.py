@@ -12,18 +12,18 @@ from threading import Event
 import msgspec
 from rich.console import Console
 
-from basketwatch.adapters.display.figures import book_title, counted, figure, some
-from basketwatch.adapters.display.spreadsheet import write_csv
-from basketwatch.adapters.display.ticket import result_tickets
-from basketwatch.adapters.files import read_quotes
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
-from basketwatch.app.snapshot import solve_now
-from basketwatch.cli.file_options import add_file_options, file_options
-from basketwatch.cli.options import add_as_of, add_config, seconds
-from basketwatch.cli.tables import print_result, print_ticket
+from basketwatch.app.timed_solve import solve_now
+from basketwatch.cli.arguments import add_as_of, add_config, seconds
+from basketwatch.cli.file_arguments import add_file_options, file_options
+from basketwatch.cli.terminal import print_result, print_ticket
 from basketwatch.market.book import Book
-from basketwatch.monitor.results import BookResult
+from basketwatch.market.results import BookResult
+from basketwatch.sinks.display.figures import book_title, counted, figure, some
+from basketwatch.sinks.display.spreadsheet import write_csv
+from basketwatch.sinks.display.ticket import result_tickets
+from basketwatch.sources.files import read_quotes
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -61,13 +61,13 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     settings = load_settings(args.config)
     if args.plot:
-        from basketwatch.adapters.display import plot  # matplotlib is slower to import than a book to solve
+        from basketwatch.sinks.display import plot  # matplotlib is slower to import than a book to solve
 
         plot.check_plot_path(args.plot)
     files = read_quotes(args.quotes, file_options(args, settings.books), settings.feed)
     _note(*files.report())
     _note(*check_coverage(settings.books, files.quotes))
-    with _interruption() as interrupted, _Progress() as progress:
+    with _interruption() as interrupted, _ProgressLine() as progress:
         results, outcomes = solve_now(
             settings.books,
             files.quotes,
@@ -139,7 +139,7 @@ def _interruption() -> Iterator[Event]:
         signal.signal(signal.SIGINT, before)
 
 
-class _Progress:
+class _ProgressLine:
     """One line on standard error: rewritten in place on a terminal, repeated now and then in a log."""
 
     def __init__(self) -> None:
@@ -147,7 +147,7 @@ class _Progress:
         self._start = time.monotonic()
         self._next = self._start + 1
 
-    def __enter__(self) -> "_Progress":
+    def __enter__(self) -> "_ProgressLine":
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -4,12 +4,12 @@ import argparse
 import asyncio
 from pathlib import Path
 
-from basketwatch.adapters.logs import configure_logs
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.live.bridge import Bridge
 from basketwatch.app.live.lifetime import run_until_signal
 from basketwatch.app.live.probe import check_credentials
 from basketwatch.app.live.reload import Reloader
+from basketwatch.logs import configure_logs
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,12 +6,12 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
-from basketwatch.adapters.display.figures import book_title, counted, printable, some
 from basketwatch.app.config.settings import Settings, load_settings
-from basketwatch.bounds.routes.route import describe_route
-from basketwatch.cli.options import add_config
+from basketwatch.bounds.routes.choice import describe_route
+from basketwatch.cli.arguments import add_config
 from basketwatch.market.book import Book, Target
-from basketwatch.monitor.board import expired
+from basketwatch.monitor.quotes.latest import expired
+from basketwatch.sinks.display.figures import book_title, counted, printable, some
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -10,19 +10,19 @@ from msgspec.structs import replace
 from rich.console import Console
 from rich.live import Live
 
-from basketwatch.adapters.logs import configure_logs
-from basketwatch.adapters.sections import HttpSettings, MqttSettings, SolverSettings
 from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.app.live.lifetime import run_until_signal
 from basketwatch.app.live.service import Service
 from basketwatch.app.live.tasks import Tasks
 from basketwatch.app.simulation import feed_market, publish_market
+from basketwatch.cli.arguments import seconds
 from basketwatch.cli.live_table import render
-from basketwatch.cli.options import seconds
 from basketwatch.cli.replay import write_events
 from basketwatch.examples import CRACK
+from basketwatch.logs import configure_logs
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.events import Event
+from basketwatch.market.events import Event
+from basketwatch.sections import HttpSettings, MqttSettings, SolverSettings
 
 _REDRAW = 0.25
 

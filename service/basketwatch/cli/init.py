@@ -6,14 +6,14 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Collection
 from pathlib import Path
 
-from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.adapters.files import read_quotes
-from basketwatch.adapters.files.text import name_of
-from basketwatch.adapters.files.weights import Weights, read_weights
 from basketwatch.app.drafting.draft import Baskets, by_underlying, doubts, draft_books
-from basketwatch.cli.file_options import add_file_options, as_arguments, file_options
+from basketwatch.cli.file_arguments import add_file_options, as_arguments, file_options
 from basketwatch.cli.template import configuration
 from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.files import read_quotes
+from basketwatch.sources.files.text import name_of
+from basketwatch.sources.files.weights import Weights, read_weights
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
-from basketwatch.adapters.display.figures import figure
-from basketwatch.adapters.display.ticket import headline
-from basketwatch.adapters.overview import Overview
-from basketwatch.cli.tables import BREACH, CONFLICT, columns, price
-from basketwatch.monitor.events import AlertEvent, BreachData
-from basketwatch.monitor.results import BoundSide, TargetView
+from basketwatch.cli.terminal import BREACH, CONFLICT, columns, price
+from basketwatch.market.contract import BoundSide
+from basketwatch.market.events import AlertEvent, BreachData
+from basketwatch.market.results import TargetView
+from basketwatch.sinks.display.figures import figure
+from basketwatch.sinks.display.ticket import headline
+from basketwatch.sinks.overview import Overview
 
 _GAUGE_WIDTH = 24
 _MOST_ALERTS = 12

@@ -11,24 +11,24 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from basketwatch.adapters.display.figures import counted
-from basketwatch.adapters.feeds.decoder import encode_quotes
-from basketwatch.adapters.feeds.limits import check_message
-from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.adapters.files import read_messages
-from basketwatch.adapters.files.text import name_of
-from basketwatch.adapters.mqtt import connect
-from basketwatch.adapters.outage import BrokerError
 from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.app.coverage import check_coverage
 from basketwatch.app.playback import Playback
-from basketwatch.cli.file_options import add_file_options, file_options
-from basketwatch.cli.options import add_config
+from basketwatch.brokers.outage import BrokerError
+from basketwatch.cli.arguments import add_config
+from basketwatch.cli.file_arguments import add_file_options, file_options
 from basketwatch.cli.skipped import Skipped
 from basketwatch.market.errors import InputError
 from basketwatch.market.message import Message
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.board import expired
+from basketwatch.monitor.quotes.latest import expired
+from basketwatch.sinks.display.figures import counted
+from basketwatch.sources.decoding.decoder import encode_quotes
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.decoding.message_limits import check_message
+from basketwatch.sources.files import read_messages
+from basketwatch.sources.files.text import name_of
+from basketwatch.sources.mqtt import connect
 
 
 def configure(parser: ArgumentParser) -> None:

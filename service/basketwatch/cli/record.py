@@ -11,15 +11,15 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from basketwatch.adapters.display.figures import counted
-from basketwatch.adapters.files.recording import HEADER, gap_line, message_line
-from basketwatch.adapters.files.text import name_of
-from basketwatch.adapters.logs import configure_logs
-from basketwatch.adapters.mqtt import follow
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.live.lifetime import run_until_signal
-from basketwatch.cli.options import add_config, seconds
+from basketwatch.cli.arguments import add_config, seconds
+from basketwatch.logs import configure_logs
 from basketwatch.market.errors import InputError
+from basketwatch.sinks.display.figures import counted
+from basketwatch.sources.files.recording import HEADER, gap_line, message_line
+from basketwatch.sources.files.text import name_of
+from basketwatch.sources.mqtt import follow
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -8,17 +8,17 @@ from typing import BinaryIO
 
 import msgspec
 
-from basketwatch.adapters.display.figures import counted
-from basketwatch.adapters.files import read_messages
-from basketwatch.adapters.files.text import name_of
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.coverage import check_coverage
-from basketwatch.cli.file_options import add_file_options, file_options
-from basketwatch.cli.options import add_as_of, add_config
+from basketwatch.cli.arguments import add_as_of, add_config
+from basketwatch.cli.file_arguments import add_file_options, file_options
 from basketwatch.cli.skipped import Skipped
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.events import Event
+from basketwatch.market.events import Event
 from basketwatch.monitor.replay import Replay
+from basketwatch.sinks.display.figures import counted
+from basketwatch.sources.files import read_messages
+from basketwatch.sources.files.text import name_of
 
 
 def configure(parser: ArgumentParser) -> None:

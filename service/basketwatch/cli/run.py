@@ -5,13 +5,13 @@ import asyncio
 import sys
 from pathlib import Path
 
-from basketwatch.adapters.logs import configure_logs
-from basketwatch.adapters.sink import OutputClosedError
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.live.lifetime import run_until_signal
 from basketwatch.app.live.probe import check_credentials
 from basketwatch.app.live.reload import Reloader
 from basketwatch.app.live.service import Service
+from basketwatch.logs import configure_logs
+from basketwatch.sinks.sink import OutputClosedError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

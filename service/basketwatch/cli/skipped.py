@@ -3,9 +3,9 @@
 import sys
 from collections import Counter
 
-from basketwatch.adapters.display.figures import counted
-from basketwatch.adapters.files.text import Source, name_of
 from basketwatch.market.errors import InputError
+from basketwatch.sinks.display.figures import counted
+from basketwatch.sources.files.text import Source, name_of
 
 MAX_LINES_LOGGED = 100
 

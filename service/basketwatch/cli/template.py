@@ -4,8 +4,8 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
-from basketwatch.adapters.feeds.mapping import Preset
 from basketwatch.market.book import Book
+from basketwatch.sources.decoding.mapping import Preset
 
 _TERMS = """\
 # Put-call parity gives each expiry's discount factor. A number, or a yearly `rate = 0.04`, can replace it.

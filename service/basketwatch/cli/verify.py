@@ -8,14 +8,14 @@ from typing import Any
 
 import msgspec
 
-from basketwatch.adapters.display.figures import counted, printable
-from basketwatch.adapters.files import read_lines
-from basketwatch.adapters.files.text import name_of
 from basketwatch.app.config.settings import load_settings
-from basketwatch.cli.options import add_config
+from basketwatch.cli.arguments import add_config
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.events import AlertEvent, BoundsEvent
-from basketwatch.monitor.verify import refute
+from basketwatch.market.events import AlertEvent, BoundsEvent
+from basketwatch.sinks.display.figures import counted, printable
+from basketwatch.sources.files import read_lines
+from basketwatch.sources.files.text import name_of
+from basketwatch.trades.verify import refute
 
 _NO_PART_OF_THE_PROOF = {
     "size": None,

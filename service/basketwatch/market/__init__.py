@@ -1,1 +1,1 @@
-"""Contracts, quotes, books and portfolios: immutable values, validated when built."""
+"""Contracts, quotes, books, portfolios, results and events: immutable values."""

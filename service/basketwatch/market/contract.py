@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 OptionType = Literal["call", "put"]
 ContractType = Literal["call", "put", "forward", "spot"]
 Side = Literal["bid", "ask"]
+BoundSide = Literal["lower", "upper"]
 
 
 class Contract(NamedTuple):
@@ -22,3 +23,6 @@ class Contract(NamedTuple):
     def __str__(self) -> str:
         strike = "" if self.strike is None else f" {self.strike:.12g}"
         return f"{self.underlying}{strike} {self.type}"
+
+
+QuoteSide = tuple[Contract, Side]

@@ -6,7 +6,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from basketwatch.market.contract import Contract
+from basketwatch.market.contract import BoundSide, Contract, QuoteSide
 from basketwatch.market.times import Timestamp
 
 
@@ -48,6 +48,11 @@ class Portfolio(Struct, frozen=True):
         """What it pays, given the final price of each leg's underlying."""
         return self.cash + sum(leg.payoff(prices[leg.underlying]) for leg in self.legs)
 
+    @property
+    def sides(self) -> set[QuoteSide]:
+        """The quotes that buying it trades on."""
+        return {(leg.contract, "ask" if leg.quantity > 0 else "bid") for leg in self.legs}
+
     def scaled(self, times: float) -> "Portfolio":
         legs = tuple(replace(leg, quantity=times * leg.quantity) for leg in self.legs)
         return Portfolio(times * self.cash + 0.0, legs)
@@ -57,3 +62,11 @@ class Portfolio(Struct, frozen=True):
         largest = max((abs(leg.quantity) for leg in self.legs), default=1.0)
         legs = tuple(replace(leg, quantity=leg.quantity / largest) for leg in self.legs)
         return Portfolio(self.cash / largest, legs)
+
+
+def breach_trade(target: Contract, side: BoundSide, quote: float, portfolio: Portfolio) -> Portfolio:
+    """The target and its hedge as one bought portfolio. Like a conflict's, it never pays less than 0."""
+    sign = 1.0 if side == "upper" else -1.0
+    option = Leg(target.underlying, "put" if target.type == "put" else "call", target.strike, -sign, quote)
+    hedge = portfolio.scaled(sign)
+    return Portfolio(hedge.cash, (option, *hedge.legs))

@@ -63,6 +63,10 @@ def as_date(what: str, day: object) -> date:
         raise InputError(f"{what} must be a date such as 2027-05-14, not {str(day)[:40]!r}") from None
 
 
+def earliest(*times: int | None) -> int | None:
+    return min([time for time in times if time is not None], default=None)
+
+
 def day_of(time: int) -> date:
     """The calendar date in UTC."""
     return _EPOCH.date() + timedelta(days=min(time, _LATEST - 1) // DAY)

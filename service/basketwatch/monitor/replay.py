@@ -4,18 +4,51 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-from basketwatch.bounds.budget import Budget
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
+from basketwatch.market.events import AlertEvent, Event
 from basketwatch.market.message import Message
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.board import Board, Outcome
-from basketwatch.monitor.clock import clocked
-from basketwatch.monitor.events import Event
-from basketwatch.monitor.monitor import Monitor
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.book_monitor import BookMonitor
+from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome
+from basketwatch.monitor.quotes.stream_clock import clocked
+from basketwatch.monitor.schedule import Batch, FeedGap, Input, Schedule
 
 STEPS_PER_LINE = 5_000
+
+
+class ReplayedBook:
+    """A book's schedule on a clock that the caller sets, and on which work takes no time."""
+
+    def __init__(self, monitor: BookMonitor) -> None:
+        self.monitor = monitor
+        self.schedule = Schedule(monitor, self)
+        self.seq = self._time = 0
+        self._input: deque[Input] = deque()
+
+    def step_at(self, time: int, seq: int, *inputs: Input) -> list[AlertEvent]:
+        """Take these inputs or, if there are none, one step."""
+        self._time, self.seq = time, seq
+        self._input += inputs
+        events = []
+        while step := self.schedule.step():
+            events += step.events
+            if not self._input:
+                break
+        return events
+
+    def now(self) -> int:
+        return self._time
+
+    def stopwatch(self) -> float:
+        return 0.0
+
+    def waited(self) -> float | None:
+        return 0.0 if self._input else None
+
+    def take(self) -> Input:
+        return self._input.popleft()
 
 
 class Replay:
@@ -23,8 +56,8 @@ class Replay:
         self, books: Iterable[Book], rules: AlertRules, *, bounds: bool, as_of: date | None = None
     ) -> None:
         books = list(books)
-        self._board = Board(books, rules)
-        self._monitors = {book.name: Monitor(book, rules, as_of=as_of) for book in books}
+        self._latest = LatestQuotes(books, rules)
+        self._books = {book.name: ReplayedBook(BookMonitor(book, rules, as_of=as_of)) for book in books}
         self._bounds = bounds
         self._undated = [
             book.name
@@ -39,26 +72,26 @@ class Replay:
         """Solver failures, once the stream has ended."""
 
     def run(self, messages: Iterable[Message]) -> Iterator[Event]:
-        board, outcomes, before = self._board, self.outcomes, 0
+        latest, outcomes, before = self._latest, self.outcomes, 0
         for message, now in clocked(messages):
             if not now and self._undated:
                 raise InputError(
                     f"the stream has no times to run the rate of {self._undated[0]!r} from: give --as-of"
                 )
             for quote in message.quotes:
-                outcomes[outcome := board.accept(quote, now, retained=message.retained)] += 1
+                outcomes[outcome := latest.accept(quote, now, retained=message.retained)] += 1
                 if outcome == "unmatched":
                     self.unmatched.append(quote)
-            for name, monitor in self._monitors.items():
+            for name, book in self._books.items():
                 # What `run` would have done while it waited for this line.
-                while now > before and (due := monitor.due(alerts_only=True)) is not None and due < now:
-                    yield from monitor.step((), due, message.line)
+                while now > before and (due := book.schedule.due(alerts_only=True)) is not None and due < now:
+                    yield from book.step_at(due, message.line)
                 if message.feed_lost:
-                    board.clear(name)
-                    yield from monitor.close("feed_lost", now, message.line)
-                yield from monitor.step(board.take(name), now, message.line, Budget(STEPS_PER_LINE))
+                    latest.clear(name)
+                    yield from book.step_at(now, message.line, FeedGap())
+                yield from book.step_at(now, message.line, Batch(latest.take(name), STEPS_PER_LINE))
                 if self._bounds:
-                    yield from monitor.bounds_events(now, message.line)
+                    yield from book.monitor.bounds_events(now, message.line)
             before = now
-        for name, monitor in self._monitors.items():
-            self.faults.update(f"{name}: {fault}" for fault in monitor.take_faults())
+        for name, book in self._books.items():
+            self.faults.update(f"{name}: {fault}" for fault in book.monitor.take_work().faults)

@@ -11,8 +11,13 @@ from typing import Any
 import msgspec
 from msgspec import Struct, field
 
-from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.adapters.sections import (
+from basketwatch.app.config.faults import Fault, find_fault
+from basketwatch.app.config.overrides import apply_overrides
+from basketwatch.app.config.toml_lines import KeyPath, key_lines
+from basketwatch.market.book import Book
+from basketwatch.market.errors import InputError
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.sections import (
     HttpSettings,
     KafkaSettings,
     MetricsSettings,
@@ -20,12 +25,7 @@ from basketwatch.adapters.sections import (
     SolverSettings,
     StateSettings,
 )
-from basketwatch.app.config.faults import Fault, find_fault
-from basketwatch.app.config.overrides import apply_overrides
-from basketwatch.app.config.toml_lines import KeyPath, key_lines
-from basketwatch.market.book import Book
-from basketwatch.market.errors import InputError
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.sources.decoding.mapping import FeedSettings
 
 MAX_FILE_SIZE = 64 * 2**20
 

@@ -1,7 +1,6 @@
-"""The bridge: MQTT → intake → board → the quote topic.
+"""The bridge: MQTT → intake → latest quotes → the quote topic.
 
-The board stands between the two brokers as it does before the solvers: while Kafka is slow or away,
-quotes overwrite each other there, and memory stays bounded.
+While Kafka is slow or away, quotes overwrite each other as they do before a solver, so memory stays bounded.
 """
 
 import asyncio
@@ -13,21 +12,21 @@ from typing import NoReturn, Self
 from aiokafka import AIOKafkaProducer
 from prometheus_client import CollectorRegistry
 
-from basketwatch.adapters import mqtt
-from basketwatch.adapters.feeds.decoder import Decoder
-from basketwatch.adapters.http import operations_app, serve
-from basketwatch.adapters.kafka.connection import Outgoing, producer, write
-from basketwatch.adapters.kafka.relay import HEARTBEAT_INTERVAL, heartbeat_record, quote_records
-from basketwatch.adapters.kafka.topics import ensure_topic, partition_of
-from basketwatch.adapters.logs import log, throttled
-from basketwatch.adapters.metrics.feed import FeedMetrics
-from basketwatch.adapters.metrics.registry import new_registry
-from basketwatch.adapters.outage import Backoff, BrokerError
 from basketwatch.app.config.settings import Settings
 from basketwatch.app.live.intake import Intake
 from basketwatch.app.live.tasks import Tasks
+from basketwatch.brokers.kafka_clients import Outgoing, producer, write
+from basketwatch.brokers.kafka_topics import ensure_topic, partition_of
+from basketwatch.brokers.outage import Backoff, BrokerError
+from basketwatch.logs import log, throttled
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.board import Board
+from basketwatch.monitor.quotes.latest import LatestQuotes
+from basketwatch.sinks.metrics.feed_metrics import FeedMetrics
+from basketwatch.sinks.metrics.registry import new_registry
+from basketwatch.sinks.web.server import operations_app, serve
+from basketwatch.sources import mqtt
+from basketwatch.sources.decoding.decoder import Decoder
+from basketwatch.sources.kafka.relay import HEARTBEAT_INTERVAL, heartbeat_record, quote_records
 
 _REWRITE_INTERVAL = 86_400.0
 """Every quote is written again this often, so that the topic's retention deletes none that still stands."""
@@ -43,9 +42,9 @@ class Bridge:
         self.settings, self._kafka = settings, settings.kafka
         self.tasks = Tasks()
         self.registry = new_registry()
-        self._board = Board(settings.books, settings.alerts, live=True)
+        self._latest = LatestQuotes(settings.books, settings.alerts, live=True)
         metrics = FeedMetrics(self.registry, lambda: {"mqtt": self._intake.is_up, "kafka": self._connected})
-        self._intake = Intake(Decoder(settings.feed), self._board, self, metrics)
+        self._intake = Intake(Decoder(settings.feed), self._latest, self, metrics)
         self._connected = False
         self._session = 0
         self._acknowledged = 0
@@ -55,7 +54,7 @@ class Bridge:
 
     def configure(self, settings: Settings) -> None:
         self.settings = settings
-        self._board.configure(settings.books, settings.alerts)
+        self._latest.configure(settings.books, settings.alerts)
         self._announce()
 
     async def __aenter__(self) -> Self:
@@ -78,7 +77,7 @@ class Bridge:
 
     def feed_down(self) -> None:
         for book in self.settings.books:
-            self._board.clear(book.name)
+            self._latest.clear(book.name)
         self._new_session()
 
     def quotes_arrived(self, now: int) -> None:
@@ -121,12 +120,12 @@ class Bridge:
 
     def _records(self, partitions: int) -> Iterator[Outgoing]:
         """Whatever has changed, as of one moment, so that no message is split."""
-        now, board, names = time.monotonic(), self._board, [book.name for book in self.settings.books]
+        now, latest, names = time.monotonic(), self._latest, [book.name for book in self.settings.books]
         rewrite = now >= self._next_rewrite
         if rewrite:
             self._next_rewrite = now + _REWRITE_INTERVAL
-        for book in names if rewrite else list(board.changed):
-            updates = board.take_all(book) if rewrite else board.take(book)
+        for book in names if rewrite else list(latest.changed):
+            updates = latest.take_all(book) if rewrite else latest.take(book)
             yield from quote_records(self._session, partition_of(book, partitions), book, updates)
         if now >= self._next_heartbeat:
             self._next_heartbeat = now + HEARTBEAT_INTERVAL

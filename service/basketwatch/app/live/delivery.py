@@ -1,4 +1,4 @@
-"""From the ledger to the sink. Alerts go by way of the outbox; of bounds, only the newest is kept."""
+"""Events to the sink. Alerts go by way of the outbox; of bounds, only the newest is kept."""
 
 import asyncio
 from collections.abc import Callable
@@ -11,13 +11,13 @@ from typing import NoReturn, TypeVar
 
 import msgspec
 
-from basketwatch.adapters.logs import log, throttled
-from basketwatch.adapters.metrics.delivery import KINDS, DeliveryMetrics
-from basketwatch.adapters.outage import Backoff, BrokerError
-from basketwatch.adapters.outbox import Outbox
-from basketwatch.adapters.sink import Record, RejectedError, Sink
-from basketwatch.adapters.state import Row
-from basketwatch.monitor.events import AlertEvent, BoundsEvent, Event
+from basketwatch.brokers.outage import Backoff, BrokerError
+from basketwatch.logs import log, throttled
+from basketwatch.market.events import AlertEvent, BoundsEvent, Event
+from basketwatch.sinks.metrics.delivery_metrics import KINDS, DeliveryMetrics
+from basketwatch.sinks.outbox import Outbox
+from basketwatch.sinks.sink import Record, RejectedError, Sink
+from basketwatch.sinks.state_directory import StoredEvent
 
 _BATCH = 200
 _IDLE_CHECK = 2.0
@@ -35,7 +35,7 @@ class Delivery:
         self._disk = ThreadPoolExecutor(1, "outbox")
         self._raised: list[AlertEvent] = []
         """Not yet in the outbox."""
-        self._bounds: dict[bytes, Row] = {}
+        self._bounds: dict[bytes, StoredEvent] = {}
         self._to_store = asyncio.Event()
         self._to_send = {kind: asyncio.Event() for kind in KINDS}
         self._connected = dict.fromkeys(KINDS, False)
@@ -49,7 +49,7 @@ class Delivery:
     def publish(self, event: Event) -> None:
         if isinstance(event, BoundsEvent):
             key = event.subject.encode()
-            self._bounds[key] = Row(0, event.kind, Record(key, msgspec.json.encode(event)))
+            self._bounds[key] = StoredEvent(0, event.kind, Record(key, msgspec.json.encode(event)))
             self._to_send[event.kind].set()
         else:
             self._raised.append(event)
@@ -72,7 +72,7 @@ class Delivery:
         backoff = Backoff()
         suspects = 0  # of a rejected batch: they go one by one, to find which is at fault
         while True:
-            rows: list[Row] = []
+            rows: list[StoredEvent] = []
             try:
                 async with self._sink(kind) as send:
                     while True:
@@ -118,12 +118,12 @@ class Delivery:
     def _pending(self, kind: str) -> int:
         return len(self._bounds) if kind == "bounds" else self._outbox.pending(kind)
 
-    async def _head(self, kind: str, limit: int) -> list[Row]:
+    async def _head(self, kind: str, limit: int) -> list[StoredEvent]:
         if kind == "bounds":
             return list(islice(self._bounds.values(), limit))
         return await self._on_disk(partial(self._outbox.head, kind, limit))
 
-    async def _remove(self, rows: list[Row]) -> None:
+    async def _remove(self, rows: list[StoredEvent]) -> None:
         if rows and rows[0].kind != "bounds":
             await self._on_disk(partial(self._outbox.remove, rows[-1]))
             return

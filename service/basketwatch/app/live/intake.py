@@ -1,4 +1,4 @@
-"""A quote's first stop: decoded, counted and put on the board. Runs for every message, so it is lean."""
+"""A quote's first stop: decoded, counted and filed. Runs for every message, so it is lean."""
 
 import time
 import traceback
@@ -6,33 +6,33 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Protocol
 
-from basketwatch.adapters.feeds.decoder import Decoder
-from basketwatch.adapters.logs import log, throttled
-from basketwatch.adapters.metrics.feed import FeedMetrics
+from basketwatch.logs import log, throttled
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.board import Board
+from basketwatch.monitor.quotes.latest import LatestQuotes
+from basketwatch.sinks.metrics.feed_metrics import FeedMetrics
+from basketwatch.sources.decoding.decoder import Decoder
 
 _UNMATCHED_NAMED = 20
 
 
 class Taker(Protocol):
-    """Whoever takes quotes from the board."""
+    """Whoever takes the latest quotes."""
 
     def feed_up(self) -> None: ...
 
     def feed_down(self) -> None:
-        """Everything on the board is void."""
+        """Every quote that is held is void."""
 
     def quotes_arrived(self, now: int) -> None:
-        """A whole message is on the board."""
+        """A whole message has been filed."""
 
 
 class Intake:
-    def __init__(self, decoder: Decoder, board: Board, taker: Taker, metrics: FeedMetrics) -> None:
+    def __init__(self, decoder: Decoder, latest: LatestQuotes, taker: Taker, metrics: FeedMetrics) -> None:
         self.is_up = False
         self.decoder, self.gaps = decoder, metrics.gaps
-        self._board, self._taker, self._metrics = board, taker, metrics
+        self._latest, self._taker, self._metrics = latest, taker, metrics
         self._unmatched: set[tuple[str, date | None]] = set()
 
     def up(self) -> None:
@@ -72,11 +72,11 @@ class Intake:
     def file(
         self, quotes: Sequence[Quote], arrived: int, *, retained: bool = False, book: str | None = None
     ) -> None:
-        """Put one message on the board without telling the taker."""
+        """File one message without telling the taker."""
         self._metrics.messages += 1
-        outcomes, late = self._metrics.outcomes, self._board.late
+        outcomes, late = self._metrics.outcomes, self._latest.late
         for quote in quotes:
-            outcome = self._board.accept(quote, arrived, retained=retained, book=book)
+            outcome = self._latest.accept(quote, arrived, retained=retained, book=book)
             outcomes[outcome] += 1
             if outcome == "refused":
                 throttled.warning("quote refused: its book is full", contract=str(quote.contract))
@@ -84,7 +84,7 @@ class Intake:
                 throttled.warning("crossed quote", contract=str(quote.contract), bid=quote.bid, ask=quote.ask)
             elif outcome == "unmatched":
                 self._note_unmatched(quote)
-        if self._board.late > late:
+        if self._latest.late > late:
             throttled.warning("quotes arrive older than stale_after", ts=quotes[-1].ts)
 
     def _note_unmatched(self, quote: Quote) -> None:

@@ -6,7 +6,7 @@ import signal
 import threading
 from collections.abc import Awaitable, Callable
 
-from basketwatch.adapters.logs import log
+from basketwatch.logs import log
 
 try:
     from uvloop import new_event_loop

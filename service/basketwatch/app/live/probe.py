@@ -4,13 +4,13 @@ import asyncio
 
 from msgspec.structs import replace
 
-from basketwatch.adapters import mqtt
-from basketwatch.adapters.credentials import read_password, tls_context
-from basketwatch.adapters.kafka.connection import TIMEOUT, admin
-from basketwatch.adapters.outage import BrokerError
-from basketwatch.adapters.sections import KafkaSettings, MqttSettings
 from basketwatch.app.config.settings import Settings
+from basketwatch.brokers.credentials import read_password, tls_context
+from basketwatch.brokers.kafka_clients import TIMEOUT, admin
+from basketwatch.brokers.outage import BrokerError
 from basketwatch.market.errors import InputError
+from basketwatch.sections import KafkaSettings, MqttSettings
+from basketwatch.sources import mqtt
 
 
 def check_credentials(*sections: MqttSettings | KafkaSettings | None) -> None:

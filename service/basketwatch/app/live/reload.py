@@ -8,8 +8,8 @@ from typing import NoReturn, Protocol
 from msgspec.structs import replace
 from prometheus_client import CollectorRegistry, Gauge
 
-from basketwatch.adapters.logs import log
 from basketwatch.app.config.settings import Settings, load_settings
+from basketwatch.logs import log
 from basketwatch.market.errors import InputError
 
 

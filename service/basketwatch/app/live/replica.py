@@ -7,21 +7,21 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple, NoReturn
 
-from basketwatch.adapters.kafka.group import Lease, hold_lease
-from basketwatch.adapters.kafka.leftovers import Leftovers
-from basketwatch.adapters.kafka.tail import Positions
-from basketwatch.adapters.kafka.topics import partition_of
-from basketwatch.adapters.logs import log, throttled
-from basketwatch.adapters.outage import Backoff, BrokerError
-from basketwatch.adapters.sections import KafkaSettings
 from basketwatch.app.live.dispatch import Dispatch
 from basketwatch.app.live.intake import Intake
-from basketwatch.app.live.ledger import Ledger
+from basketwatch.app.live.open_alerts import OpenAlerts
 from basketwatch.app.live.share import Share
 from basketwatch.app.live.tasks import Tasks, cancel
+from basketwatch.brokers.kafka_topics import partition_of
+from basketwatch.brokers.outage import Backoff, BrokerError
+from basketwatch.logs import log, throttled
 from basketwatch.market.book import Book
-from basketwatch.monitor.events import Reason
-from basketwatch.monitor.rules import AlertRules
+from basketwatch.market.events import Reason
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.sections import KafkaSettings
+from basketwatch.sources.kafka.group import Lease, hold_lease
+from basketwatch.sources.kafka.leftovers import Leftovers
+from basketwatch.sources.kafka.tail import Positions
 
 _SWEEP_INTERVAL = 2.0
 _NO_LEASE = Lease(frozenset(), 1, math.inf)
@@ -46,12 +46,12 @@ class Replica:
         settings: KafkaSettings,
         intake: Intake,
         dispatch: Dispatch,
-        ledger: Ledger,
+        open_alerts: OpenAlerts,
         seq: Callable[[], int],
         tasks: Tasks,
     ) -> None:
         self._settings, self._intake, self._dispatch = settings, intake, dispatch
-        self._ledger, self._seq, self._tasks = ledger, seq, tasks
+        self._open_alerts, self._seq, self._tasks = open_alerts, seq, tasks
         self._books: tuple[Book, ...] = ()
         self._lifetime: int | None = None
         self._lease = _NO_LEASE
@@ -169,11 +169,11 @@ class Replica:
         self._check_lease()
         left = self._leftovers.open
         ours = [alert for alert, event in left.items() if self._owns(event.data.book)]
-        self._ledger.close([left.pop(alert) for alert in ours], "reassigned", self._seq())
+        self._open_alerts.close([left.pop(alert) for alert in ours], "reassigned", self._seq())
 
     def _closed_by_another(self, alert: str) -> None:
         """Two replicas overlapped. Consumers take the alert for closed, so it must open anew."""
-        if event := self._ledger.open.get(alert):
+        if event := self._open_alerts.open.get(alert):
             for running in [running for running in self._running if event.data.book in running.share.books]:
                 self._end(running, "reassigned")
             self._rearrange("reassigned")

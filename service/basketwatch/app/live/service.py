@@ -1,4 +1,4 @@
-"""The service: feed → intake → board → dispatch → workers → ledger → delivery → Kafka."""
+"""The service: feed → intake → latest quotes → dispatch → workers → open alerts → delivery → Kafka."""
 
 import time
 from collections.abc import Awaitable, Callable
@@ -9,31 +9,31 @@ from typing import Self
 
 from prometheus_client import CollectorRegistry
 
-from basketwatch.adapters import mqtt
-from basketwatch.adapters.feeds.decoder import Decoder
-from basketwatch.adapters.feeds.mapping import FeedSettings
-from basketwatch.adapters.http import operations_app, serve
-from basketwatch.adapters.kafka.sink import kafka_sink
-from basketwatch.adapters.logs import log
-from basketwatch.adapters.metrics.delivery import KINDS, DeliveryMetrics
-from basketwatch.adapters.metrics.feed import FeedMetrics
-from basketwatch.adapters.metrics.market import MarketMetrics
-from basketwatch.adapters.metrics.registry import new_registry
-from basketwatch.adapters.metrics.solver import SolverMetrics
-from basketwatch.adapters.overview import Overview
-from basketwatch.adapters.sink import standard_output
-from basketwatch.adapters.web.page import add_page
 from basketwatch.app.config.settings import Settings
 from basketwatch.app.live.delivery import Delivery
 from basketwatch.app.live.dispatch import Dispatch
 from basketwatch.app.live.intake import Intake
-from basketwatch.app.live.ledger import Ledger
+from basketwatch.app.live.open_alerts import OpenAlerts
 from basketwatch.app.live.replica import Replica
 from basketwatch.app.live.tasks import Tasks
+from basketwatch.logs import log
+from basketwatch.market.events import Event
+from basketwatch.market.results import BookView
 from basketwatch.market.times import format_time
-from basketwatch.monitor.board import Board, expired
-from basketwatch.monitor.events import Event
-from basketwatch.monitor.results import BookView
+from basketwatch.monitor.quotes.latest import LatestQuotes, expired
+from basketwatch.sinks.kafka_sink import kafka_sink
+from basketwatch.sinks.metrics.delivery_metrics import KINDS, DeliveryMetrics
+from basketwatch.sinks.metrics.feed_metrics import FeedMetrics
+from basketwatch.sinks.metrics.market_metrics import MarketMetrics
+from basketwatch.sinks.metrics.registry import new_registry
+from basketwatch.sinks.metrics.solver_metrics import SolverMetrics
+from basketwatch.sinks.overview import Overview
+from basketwatch.sinks.sink import standard_output
+from basketwatch.sinks.web.page import add_page
+from basketwatch.sinks.web.server import operations_app, serve
+from basketwatch.sources import mqtt
+from basketwatch.sources.decoding.decoder import Decoder
+from basketwatch.sources.decoding.mapping import FeedSettings
 
 
 class Service:
@@ -62,17 +62,19 @@ class Service:
         self._delivery_metrics = DeliveryMetrics(self.registry)
         self._market_metrics = MarketMetrics(self.registry, settings.metrics)
 
-        self._ledger = Ledger(emit or self._publish, self._market_metrics.opened)
-        board = Board((), settings.alerts, live=True)
+        self._open_alerts = OpenAlerts(emit or self._publish, self._market_metrics.opened)
+        latest = LatestQuotes((), settings.alerts, live=True)
         self._dispatch = Dispatch(
-            settings.solver, board, self._ledger, SolverMetrics(self.registry), self._seq
+            settings.solver, latest, self._open_alerts, SolverMetrics(self.registry), self._seq
         )
         kafka = settings.kafka if feed is None else None
         bridged = kafka is not None and kafka.feed == "bridge"  # which has translated the quotes already
         decoder = Decoder(FeedSettings() if bridged else settings.feed)
-        self._intake = Intake(decoder, board, self._dispatch, self._feed_metrics)
+        self._intake = Intake(decoder, latest, self._dispatch, self._feed_metrics)
         if kafka is not None and kafka.feed != "mqtt":
-            self._replica = Replica(kafka, self._intake, self._dispatch, self._ledger, self._seq, self.tasks)
+            self._replica = Replica(
+                kafka, self._intake, self._dispatch, self._open_alerts, self._seq, self.tasks
+            )
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -118,7 +120,7 @@ class Service:
         stack.push_async_callback(delivery.close)
         await stack.enter_async_context(self.tasks.running(delivery.store(), *map(delivery.send, KINDS)))
         stack.push_async_callback(delivery.drain)
-        self._ledger.close(delivery.left_open, "restarted", 0)
+        self._open_alerts.close(delivery.left_open, "restarted", 0)
 
     async def _read_feed(self) -> None:
         if self._feed is not None:
@@ -142,8 +144,8 @@ class Service:
         return Overview(
             books=list(self.settings.books),
             views=views,
-            open_alerts=list(self._ledger.open.values()),
-            recent_alerts=list(self._ledger.recent),
+            open_alerts=list(self._open_alerts.open.values()),
+            recent_alerts=list(self._open_alerts.recent),
             connected=self._connected(),
             messages=self._seq(),
             time=format_time(time.time_ns()),

@@ -7,16 +7,16 @@ from typing import NoReturn
 
 from aiokafka import ConsumerRecord, TopicPartition
 
-from basketwatch.adapters.kafka.relay import SILENCE, Receiver
-from basketwatch.adapters.kafka.tail import Positions, Tail, tail
-from basketwatch.adapters.logs import log, throttled
-from basketwatch.adapters.outage import Backoff, BrokerError
-from basketwatch.adapters.sections import KafkaSettings
 from basketwatch.app.live.dispatch import Dispatch
 from basketwatch.app.live.intake import Intake
+from basketwatch.brokers.outage import Backoff, BrokerError
+from basketwatch.logs import log, throttled
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.board import ALREADY_STALE, MAX_CLOCK_LEAD
-from basketwatch.monitor.events import Reason
+from basketwatch.market.events import Reason
+from basketwatch.monitor.quotes.latest import ALREADY_STALE, MAX_CLOCK_LEAD
+from basketwatch.sections import KafkaSettings
+from basketwatch.sources.kafka.relay import SILENCE, Receiver
+from basketwatch.sources.kafka.tail import Positions, Tail, tail
 
 _CAUGHT_UP = 1.0
 _BEHIND = 5.0

@@ -3,25 +3,27 @@
 Every bound starts cold, runs Phase I, and gains one column a round from their big-M MILP.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.conflicts import Task, settle
-from basketwatch.bounds.generation import Fit, extend
-from basketwatch.bounds.hedge import Changes, Clash, Goal, Hedge, goals_of
-from basketwatch.bounds.master import Master
-from basketwatch.bounds.pricing.milp import Milp
-from basketwatch.bounds.pricing.pricer import Priced, improving, residual
-from basketwatch.bounds.references import References
+from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.conflicts import find_fit
+from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne, phase_two
+from basketwatch.bounds.generation.master import Master
+from basketwatch.bounds.generation.phases import PhaseOneMaster, PhaseTwoMaster
+from basketwatch.bounds.generation.pricers import Priced, improving, residual
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
+from basketwatch.bounds.lowest.milp import Milp
+from basketwatch.bounds.references import CASH, References
 from basketwatch.bounds.space import Claims, Floats, Space, reach
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
-from basketwatch.market.contract import Contract
 
 
-class BigM:
-    """For each option a binary, "is it exercised", and a copy of the prices that is 0 unless it is."""
+class BigMPricer:
+    """The MILP (P^ρ): for each option a binary y, "is it exercised", and prices z that are 0 unless it is."""
 
     def __init__(self, work: Work) -> None:
         self._work = work
@@ -29,10 +31,8 @@ class BigM:
     def price(self, master: Master, budget: Budget) -> Priced:
         self._work.pricing_calls["milp"] += 1
         space = master.references.space
-        claims, quantities = master.references.claims.take(slice(1, None)), -master.quantities[1:]
-        if master.goal is not None:
-            claims = claims.joined(Claims.of(space, [master.goal.contract]))
-            quantities = np.append(quantities, master.goal.sign)
+        claims = master.references.claims.take(slice(1, None)).joined(Claims.of(space, [*master.objective]))
+        quantities = np.append(-master.quantities[1:], [*master.objective.values()])
         width = space.high - space.low
         model = Milp()
         prices = [model.variable() for _ in width]
@@ -62,14 +62,16 @@ class BigM:
         payoff = residual(master)
         points = space.low + width * np.clip(found.points[-1:, : len(width)], 0, 1)
         cash = min(found.floor + constant, payoff.at(points).min(initial=np.inf))
-        return Priced(float(cash), improving(master, payoff, points, 1), found.exact)
+        return Priced(
+            float(cash) if cash > -np.inf else None, improving(master, payoff, points, 1), found.exact
+        )
 
 
 class Paper:
     """A route for one snapshot. Until a goal's turn comes, its bound is what the box alone implies."""
 
-    patient = False
-    doubting = False
+    tightens_when_idle = False
+    undecided = False
     limitation = None
     columns = 0
 
@@ -77,13 +79,14 @@ class Paper:
         self._references = References(Space(book, book.assets))
         self._work = work
         self._brackets = Brackets(self._references)
+        self._pricer = BigMPricer(work)
         self._budget = Budget()
-        self.clashes: list[Clash] = []
+        self.conflicts: list[ConflictingSide] = []
         self.busy = False
 
     @property
     def outer(self) -> Floats:
-        return self._brackets.outer.copy()
+        return self._brackets.outer
 
     @property
     def inner(self) -> Floats:
@@ -93,45 +96,54 @@ class Paper:
     def gap(self) -> float:
         return float((self.inner - self.outer).max(initial=0.0))
 
-    def update(self, changes: Changes, targets: list[Contract]) -> None:
+    def update(self, changes: Changes, goals: list[Goal]) -> bool:
         brackets, space = self._brackets, self._references.space
         brackets.follow(self._references.apply(changes))
-        first = len(brackets.goals)
-        brackets.watch(dict(enumerate(goals_of(targets), first)))
-        least, most = Claims.of(space, targets).extremes(space)
-        for goal, cash in enumerate(np.column_stack([least, -most]).ravel().tolist(), first):
-            brackets.offer_hedge(goal, {0: cash})
+        new = dict(enumerate(goals, len(brackets.goals)))
+        brackets.watch(new)
+        for index, goal in new.items():
+            ends = Claims.of(space, [goal.target]).extremes(space)
+            brackets.offer_hedge(index, {CASH: min(goal.sign * end.item() for end in ends)})
         self._task, self.busy = self._solve(), True
+        return True
 
-    def tighten(self, budget: Budget, urgent: list[int]) -> None:
+    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+        if not self.busy:
+            return False
         self._budget.abort = budget.abort
-        while self.busy:
-            self.busy = not next(self._task, "done")
-            budget.steps -= 1
-            if budget.spent:
-                break
+        self.busy = not next(self._task, "done")
+        budget.steps -= 1
+        return True
 
-    def hedge(self, goal: int) -> Hedge:
-        return self._brackets.hedge(goal)
+    def hedge(self, goal: Goal) -> Hedge:
+        return self._brackets.hedge_above(goal, -np.inf) or Hedge()
 
     def _solve(self) -> Task[None]:
-        references, pricer = self._references, BigM(self._work)
-        goals: list[Goal | None] = [*self._brackets.goals] or [None]  # without targets, Phase I alone
-        for number, goal in enumerate(goals):
-            fit = Fit(references, pricer, self._work)
-            fit.budget = self._budget
-            settlement = yield from settle(references, fit)
-            self._brackets.follow(settlement.impose(references))
-            self.clashes = settlement.clashes(references)
-            if goal is None:
+        if not self._brackets.goals:
+            yield from self._phase_one()
+        for index, goal in enumerate(self._brackets.goals):
+            points = yield from self._phase_one()
+            master = PhaseTwoMaster(self._references, self._work, goal)
+            master.add(points)
+            yield from self._phase_two(index, master)
+
+    def _phase_one(self) -> Task[Floats]:
+        references = self._references
+        phase_one = PhaseOne(PhaseOneMaster(references, self._work), self._pricer, self._budget)
+        fit = yield from find_fit(references, phase_one)
+        self._brackets.follow(fit.impose(references))
+        self.conflicts = fit.conflicts(references)
+        return fit.points
+
+    def _phase_two(self, index: int, master: PhaseTwoMaster) -> Task[None]:
+        def note_distribution() -> bool:
+            self._brackets.offer_distribution(*master.support())
+            return True
+
+        rounds = phase_two(master, self._pricer, self._budget, feasible=True, needs_pricing=note_distribution)
+        for hedge, converged in rounds:
+            if hedge:
+                self._brackets.offer_hedge(index, hedge)
+            yield
+            if converged:
                 return
-            master = Master(references, self._work, goal)
-            master.add(settlement.points)
-            converged = False
-            while not converged:
-                if master.solve(references.limits, feasible=True) == "optimal":
-                    self._brackets.offer_distribution(*master.support())
-                    weights, converged = extend(master, pricer, self._budget)
-                    if weights:
-                        self._brackets.offer_hedge(number, weights)
-                yield

@@ -1,54 +1,57 @@
-"""What every way of solving a book offers, and which way a book gets."""
+"""What every way of solving a book offers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Protocol
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.hedge import Changes, Clash, Hedge
-from basketwatch.bounds.routes.enumerated import MAX_ROWS, Enumerated
-from basketwatch.bounds.routes.layered import Searched, Separable
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
-from basketwatch.market.contract import Contract
 
-MAX_ENUMERATED_ASSETS = 4
+
+class Outgrown(Exception):
+    """A route cannot take these quotes, and the next one must start from them."""
 
 
 class Route(Protocol):
-    """Bounds on some targets, kept up with the references of one expiry. Prices are as paid at expiry."""
+    """Some goals, kept up with the references of one expiry.
 
-    def update(self, changes: Changes, targets: list[Contract]) -> None:
-        """Take new quotes and further targets, and do the work that cannot wait."""
+    Prices are as paid at expiry. Arrays have an entry for each goal, in the order in which they were given.
+    A route never decides when to work: it does what `update` cannot put off, and offers a next `step`.
+    """
 
-    def tighten(self, budget: Budget, urgent: list[int]) -> None:
-        """Narrow the gaps, those of the `urgent` goals first."""
+    def update(self, changes: Changes, goals: list[Goal]) -> bool:
+        """Take new quotes and further goals. False if no bound and no conflict has changed."""
 
-    def hedge(self, goal: int) -> Hedge:
-        """The proof of `outer[goal]`."""
+    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+        """Narrow a gap a little, that of an urgent goal if one has any. False if there was nothing to do."""
+
+    def hedge(self, goal: Goal) -> Hedge:
+        """The proof of its value in `outer`."""
 
     @property
     def outer(self) -> Floats:
-        """By goal, the proven floor. A change makes a new array."""
+        """The proven floors."""
 
     @property
     def inner(self) -> Floats:
-        """By goal, a value that some distribution attains within the quotes; inf if none is known."""
+        """Values that some distribution attains within the quotes; inf where none is known."""
 
     @property
-    def clashes(self) -> list[Clash]: ...
+    def conflicts(self) -> list[ConflictingSide]: ...
 
     @property
-    def doubting(self) -> bool:
-        """Whether a clash that has left `clashes` might still be there in another form."""
+    def undecided(self) -> bool:
+        """Whether a conflict has lost its proof, while no distribution is known to fit the quotes."""
 
     @property
     def busy(self) -> bool:
-        """Whether `tighten` has anything to do."""
+        """Whether `step` has anything to do."""
 
     @property
-    def patient(self) -> bool:
-        """Whether tightening is costly and seldom moves a bound, so that it should wait for idle time."""
+    def tightens_when_idle(self) -> bool:
+        """Whether steps are costly and seldom move a bound, so that they should wait for a quiet moment."""
 
     @property
     def gap(self) -> float:
@@ -63,31 +66,3 @@ class Route(Protocol):
 
 
 RouteMaker = Callable[[Book, Work], Route]
-
-
-def routes_for(book: Book) -> list[RouteMaker]:
-    """In order. A book keeps to each until its quotes outgrow it."""
-    if not book.reference_baskets:
-        return [Separable]
-    return (
-        [Enumerated, Separable, Searched]
-        if len(book.assets) <= MAX_ENUMERATED_ASSETS
-        else [Separable, Searched]
-    )
-
-
-def describe_route(book: Book) -> str:
-    if not book.reference_baskets:
-        return (
-            "by decomposition, asset by asset, as all references are on single assets; "
-            "column generation tightens the lower bounds where Jensen's is not sharp"
-        )
-    if routes_for(book)[0] is Enumerated:
-        return (
-            "by column generation with vertex enumeration, sharp on every quote; "
-            f"past about {MAX_ROWS} references or targets it tightens in the background instead"
-        )
-    return (
-        "by column generation with search first and a MILP to finish; "
-        "bounds are proven on every quote and tightened in the background"
-    )

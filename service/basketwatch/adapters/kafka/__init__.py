@@ -1,1 +1,0 @@
-"""Kafka, through aiokafka: events out and, for replicas, quotes in."""

@@ -1,0 +1,55 @@
+"""A worker process: hands each command to its book's thread."""
+
+import ctypes
+import os
+import pickle
+import signal
+import socket
+import sys
+import threading
+from contextlib import suppress
+
+from basketwatch.app.workers.book_thread import BookThread
+from basketwatch.app.workers.protocol import HEADER, Drop, Open, Report, Started, frame
+
+_PR_SET_PDEATHSIG = 1
+
+
+def serve(service: socket.socket) -> None:
+    """Until the service closes its end, as the kernel does for it if it is killed."""
+    lock = threading.Lock()
+
+    def send(report: Report | Started) -> None:
+        data = frame(report)
+        with lock, suppress(ConnectionError):
+            service.sendall(data)
+
+    threads: dict[str, BookThread] = {}
+    stream = service.makefile("rb")
+    send(Started())
+    while header := stream.read(HEADER.size):
+        command = pickle.loads(stream.read(*HEADER.unpack(header)))
+        if isinstance(command, Open | Drop) and command.name in threads:
+            threads.pop(command.name).post(Drop(command.name))
+        if isinstance(command, Open):
+            threads[command.name] = BookThread(command, send)
+        elif command.name in threads:
+            threads[command.name].post(command)
+
+
+def main() -> None:
+    # A terminal or systemd signals the whole group, and stopping is the service's to arrange.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    if sys.platform == "linux":  # a worker that is stuck would not notice the socket closing
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # When cores are short, reading comes first: a slow solver conflates, but a slow reader loses quotes.
+    os.nice(5)
+    sys.setswitchinterval(0.0005)  # how long a quote waits for another book's Python code
+    with suppress(ConnectionError, EOFError, pickle.UnpicklingError):
+        serve(socket.socket(fileno=int(sys.argv[1])))
+    os._exit(0)  # without waiting for threads that are inside HiGHS
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,159 @@
+"""One book's thread: it gives the schedule its input and the real clocks, and reports what comes of them."""
+
+import math
+import secrets
+import threading
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable
+
+from basketwatch.app.workers.protocol import (
+    Command,
+    Drop,
+    Events,
+    Failed,
+    Forget,
+    Look,
+    Measured,
+    Open,
+    Quotes,
+    Report,
+    SetRules,
+    Views,
+)
+from basketwatch.market.times import SECOND
+from basketwatch.monitor.book_monitor import BookMonitor
+from basketwatch.monitor.schedule import Batch, FeedGap, Input, Schedule, Step
+from basketwatch.sinks.metrics.solver_metrics import SolverStats
+
+_STATS_INTERVAL = 0.1
+_HEARTBEAT = 0.5
+
+
+class LiveInbox:
+    """The commands that a book must take in order. Another thread puts them in."""
+
+    def __init__(self, epoch: int) -> None:
+        self.seq = 0
+        self.epoch = epoch
+        """Of the quotes that have been taken."""
+        self.arrived = 0
+        """When the last batch's oldest quote did."""
+        self._commands: deque[tuple[float, Quotes | Forget | SetRules]] = deque()
+
+    def put(self, command: Quotes | Forget | SetRules) -> None:
+        self._commands.append((time.monotonic(), command))
+
+    def now(self) -> int:
+        return time.time_ns()
+
+    def stopwatch(self) -> float:
+        return time.monotonic()
+
+    def waited(self) -> float | None:
+        return time.monotonic() - self._commands[0][0] if self._commands else None
+
+    def take(self) -> Input:
+        _, command = self._commands.popleft()
+        if isinstance(command, Quotes):
+            self.seq, self.arrived = command.seq, command.arrived
+            return Batch(command.updates)
+        if isinstance(command, Forget):
+            self.epoch = command.epoch
+            return FeedGap()
+        return command.rules
+
+
+class BookThread:
+    def __init__(self, opening: Open, send: Callable[[Report], None]) -> None:
+        self._name = opening.name
+        self._bounds_interval = opening.bounds_interval
+        self._send = send
+        self._inbox = LiveInbox(opening.epoch)
+        self._posted = threading.Event()
+        self._newest_epoch = opening.epoch
+        self._looks: deque[int] = deque()
+        """The epoch in which each unanswered `Look` was posted."""
+        self._dropped = self._bounds_owed = self._stats_owed = False
+        self._next_bounds = self._next_stats = self._next_heartbeat = 0.0
+        self._solve_seconds: list[float] = []
+        self._latency_seconds: list[float] = []
+        threading.Thread(target=self._run, args=[opening], name=self._name, daemon=True).start()
+
+    def post(self, command: Command) -> None:
+        """From another thread."""
+        match command:
+            case Look():  # no input, as an open page must not keep a long MILP from finishing
+                self._looks.append(self._newest_epoch)
+            case Drop():
+                self._dropped = True
+                self._inbox.put(Forget(self._name, self._newest_epoch))  # which cuts a MILP short
+            case Forget():
+                self._newest_epoch = command.epoch
+                self._inbox.put(command)
+            case Quotes() | SetRules():
+                self._inbox.put(command)
+        self._posted.set()
+
+    def _run(self, opening: Open) -> None:
+        try:
+            self._monitor = BookMonitor(opening.book, opening.rules, origin=secrets.token_hex(8), live=True)
+            schedule = Schedule(self._monitor, self._inbox, self._beat)
+            while True:
+                self._posted.clear()  # first, so that a command is either seen below or sets it again
+                if self._dropped:
+                    return
+                if step := schedule.step():
+                    self._pass_on(step)
+                self._report()
+                if step is None:
+                    self._sleep(schedule.due())
+        except Exception:
+            if not self._dropped:
+                self._send(Failed(self._name, self._inbox.epoch, traceback.format_exc()))
+
+    def _sleep(self, due: int | None) -> None:
+        next_report = min(
+            self._next_heartbeat,
+            self._next_bounds if self._bounds_owed else math.inf,
+            self._next_stats if self._stats_owed else math.inf,
+        )
+        until_due = math.inf if due is None else (due - time.time_ns()) / SECOND
+        self._posted.wait(min(next_report - time.monotonic(), until_due))
+
+    def _pass_on(self, step: Step) -> None:
+        self._stats_owed = True
+        if step.kind == "gap":  # the service has closed the alerts itself
+            return
+        self._bounds_owed = True
+        if step.kind == "quotes":
+            self._solve_seconds.append(step.seconds)
+            self._latency_seconds.append(max(time.time_ns() - self._inbox.arrived, 0) / SECOND)
+        if step.events or step.kind == "quotes":
+            self._send(
+                Events(self._name, self._inbox.epoch, [*step.events], batch_done=step.kind == "quotes")
+            )
+
+    def _report(self) -> None:
+        monitor, epoch, now = self._monitor, self._inbox.epoch, time.monotonic()
+        while self._looks and self._looks[0] <= epoch:
+            self._looks.popleft()
+            self._send(Views(self._name, epoch, monitor.views()))
+        if self._bounds_owed and now >= self._next_bounds:
+            self._bounds_owed = False
+            if events := monitor.bounds_events(time.time_ns(), self._inbox.seq):
+                self._send(Events(self._name, epoch, [*events], batch_done=False))
+                self._next_bounds = now + self._bounds_interval
+        if self._stats_owed and now >= self._next_stats:
+            self._stats_owed, self._next_stats = False, now + _STATS_INTERVAL
+            solves, self._solve_seconds = self._solve_seconds, []
+            latencies, self._latency_seconds = self._latency_seconds, []
+            stats = SolverStats(monitor.take_work(), solves, latencies, monitor.columns, monitor.gap)
+            self._send(Measured(self._name, epoch, stats))
+        self._beat()
+
+    def _beat(self) -> None:
+        if (now := time.monotonic()) >= self._next_heartbeat:
+            self._next_heartbeat = now + _HEARTBEAT
+            self._send(Report(self._name, self._inbox.epoch))

@@ -1,0 +1,94 @@
+"""What the service and a worker say to each other, over a socket pair that nobody else holds.
+
+A book's `epoch` changes whenever its quotes become void. Reports echo it, so that the service can
+tell, and ignore, whatever was computed from the void quotes.
+"""
+
+import pickle
+import struct
+
+from msgspec import Struct
+
+from basketwatch.market.book import Book
+from basketwatch.market.events import Event
+from basketwatch.market.results import BookView
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.quotes.latest import Update
+from basketwatch.sinks.metrics.solver_metrics import SolverStats
+
+HEADER = struct.Struct("<Q")
+"""The length of the pickle that follows."""
+
+
+class Command(Struct):
+    name: str
+    """The book's."""
+
+
+class Open(Command):
+    """Start the book cold, in place of any of that name."""
+
+    epoch: int
+    book: Book
+    rules: AlertRules
+    bounds_interval: float
+
+
+class Quotes(Command):
+    updates: list[Update]
+    seq: int
+    arrived: int
+    """When the oldest of them did."""
+
+
+class Forget(Command):
+    """Drop the quotes and the alerts, and keep the warm state."""
+
+    epoch: int
+
+
+class SetRules(Command):
+    rules: AlertRules
+
+
+class Look(Command):
+    """Answered by `Views`."""
+
+
+class Drop(Command):
+    pass
+
+
+class Started(Struct):
+    """The process has loaded its libraries."""
+
+
+class Report(Struct):
+    """By itself, only a sign of life."""
+
+    name: str
+    epoch: int
+
+
+class Events(Report):
+    events: list[Event]
+    batch_done: bool
+
+
+class Measured(Report):
+    stats: SolverStats
+
+
+class Views(Report):
+    views: list[BookView]
+
+
+class Failed(Report):
+    """The monitor raised, and is gone."""
+
+    traceback: str
+
+
+def frame(message: Command | Report | Started) -> bytes:
+    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return HEADER.pack(len(body)) + body

@@ -1,0 +1,1 @@
+"""One call curve for each underlying, and the bounds on baskets that follow from them."""

@@ -1,0 +1,186 @@
+"""Bounds from single-asset quotes alone, for all strikes of a basket at once."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.curves.curve import Curves
+from basketwatch.bounds.curves.hull import AskHull
+from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.space import Floats
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+
+_SIGNS = {"call": 1.0, "put": -1.0}
+_SIDES = ("lower", "upper")
+
+
+class MergedHull:
+    """The most that calls on `sign` times a basket can be worth; with sign -1, its puts.
+
+    A call on a sum pays no more than calls on its parts whose strikes add up to its own. The cheapest
+    split raises whichever part's strike saves most, so merging the hulls' segments by slope gives the
+    bound at every strike. Assets that move in lockstep attain it.
+    """
+
+    def __init__(self, weights: dict[str, float], curves: Curves, sign: float) -> None:
+        self._slots = {asset: slot for slot, asset in enumerate(weights)}
+        self._parts: list[tuple[AskHull, float]] = [
+            (curves[asset].hulls[sign if weight > 0 else -sign], abs(weight))
+            for asset, weight in weights.items()
+        ]
+        self._versions = [-1] * len(weights)
+        self._forwards = [0.0] * len(weights)
+        self._low = sum(weight * hull.knots[0] for hull, weight in self._parts)
+        self._high = sum(weight * hull.knots[-1] for hull, weight in self._parts)
+        # All parts' segments, by slope.
+        self._slopes, self._lengths, self._owners = np.empty(0), np.empty(0), np.empty(0, np.intp)
+        self.follow(list(weights))
+
+    def follow(self, assets: Collection[str]) -> bool:
+        """Merge again if any of these assets' hulls moved."""
+        slots = (self._slots[asset] for asset in assets if asset in self._slots)
+        moved = [slot for slot in slots if self._parts[slot][0].version != self._versions[slot]]
+        if not moved:
+            return False
+        kept = self._owners != moved[0] if len(moved) == 1 else ~np.isin(self._owners, moved)
+        slopes, lengths, owners = [self._slopes[kept]], [self._lengths[kept]], [self._owners[kept]]
+        for slot in moved:
+            hull, weight = self._parts[slot]
+            self._versions[slot], self._forwards[slot] = hull.version, weight * hull.forward
+            slopes.append(hull.segments[0])
+            lengths.append(weight * hull.segments[1])
+            owners.append(np.full(len(slopes[-1]), slot))
+        unsorted = np.concatenate(slopes)
+        order = unsorted.argsort(kind="stable")  # merges sorted runs in linear time
+        self._slopes = unsorted[order]
+        self._lengths, self._owners = np.concatenate(lengths)[order], np.concatenate(owners)[order]
+        self.forward = sum(self._forwards)
+        # The first segment starts at the low end, where the call is the forward less the strike.
+        self._knots = np.concatenate(((self._low,), self._lengths)).cumsum()
+        self._prices = np.concatenate(((self.forward - self._low,), self._slopes * self._lengths)).cumsum()
+        self._prices[-1] = 0.0
+        return True
+
+    def values(self, strikes: Floats) -> Floats:
+        return np.asarray(np.interp(strikes, self._knots, self._prices) + np.maximum(self._low - strikes, 0))
+
+    def hedge(self, strike: float) -> Hedge:
+        """A hedge of minus the call."""
+        hedge, owners = Hedge(min(strike - self._low, 0.0)), self._owners
+        if strike >= self._high:
+            return hedge
+        taken = min(int(np.searchsorted(self._knots[1:], strike)), len(owners) - 1)
+        counts = np.bincount(owners[:taken], minlength=len(self._parts)).tolist()
+        splits = [hull.knots[count] for (hull, _), count in zip(self._parts, counts, strict=True)]
+        rest = strike - sum(weight * split for (_, weight), split in zip(self._parts, splits, strict=True))
+        if strike > self._low:
+            splits[owners[taken]] += rest / self._parts[owners[taken]][1]
+        for (hull, weight), split in zip(self._parts, splits, strict=True):
+            hedge.add(hull.hedge(split), weight)
+        return hedge
+
+    def forward_hedge(self) -> Hedge:
+        """A hedge of minus the signed basket."""
+        hedge = Hedge()
+        for hull, weight in self._parts:
+            hedge.add(hull.forward_hedge(), weight)
+        return hedge
+
+
+class BasketBounds:
+    """The goals on one basket, or one asset: sharp upper bounds, and Jensen's lower bounds."""
+
+    def __init__(self, weights: dict[str, float], curves: Curves) -> None:
+        self._merged = {sign: MergedHull(weights, curves, sign) for sign in _SIGNS.values()}
+        self._watched = {
+            (sign, side): (np.empty(0, np.intp), np.empty(0)) for sign in _SIGNS.values() for side in _SIDES
+        }
+        """The goals' places, and their signed strikes."""
+
+    def watch(self, place: int, goal: Goal) -> None:
+        sign, strike = _as_call(goal)
+        places, strikes = self._watched[sign, goal.side]
+        self._watched[sign, goal.side] = np.append(places, place), np.append(strikes, strike)
+
+    def write_outer(self, outer: Floats, assets: Collection[str], *, everything: bool) -> bool:
+        """Follow these assets, and write the values that they moved. Says whether there were any."""
+        moved = False
+        for sign, merged in self._merged.items():
+            if merged.follow(assets) or everything:
+                places, strikes = self._watched[sign, "upper"]
+                outer[places] = -merged.values(strikes)
+                # The greatest forward on one side is the least on the other.
+                places, strikes = self._watched[-sign, "lower"]
+                outer[places] = np.maximum(-merged.forward - strikes, 0)
+                moved = True
+        return moved
+
+    def write_inner(self, inner: Floats) -> None:
+        """The distribution that attains the upper bounds fits the quotes, so no lower bound is above them."""
+        for sign, merged in self._merged.items():
+            places, strikes = self._watched[sign, "lower"]
+            inner[places] = merged.values(strikes)
+
+    def hedge(self, goal: Goal) -> Hedge:
+        sign, strike = _as_call(goal)
+        if goal.side == "upper":
+            return self._merged[sign].hedge(strike)
+        opposite = self._merged[-sign]
+        if -opposite.forward <= strike:
+            return Hedge()
+        hedge = opposite.forward_hedge()
+        hedge.cash -= strike
+        return hedge
+
+
+class SingleAssetBounds:
+    """Every goal of a book, bounded by the assets' own curves. The background routes start from these."""
+
+    def __init__(self, book: Book, work: Work) -> None:
+        self._book = book
+        self._baskets: dict[str, BasketBounds] = {}
+        self._places: dict[Goal, int] = {}
+        self.curves = Curves(book, book.assets, work)
+        self.outer = np.empty(0)
+
+    def follow(self, assets: Collection[str], goals: list[Goal]) -> bool:
+        """Take in the curves of these assets, and further goals. Says whether a value moved."""
+        for goal in goals:
+            name = goal.target.underlying
+            if name not in self._baskets:
+                self._baskets[name] = BasketBounds(self._book.weights(name), self.curves)
+            self._baskets[name].watch(self._places.setdefault(goal, len(self._places)), goal)
+        if goals:
+            self.outer = np.append(self.outer, np.zeros(len(goals)))
+        moved = False
+        for basket in self._baskets.values() if assets or goals else ():
+            moved |= basket.write_outer(self.outer, assets, everything=bool(goals))
+        return moved
+
+    def inner(self) -> Floats:
+        """Valid only if there are no references but the curves'."""
+        inner = self.outer.copy()
+        for basket in self._baskets.values():
+            basket.write_inner(inner)
+        return inner
+
+    def best_outer(self, tightened: Iterable[Brackets]) -> Floats:
+        outer = self.outer.copy()
+        for brackets in tightened:
+            outer[brackets.places] = np.maximum(outer[brackets.places], brackets.outer)
+        return outer
+
+    def best_hedge(self, goal: Goal, tightened: Iterable[Brackets]) -> Hedge:
+        proven = self.outer[self._places[goal]]
+        for brackets in tightened:
+            if hedge := brackets.hedge_above(goal, proven):
+                return hedge
+        return self._baskets[goal.target.underlying].hedge(goal)
+
+
+def _as_call(goal: Goal) -> tuple[float, float]:
+    """A put is a call on minus the price, at minus the strike. Returns that sign and that strike."""
+    sign = _SIGNS[goal.target.type]
+    return sign, sign * (goal.target.strike or 0.0)

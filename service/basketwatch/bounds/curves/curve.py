@@ -1,0 +1,109 @@
+"""What one underlying's own quotes say: their conflicts, and the most that its options can be worth."""
+
+from collections.abc import Iterable
+
+from basketwatch.bounds.budget import finish
+from basketwatch.bounds.conflicts import find_fit
+from basketwatch.bounds.curves.curve_lp import CurveLp
+from basketwatch.bounds.curves.hull import AskHull
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal
+from basketwatch.bounds.references import References, RowSide
+from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
+
+Moves = dict[str, list[RowSide]]
+"""The sides whose limits may have changed, by underlying."""
+
+
+class Curve:
+    """A hull of the asks that fits all the quotes shows both that it is sharp and that they hold no conflict.
+
+    So HiGHS runs only when a quote changes which contracts cap the forward, or makes a conflict.
+    """
+
+    def __init__(self, book: Book, underlying: str, work: Work, *, conflicts_only: bool = False) -> None:
+        self.references = References(Space(book, [underlying]))
+        self.lp = CurveLp(self.references, work)
+        signs = (1.0,) if conflicts_only else (1.0, -1.0)
+        self.hulls = {sign: AskHull(self.references, sign) for sign in signs}
+        """Of the calls (1) and the puts (-1)."""
+        self.conflicts: list[ConflictingSide] = []
+        self._forward = Contract(underlying, "forward")
+        self._work = work
+        self._least_variance: dict[float, tuple[Floats, Floats]] = {}
+        for hull in self.hulls.values():
+            hull.redraw()
+
+    def update(self, changes: Changes) -> list[RowSide]:
+        """Returns the sides whose limits may have changed."""
+        sides = self.references.apply(changes)
+        if not sides:
+            return sides
+        self._least_variance.clear()
+        if self.references.excluded or not self._follow(sides):
+            fit = finish(find_fit(self.references, self.lp))
+            sides += fit.impose(self.references)
+            self.conflicts = fit.conflicts(self.references)
+            self._follow(sides, feasible=True)
+        return sides
+
+    def greatest_calls(self) -> tuple[Floats, Floats]:
+        """The distribution under which every call is worth its upper bound."""
+        return self.hulls[1.0].distribution()
+
+    def least_variance(self, sign: float) -> tuple[Floats, Floats]:
+        """The distribution of least variance among those with the greatest (1) or least (-1) forward."""
+        if sign not in self._least_variance:
+            self._least_variance[sign] = self.lp.least_variance(sign, sign * self.hulls[sign].forward)
+        return self._least_variance[sign]
+
+    def _follow(self, sides: list[RowSide], *, feasible: bool = False) -> bool:
+        """Make the hulls sharp again. False if no distribution fits."""
+        for sign, hull in self.hulls.items():
+            if hull.unmoved_by(sides) or hull.redraw():
+                self._work.solves_skipped += 1
+                continue
+            cap = self.lp.least(Goal(self._forward, "upper" if sign > 0 else "lower"), feasible=feasible)
+            if cap is None:
+                return False
+            hull.forward_cap = cap
+            hull.redraw()
+        return True
+
+
+class Curves:
+    """Several underlyings, each on its own."""
+
+    def __init__(
+        self, book: Book, underlyings: Iterable[str], work: Work, *, conflicts_only: bool = False
+    ) -> None:
+        self._by_name = {name: Curve(book, name, work, conflicts_only=conflicts_only) for name in underlyings}
+        self.conflicts: list[ConflictingSide] = []
+
+    def __getitem__(self, underlying: str) -> Curve:
+        return self._by_name[underlying]
+
+    def __contains__(self, underlying: str) -> bool:
+        return underlying in self._by_name
+
+    @property
+    def rows(self) -> int:
+        return sum(len(curve.references) for curve in self._by_name.values())
+
+    def update(self, changes: Changes) -> Moves:
+        """Take those of the changes that are on these underlyings."""
+        shares: dict[str, dict[Contract, tuple[float | None, float | None]]] = {}
+        for contract, quote in changes.items():
+            if contract.underlying in self._by_name:
+                shares.setdefault(contract.underlying, {})[contract] = quote
+        moves, in_conflict = {}, bool(self.conflicts)
+        for name, share in shares.items():
+            curve = self._by_name[name]
+            if sides := curve.update(share):
+                moves[name] = sides
+                in_conflict = in_conflict or bool(curve.conflicts)
+        if moves and in_conflict:
+            self.conflicts = [conflict for curve in self._by_name.values() for conflict in curve.conflicts]
+        return moves

@@ -1,0 +1,135 @@
+"""The most that one underlying's calls, or its puts, can be worth: a convex hull of asks.
+
+Put-call parity makes each put's ask a cap on the call, given a cap on the forward. The lower convex hull
+of those caps and of the calls' own asks bounds every call, and by construction each point of it is the
+price of a portfolio. At the greatest forward that the quotes allow, the hull is itself a set of prices
+that fits them all, so the bound is sharp at every strike at once.
+"""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from basketwatch.bounds.hedge import Hedge
+from basketwatch.bounds.references import ASK, BID, CASH, Holdings, References, RowSide, sides_sold
+from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.tolerances import FIT
+
+
+class AskHull:
+    """Calls on `sign` times the price. With sign -1 those are the puts, at negated strikes."""
+
+    def __init__(self, references: References, sign: float) -> None:
+        self.sign = sign
+        self._references = references
+        self._low, self._high = sorted(
+            (sign * references.space.low.item(), sign * references.space.high.item())
+        )
+        self._tolerance = FIT * (self._high - self._low)
+        self._rows = 0
+        self.forward_cap: Holdings = {CASH: -self._high}
+        """A hedge of minus the signed price, which caps the forward."""
+        self.forward = self._high
+        self.knots = [self._low, self._high]
+        self.segments = np.empty(0), np.empty(0)
+        """The hull's slopes and lengths."""
+        self.version = 0
+        """Counts the changes to them."""
+        self._prices: list[float] = []
+        self._corner_rows: list[int] = []
+        self._corners: Ints = np.empty(0, np.intp)
+        self._binding: set[RowSide] = set()
+        self._expected = np.empty(0)
+
+    def unmoved_by(self, sides: list[RowSide]) -> bool:
+        """True if these sides shape nothing here, and the hull still satisfies them."""
+        admits = self._references.admits
+        return self._binding.isdisjoint(sides) and all(admits(self._expected, side) for side in sides)
+
+    def redraw(self) -> bool:
+        """Reprice the forward's cap and draw the hull. True if it fits the quotes, and so is sharp."""
+        references = self._references
+        if self._rows != len(references):
+            self._lay_out()
+        bids, asks = references.limits[:, BID], references.limits[:, ASK]
+        forward = self.forward = -references.value(self.forward_cap)
+        parity = self._constants + self._in_forward * forward
+        caps = (asks - parity)[self._ask_rows]
+        caps[0], caps[-1] = forward - self._low, 0.0
+        # A point above the lines between any others is no corner, and the last corners are a good guess.
+        corners, strikes = self._corners, self._strikes
+        near = (caps <= np.interp(strikes, strikes[corners], caps[corners])).nonzero()[0]
+        corners = self._corners = near[lower_hull(strikes[near].tolist(), caps[near].tolist())]
+        knots, prices = strikes[corners], caps[corners]
+        lengths = knots[1:] - knots[:-1]
+        curve = knots.tolist(), prices.tolist()
+        if curve != (self.knots, self._prices):
+            self.knots, self._prices = curve
+            self.segments = (prices[1:] - prices[:-1]) / lengths, lengths
+            self.version += 1
+        self._corner_rows = self._ask_rows[corners].tolist()
+        self._binding = {*[(row, ASK) for row in self._corner_rows], *sides_sold(self.forward_cap)}
+        expected = self._expected = np.interp(self._row_strikes, knots, prices) + parity
+        tolerance = self._tolerance
+        return bool(
+            self._prices[0] - self._prices[1] <= self.knots[1] - self.knots[0] + tolerance
+            and self._prices[-2] >= -tolerance
+            and np.minimum(expected - bids, asks - expected).min() >= -tolerance
+        )
+
+    def distribution(self) -> tuple[Floats, Floats]:
+        """The signed prices and their probabilities under which the calls are worth the hull."""
+        return np.array(self.knots), np.diff(self.segments[0], prepend=-1.0, append=0.0).clip(0)
+
+    def forward_hedge(self) -> Hedge:
+        return self._references.hedge(self.forward_cap)
+
+    def hedge(self, strike: float) -> Hedge:
+        """A hedge of minus the call at a strike in the range: a mix of the two hull points around it."""
+        left = min(max(bisect_right(self.knots, strike) - 1, 0), len(self.knots) - 2)
+        share = (strike - self.knots[left]) / (self.knots[left + 1] - self.knots[left])
+        share = 0.0 if share < FIT else 1.0 if share > 1 - FIT else share
+        hedge = Hedge()
+        for knot, part in ((left, 1 - share), (left + 1, share)):
+            row = self._corner_rows[knot]
+            if part <= 0 or knot == len(self.knots) - 1:
+                continue
+            if knot > 0:
+                hedge.add(self._references.hedge({row: -1.0}), part)
+            if knot == 0 or self._in_forward[row]:
+                hedge.add(self.forward_hedge(), part)
+                hedge.cash += part * self.knots[knot]
+        return hedge
+
+    def _lay_out(self) -> None:
+        """Write each row's price as `call at its strike + in_forward × forward + constant`."""
+        claims = self._references.claims
+        self._rows = len(claims.strikes)
+        facing = claims.normals[:, 0] * self.sign
+        is_option = (claims.floors == 0) & (facing != 0)
+        strikes = np.where(is_option, claims.strikes * facing, self._high)  # the call at the top is worth 0
+        self._row_strikes: Floats = strikes
+        self._in_forward = np.where(is_option, np.minimum(facing, 0), facing)
+        in_the_money = np.maximum(self._low - strikes, 0)
+        self._constants = np.where(is_option, in_the_money + strikes * (facing < 0), -claims.strikes)
+        inside = ((strikes > self._low + self._tolerance / 100) & (strikes < self._high)).nonzero()[0]
+        # The points under which the hull lies, by strike. Row 0 stands in at both ends of the range.
+        self._ask_rows = np.concatenate(((0,), inside[np.argsort(strikes[inside], kind="stable")], (0,)))
+        self._strikes: Floats = np.concatenate(((self._low,), strikes[self._ask_rows[1:]]))
+        self._corners = np.array([0, len(self._strikes) - 1])
+
+
+def lower_hull(xs: list[float], ys: list[float]) -> list[int]:
+    """The corners of the lower convex hull of points sorted by x, of which the first is alone at its x."""
+    corners, slopes = [0], [-math.inf]
+    for point in range(1, len(xs)):
+        x, y, last = xs[point], ys[point], corners[-1]
+        if x == xs[last] and y >= ys[last]:
+            continue
+        while x == xs[last] or (slope := (y - ys[last]) / (x - xs[last])) <= slopes[-1]:
+            del corners[-1], slopes[-1]
+            last = corners[-1]
+        corners.append(point)
+        slopes.append(slope)
+    return corners

@@ -1,0 +1,99 @@
+"""Phase I kept up with moving quotes, a round at a time."""
+
+from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.conflicts import find_fit
+from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne
+from basketwatch.bounds.generation.phases import PhaseOneMaster
+from basketwatch.bounds.generation.pricers import Pricer
+from basketwatch.bounds.hedge import Changes, ConflictingSide
+from basketwatch.bounds.references import Holdings, RowSide
+from basketwatch.bounds.space import Floats
+from basketwatch.bounds.tolerances import FIT
+from basketwatch.bounds.work import Work
+
+
+class JointFit:
+    """Which sides are set aside, and the points on which a joint distribution fits the rest."""
+
+    def __init__(self, brackets: Brackets, pricer: Pricer, work: Work) -> None:
+        self._brackets, self._references = brackets, brackets.references
+        self._phase_one = PhaseOne(PhaseOneMaster(self._references, work), pricer, Budget())
+        self._task: Task[None] | None = None
+        self._arbitrages: dict[RowSide, Holdings] = {}
+        self._moved: set[RowSide] = set()
+        self.version = 0
+        """Counts the changes to the quotes."""
+        self.fitted: tuple[int, Floats] | None = None
+        """The version on which Phase I last finished, and the points that it found."""
+        self.wanted = False
+        """Whether Phase I is to run."""
+        self.conflicts: list[ConflictingSide] = []
+        self.undecided = False
+        """A conflict's hedge has lost its edge, and no distribution has yet shown that it is gone."""
+
+    def update(self, changes: Changes) -> None:
+        rows = len(self._references)
+        sides = self._references.apply(changes)
+        if not sides:
+            return
+        self.version += 1
+        if len(self._references) != rows:
+            self._task = None  # its arrays have the old number of rows
+        if self._arbitrages:
+            self.wanted = True
+            sides += self._set_aside(self._still_paying(self._arbitrages))
+        self._follow(sides)
+
+    def seed(self, points: Floats) -> None:
+        self._phase_one.master.add(points)
+
+    def step(self, pricer: Pricer, budget: Budget) -> None:
+        self._phase_one.pricer, self._phase_one.budget = pricer, budget
+        self.wanted = True
+        self._task = self._task or self._fit()
+        if next(self._task, "done"):
+            self._task = None
+
+    def offer_distribution(self, points: Floats, probabilities: Floats) -> None:
+        """One that Phase II found. If no side is set aside, it shows that there is no conflict."""
+        self._brackets.offer_distribution(points, probabilities)
+        self.undecided = self.undecided and bool(self._arbitrages)
+
+    def take_standing(self) -> Changes:
+        """The quotes, less what is set aside, that have changed since the last call."""
+        sides, self._moved = self._moved, set()
+        return self._references.standing(sorted(sides))
+
+    def _fit(self) -> Task[None]:
+        """On the quotes as they are at its start. If newer ones restarted it, it might never end."""
+        version = self.version
+        arbitrages, points, probabilities = yield from find_fit(self._references, self._phase_one)
+        self.fitted, self.undecided = (version, points), False
+        current = version == self.version
+        self._follow(self._set_aside(arbitrages if current else self._still_paying(arbitrages)))
+        self.wanted = not current and bool(arbitrages)
+        if current:
+            self._follow(self._references.ease(points, probabilities))
+            self._brackets.offer_distribution(points, probabilities)
+
+    def _still_paying(self, arbitrages: dict[RowSide, Holdings]) -> dict[RowSide, Holdings]:
+        references = self._references
+        paying = {
+            (row, column): holdings
+            for (row, column), holdings in arbitrages.items()
+            if references.value(holdings, references.quoted) > FIT * references.spans[row]
+        }
+        self.undecided |= len(paying) < len(arbitrages)
+        return paying
+
+    def _set_aside(self, arbitrages: dict[RowSide, Holdings]) -> list[RowSide]:
+        """Returns the sides that left or came back."""
+        self._arbitrages = arbitrages
+        sides = self._references.exclude(arbitrages)
+        self.conflicts = [self._references.conflict(side, held) for side, held in arbitrages.items()]
+        return sides
+
+    def _follow(self, sides: list[RowSide]) -> None:
+        self._moved.update(sides)
+        self._brackets.follow(sides)

@@ -1,0 +1,180 @@
+"""The restricted master (M_X) as a warm LP: a column for each point of X, a ranged row for each reference.
+
+The paper's rows are equalities. Here each lies between a bid and an ask, so a quote only moves two limits
+and HiGHS goes on from its last basis.
+"""
+
+import numpy as np
+
+from basketwatch.bounds.highs import Lp, Status, checked, sparse
+from basketwatch.bounds.references import BID, CASH, References
+from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.tolerances import DUST, TOLERANCE, UNITS
+from basketwatch.bounds.work import Work
+from basketwatch.market.contract import Contract
+
+PIVOTS_PER_STEP = 400
+WORK_PER_STEP = 100_000_000
+"""Pivots times matrix entries. A large master takes fewer pivots a step, to give way as soon."""
+MAX_STALLS = 300
+SPARE_COLUMNS = 40
+"""Beyond this many, and three for each row, the columns that have been idle longest are pruned."""
+
+
+class Master:
+    """The rows and the points, which both phases share. `phases.py` gives each its objective.
+
+    It follows its references lazily: `solve` changes limits and adds rows in place.
+    """
+
+    def __init__(self, references: References, work: Work) -> None:
+        self.references = references
+        self.objective: dict[Contract, float] = {}
+        """The position whose expected payoff is minimised. Phase I has none."""
+        self.unit = 1.0
+        """The price to which the objective is scaled."""
+        self.points = np.empty((0, len(references.space.axes)))
+        self.probabilities = np.empty(0)
+        self.quantities = np.empty(0)
+        """The duals ρ, as units of each row's contract."""
+        self.centre: Floats | None = None
+        """The quantities of the best hedge known, towards which heuristic pricing leans."""
+        self._work = work
+        self._lp = Lp(work, PIVOTS_PER_STEP)
+        self._entries = np.empty((0, 0))
+        """Scaled payoffs, a row for each point."""
+        self._objective_payoffs = np.empty(0)
+        self._is_point = np.empty(0, bool)
+        self._last_used = np.empty(0, np.intp)
+        self._solves = self._stalls = 0
+        self._best = np.inf
+        self._loaded = np.empty((0, 2))
+        self._values = np.empty(0)
+        self._add_rows()
+
+    def solve(self, limits: Floats, *, feasible: bool = False) -> Status:
+        self._add_rows()
+        if not len(self.points):
+            return "infeasible"
+        scaled = (self.references.binding(limits) - self._origins[:, None]) * self._scales
+        moved = self._lp.change_rows(range(len(scaled)), self._loaded, scaled)
+        self._loaded = scaled
+        status = self._lp.run(feasible=feasible)
+        if status == "optimal":
+            self._read_solution()
+            self._note_progress(moved=moved)
+        return status
+
+    def add(self, points: Floats) -> None:
+        self._add_rows()
+        self._prune()
+        count = len(points)
+        entries, payoffs = self._scaled(points, 0), self._objective_at(points)
+        self._add_columns(self._costs(payoffs), entries, is_point=True)
+        self._objective_payoffs = np.append(self._objective_payoffs, payoffs)
+        self.points = np.concatenate([self.points, points])
+        self._entries = np.concatenate([self._entries, entries])
+        self.probabilities = np.append(self.probabilities, np.zeros(count))
+        self._last_used = np.append(self._last_used, np.full(count, self._solves))
+        self._lp.most_pivots = min(PIVOTS_PER_STEP, 50 + WORK_PER_STEP // self._entries.size)
+        self._work.columns_generated += count
+
+    @property
+    def effort(self) -> float:
+        """What the last solve cost, in steps of a budget."""
+        return 1 + self._entries.size * (10 + self._lp.pivots) / 1e6
+
+    @property
+    def stalled(self) -> bool:
+        """Whether new columns have stopped helping, as when their gain is lost in rounding."""
+        return self._stalls >= MAX_STALLS
+
+    def support(self) -> tuple[Floats, Floats]:
+        """The distribution found: its points and their probabilities."""
+        used = self.probabilities > 0
+        return self.points[used], self.probabilities[used] / self.probabilities[used].sum()
+
+    def least_residual(self) -> float:
+        """The dual τ: the least, over the master's own points, of the objective less `quantities`."""
+        held = self._entries @ (self.quantities * self.references.spans) + self.quantities @ self._origins
+        return float((self._objective_payoffs - held).min())
+
+    def _objective_at(self, points: Floats) -> Floats:
+        return np.zeros(len(points))
+
+    def _costs(self, objective_payoffs: Floats) -> Floats:
+        return objective_payoffs
+
+    def _note_progress(self, *, moved: bool) -> None:
+        objective = self._lp.highs.getObjectiveValue()
+        if moved or objective < self._best - TOLERANCE:
+            self._best, self._stalls = objective, 0
+        else:  # a degenerate pivot may yet lead somewhere
+            self._stalls += 1 if self._lp.pivots else MAX_STALLS // 3
+
+    def _read_solution(self) -> None:
+        solution = self._lp.highs.getSolution()
+        self._values = np.array(solution.col_value)
+        self.probabilities = self._values[self._is_point] / UNITS
+        duals = np.array(solution.row_dual)
+        duals[np.abs(duals) < DUST * UNITS] = 0.0
+        duals[CASH] = 0.0  # pricing sets the cash exactly
+        self.quantities = duals * (self.unit / UNITS) / self.references.spans
+        self._solves += 1
+        self._last_used[self.probabilities > 0] = self._solves
+
+    def _set_costs(self, columns: Ints, costs: Floats) -> None:
+        checked(self._lp.highs.changeColsCost(len(columns), columns, costs))
+        self._best = np.inf
+
+    def _scaled(self, points: Floats, first_row: int) -> Floats:
+        rows = slice(first_row, None)
+        payoffs = self.references.claims.take(rows).at(points)
+        return np.asarray((payoffs - self._origins[rows]) / self.references.spans[rows])
+
+    def _add_columns(self, costs: Floats, entries: Floats, *, is_point: bool) -> None:
+        count = len(costs)
+        checked(
+            self._lp.highs.addCols(count, costs, np.zeros(count), np.full(count, np.inf), *sparse(entries))
+        )
+        self._is_point = np.append(self._is_point, np.full(count, is_point))
+
+    def _add_rows(self) -> range:
+        """Those of new references."""
+        references = self.references
+        new = range(self._entries.shape[1], len(references))
+        if not new:
+            return new
+        # Rows are measured from their least payoff, which keeps the entries between 0 and 1.
+        self._origins = references.implied[:, BID].copy()
+        self._origins[CASH] = 0.0
+        self._scales = UNITS / references.spans[:, None]
+        entries = self._scaled(self.points, new.start)
+        size, starts, points, values = sparse(entries.T)
+        free = np.full(len(new), np.inf)
+        columns = self._is_point.nonzero()[0][points]
+        checked(self._lp.highs.addRows(len(new), -free, free, size, starts, columns, values))
+        self._entries = np.hstack([self._entries, entries])
+        self._loaded = np.concatenate([self._loaded, np.full((len(new), 2), np.nan)])
+        return new
+
+    def _prune(self) -> None:
+        rows = len(self.references)
+        if len(self.points) <= 3 * rows + SPARE_COLUMNS:
+            return
+        basis = self._lp.highs.getBasis()
+        statuses = basis.col_status
+        if not basis.valid or len(statuses) != len(self._is_point):
+            return
+        columns = self._is_point.nonzero()[0]
+        basic = np.array([status.name == "kBasic" for status in statuses])[columns]
+        recency = np.where(basic, self._solves + 1, self._last_used)  # deleting a basic one loses the basis
+        idle = np.sort(np.argsort(recency, kind="stable")[: -(2 * rows + SPARE_COLUMNS // 2)])
+        checked(self._lp.highs.deleteCols(len(idle), columns[idle]))
+        self._is_point = np.delete(self._is_point, columns[idle])
+        self.points = np.delete(self.points, idle, axis=0)
+        self._entries = np.delete(self._entries, idle, axis=0)
+        self._objective_payoffs = np.delete(self._objective_payoffs, idle)
+        self.probabilities = np.delete(self.probabilities, idle)
+        self._last_used = np.delete(self._last_used, idle)
+        self._work.columns_pruned += len(idle)

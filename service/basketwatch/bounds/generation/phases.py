@@ -1,0 +1,78 @@
+"""The master's two objectives: the misses in Phase I, and a goal in Phase II."""
+
+import numpy as np
+
+from basketwatch.bounds.generation.master import Master
+from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.highs import checked
+from basketwatch.bounds.references import INWARD, References
+from basketwatch.bounds.space import Claims, Floats, Ints
+from basketwatch.bounds.tolerances import TOLERANCE, UNITS
+from basketwatch.bounds.work import Work
+
+
+class PhaseOneMaster(Master):
+    """Every side of every contract has a slack, and their cost is minimised. So it is always feasible."""
+
+    def __init__(self, references: References, work: Work) -> None:
+        super().__init__(references, work)
+        self.add((references.space.low + references.space.high)[None] / 2)
+
+    def penalise(self, penalties: Floats) -> None:
+        """Set the cost of missing each side by one unit of price."""
+        self._add_rows()
+        spans = self.references.spans[1:, None]
+        self.unit = spans.max(initial=0.0) or 1.0
+        # The floor keeps a cheap asset's misses visible beside a dear one's.
+        costs = penalties[1:] * np.maximum(spans / self.unit, 1e-3)
+        self._set_costs((~self._is_point).nonzero()[0], UNITS * costs.ravel())
+
+    def misses(self) -> Floats:
+        """The slack on each side, as a fraction of its span; 0 within tolerance."""
+        slacks = np.append(np.zeros(2), self._values[~self._is_point]).reshape(-1, 2)
+        return np.where(slacks > TOLERANCE, slacks / UNITS, 0.0)
+
+    def _add_rows(self) -> range:
+        new = super()._add_rows()
+        if new:
+            rows = np.arange(max(new.start, 1), new.stop)
+            slacks = np.zeros((len(rows), 2, new.stop))
+            slacks[np.arange(len(rows)), :, rows] = INWARD
+            self._add_columns(np.zeros(2 * len(rows)), slacks.reshape(-1, new.stop), is_point=False)
+        return new
+
+
+class PhaseTwoMaster(Master):
+    """Minimises a goal's expected value. It is infeasible until it has points that can fit the quotes."""
+
+    def __init__(self, references: References, work: Work, goal: Goal) -> None:
+        super().__init__(references, work)
+        self.aim(goal)
+
+    def aim(self, goal: Goal) -> None:
+        """Change the goal, and keep the points and the basis."""
+        space = self.references.space
+        self.goal, self.objective = goal, {goal.target: goal.sign}
+        self._target = Claims.of(space, [goal.target])
+        self._cost_origin = goal.sign * self._target.extremes(space)[0].item()
+        self.unit = space.span(goal.target.underlying)
+        self._objective_payoffs = self._objective_at(self.points)
+        self._set_costs(np.arange(len(self.points)), self._costs(self._objective_payoffs))
+
+    def expected(self) -> Floats:
+        """What each reference is worth under the distribution found."""
+        return np.asarray(self.probabilities @ self._entries * self.references.spans + self._origins)
+
+    def basis(self) -> tuple[Floats, Ints]:
+        """The basic points, and as many rows that are held at a limit."""
+        status, basic = self._lp.highs.getBasicVariables()  # type: ignore[attr-defined]
+        checked(status)
+        held = np.ones(len(self.references), bool)
+        held[-1 - basic[basic < 0]] = False
+        return self.points[basic[basic >= 0]], held.nonzero()[0]
+
+    def _objective_at(self, points: Floats) -> Floats:
+        return self.goal.sign * self._target.at(points)[:, 0]
+
+    def _costs(self, objective_payoffs: Floats) -> Floats:
+        return (objective_payoffs - self._cost_origin) * (UNITS / self.unit)

@@ -1,0 +1,85 @@
+"""Phase II kept up with moving quotes: a warm master for each goal, and a round at a time."""
+
+from collections.abc import Callable
+
+from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.generation.dantzig_wolfe import phase_two
+from basketwatch.bounds.generation.joint_fit import JointFit
+from basketwatch.bounds.generation.phases import PhaseTwoMaster
+from basketwatch.bounds.generation.pricers import Pricer
+from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.space import Floats
+from basketwatch.bounds.work import Work
+from basketwatch.market.contract import BoundSide
+
+MAX_MASTER_ENTRIES = 8_000_000
+"""Goals share masters when one each would hold more matrix entries than this."""
+
+
+class WarmMasters:
+    """A master keeps its points and its basis from quote to quote.
+
+    A new one starts from its neighbour's points. One that a quote has made infeasible gets Phase I's.
+    """
+
+    def __init__(
+        self, brackets: Brackets, fit: JointFit, work: Work, best_hedge: Callable[[Goal], Hedge]
+    ) -> None:
+        self._brackets, self._references = brackets, brackets.references
+        self._fit = fit
+        self._work = work
+        self._best_hedge = best_hedge
+        self._masters: dict[int, PhaseTwoMaster] = {}
+        self._last_solved: dict[BoundSide, PhaseTwoMaster] = {}
+        self._fed: dict[int, int] = {}
+        """By slot, the version of the quotes whose Phase I points the master was last given."""
+
+    @property
+    def columns(self) -> int:
+        return sum(len(master.points) for master in self._masters.values())
+
+    def step(self, index: int, proven: Floats, pricer: Pricer, budget: Budget) -> None:
+        """One round for one of the brackets' goals."""
+        brackets, goal = self._brackets, self._brackets.goals[index]
+        slot = index % max(MAX_MASTER_ENTRIES // (3 * len(self._references) ** 2), 2)
+        master = self._master(slot, goal)
+
+        def needs_pricing() -> bool:
+            self._last_solved[goal.side] = master
+            self._fit.offer_distribution(*master.support())
+            if index not in brackets.unfinished(proven):
+                return False
+            master.centre = self._references.quantities(self._best_hedge(goal))
+            return True
+
+        feasible = self._fed.get(slot) == self._fit.version
+        outcome = next(
+            phase_two(master, pricer, budget, feasible=feasible, needs_pricing=needs_pricing), None
+        )
+        if outcome is None:
+            self._feed(slot)
+            return
+        if outcome.hedge:
+            brackets.offer_hedge(index, outcome.hedge)
+        if outcome.converged:
+            brackets.mark_converged(index)
+
+    def _master(self, slot: int, goal: Goal) -> PhaseTwoMaster:
+        master = self._masters.get(slot)
+        if master is None:
+            master = self._masters[slot] = PhaseTwoMaster(self._references, self._work, goal)
+            if neighbour := self._last_solved.get(goal.side):
+                master.add(neighbour.points)
+        elif master.goal != goal:
+            master.aim(goal)
+        return master
+
+    def _feed(self, slot: int) -> None:
+        """Give an infeasible master the points of Phase I or, if it has had them, ask for new ones."""
+        fitted = self._fit.fitted
+        if fitted is None or fitted[0] == self._fed.get(slot):
+            self._fit.wanted = True
+        else:
+            self._fed[slot], points = fitted
+            self._masters[slot].add(points)

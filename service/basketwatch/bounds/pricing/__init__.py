@@ -1,1 +1,0 @@
-"""Pricing: where in the box a piecewise-linear payoff is lowest."""

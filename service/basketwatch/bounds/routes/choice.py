@@ -1,0 +1,37 @@
+"""Which route a book gets."""
+
+from basketwatch.bounds.routes.decomposition import Decomposition
+from basketwatch.bounds.routes.enumeration import MAX_ROWS, Enumeration
+from basketwatch.bounds.routes.route import RouteMaker
+from basketwatch.bounds.routes.search import Search
+from basketwatch.market.book import Book
+
+MAX_ENUMERATED_ASSETS = 4
+
+
+def routes_for(book: Book) -> list[RouteMaker]:
+    """In order. A book keeps to each until its quotes outgrow it."""
+    if not book.reference_baskets:
+        return [Decomposition]
+    return (
+        [Enumeration, Decomposition, Search]
+        if len(book.assets) <= MAX_ENUMERATED_ASSETS
+        else [Decomposition, Search]
+    )
+
+
+def describe_route(book: Book) -> str:
+    if not book.reference_baskets:
+        return (
+            "by decomposition, asset by asset, as all references are on single assets; "
+            "column generation tightens the lower bounds where Jensen's is not sharp"
+        )
+    if routes_for(book)[0] == Enumeration:
+        return (
+            "by column generation with vertex enumeration, sharp on every quote; "
+            f"past about {MAX_ROWS} references or targets it tightens in the background instead"
+        )
+    return (
+        "by column generation with search first and a MILP to finish; "
+        "bounds are proven on every quote and tightened in the background"
+    )

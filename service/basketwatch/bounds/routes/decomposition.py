@@ -1,0 +1,104 @@
+"""The route for books whose references are all on single assets, such as an index."""
+
+from collections.abc import Collection
+
+from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
+from basketwatch.bounds.curves.lower_bounds import AssetLowerBounds, BasketLowerBounds
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
+from basketwatch.bounds.routes.route import Outgrown
+from basketwatch.bounds.space import Floats
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+
+MAX_EAGER_ROWS = 300
+"""An index with more references than this proves sharpness only in idle time."""
+
+
+class Decomposition:
+    """Conflicts and sharp upper bounds at once. Lower bounds start from Jensen's, and steps tighten them."""
+
+    undecided = False
+    limitation = None
+
+    def __init__(self, book: Book, work: Work) -> None:
+        self._book = book
+        self._work = work
+        self._bounds = SingleAssetBounds(book, work)
+        self._curves = self._bounds.curves
+        self._lower_bounds: dict[str, AssetLowerBounds | BasketLowerBounds] = {}
+        self._turn = 0
+        self.tightens_when_idle = False
+
+    def update(self, changes: Changes, goals: list[Goal]) -> bool:
+        curves, first = self._curves, len(self._bounds.outer)
+        if any(c.underlying not in curves and quote != (None, None) for c, quote in changes.items()):
+            raise Outgrown
+        had_conflicts = bool(curves.conflicts)
+        moves = curves.update(changes)
+        moved = self._bounds.follow(moves, goals)
+        for lower_bounds in self._lower_bounds.values():
+            lower_bounds.follow(moves)
+        if goals:
+            self._watch(dict(enumerate(goals, first)))
+        if moves and not self.tightens_when_idle:
+            self.tightens_when_idle = curves.rows > MAX_EAGER_ROWS
+        return moved or bool(moves and (had_conflicts or curves.conflicts or self._tightened()))
+
+    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+        proven = self._bounds.outer
+        if busy := [
+            lower_bounds for lower_bounds in self._lower_bounds.values() if lower_bounds.busy(proven)
+        ]:
+            self._turn += 1
+            busy[self._turn % len(busy)].step(proven, urgent, budget)
+        return bool(busy)
+
+    def hedge(self, goal: Goal) -> Hedge:
+        return self._bounds.best_hedge(goal, self._tightened())
+
+    @property
+    def outer(self) -> Floats:
+        return self._bounds.best_outer(self._tightened())
+
+    @property
+    def inner(self) -> Floats:
+        inner = self._bounds.inner()
+        for lower_bounds in self._lower_bounds.values():
+            lower_bounds.write_inner(inner)
+        return inner
+
+    @property
+    def conflicts(self) -> list[ConflictingSide]:
+        return self._curves.conflicts
+
+    @property
+    def busy(self) -> bool:
+        return any(lower_bounds.busy(self._bounds.outer) for lower_bounds in self._lower_bounds.values())
+
+    @property
+    def gap(self) -> float:
+        measured = max([0.0, *(lower_bounds.gap() for lower_bounds in self._lower_bounds.values())])
+        return min(measured, float((self.inner - self.outer).max(initial=0.0)))
+
+    @property
+    def columns(self) -> int:
+        return sum(lower_bounds.columns for lower_bounds in self._lower_bounds.values())
+
+    def _tightened(self) -> list[Brackets]:
+        return [brackets for bounds in self._lower_bounds.values() if (brackets := bounds.brackets)]
+
+    def _watch(self, goals: dict[int, Goal]) -> None:
+        by_underlying: dict[str, dict[int, Goal]] = {}
+        for place, goal in goals.items():
+            if goal.side == "lower":
+                by_underlying.setdefault(goal.target.underlying, {})[place] = goal
+        for name, lower_goals in by_underlying.items():
+            if name not in self._lower_bounds:
+                self._lower_bounds[name] = (
+                    AssetLowerBounds(name, self._curves[name])
+                    if name in self._curves
+                    else BasketLowerBounds(self._book, name, self._curves, self._work, self.hedge)
+                )
+            self._lower_bounds[name].watch(lower_goals)

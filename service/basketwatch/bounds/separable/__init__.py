@@ -1,1 +1,0 @@
-"""What single-asset quotes say: each asset on its own, and baskets of them."""

@@ -1,0 +1,146 @@
+"""The way into this package: one expiry of one book, whichever route solves it and whatever HiGHS does."""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+from numpy.linalg import LinAlgError
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.curves.curve import Curves
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
+from basketwatch.bounds.routes.choice import routes_for
+from basketwatch.bounds.routes.enumeration import Enumeration
+from basketwatch.bounds.routes.route import Outgrown, Route, RouteMaker
+from basketwatch.bounds.space import Floats
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
+from basketwatch.market.errors import SolverError
+
+
+class SolverStatus(NamedTuple):
+    route: str
+    columns: int
+    gap: float
+    """The widest as last measured; inf while no distribution is known to fit the quotes."""
+    limitation: str | None
+
+
+class Solver:
+    """Sends references to the route, and each watched basket's own quotes to a check of their own.
+
+    After a failure it starts cold from the quotes that it holds. If that fails too it is `failed`, and
+    asking for a bound raises SolverError, until a later update succeeds. `Route` describes the values.
+    """
+
+    def __init__(self, book: Book, work: Work, make_route: RouteMaker | None = None) -> None:
+        self._book = book
+        self._work = work
+        self._routes = [make_route] if make_route else routes_for(book)
+        self._goals: list[Goal] = []
+        self._watched = Curves(book, (), work)
+        self._route: Route | None = None
+        self._last_fault = "the solver has had no quotes"
+        self.quotes: dict[Contract, tuple[float | None, float | None]] = {}
+
+    def update(self, changes: Changes, goals: list[Goal]) -> bool:
+        """False if no bound and no conflict has changed."""
+        self.quotes.update(changes)
+        self._goals += goals
+        if self._route is not None:
+            try:
+                return self._apply(self._route, changes, goals)
+            except Outgrown:
+                del self._routes[0]
+            except (SolverError, LinAlgError) as error:
+                self._note(error)
+        self._start_cold()
+        return True
+
+    def tighten(self, budget: Budget, urgent: Collection[Goal] = ()) -> bool:
+        """Take at least one step, and more until the budget is spent. False if it had to start cold."""
+        try:
+            while self._working.step(budget, urgent) and not budget.spent:
+                pass
+        except (SolverError, LinAlgError) as error:
+            self._note(error)
+            self._start_cold()
+            return False
+        return True
+
+    @property
+    def failed(self) -> bool:
+        return self._route is None
+
+    @property
+    def tightens_when_idle(self) -> bool:
+        return self._route is not None and self._route.tightens_when_idle
+
+    @property
+    def busy(self) -> bool:
+        return self._route is not None and self._route.busy
+
+    @property
+    def outer(self) -> Floats:
+        return self._working.outer
+
+    @property
+    def inner(self) -> Floats:
+        return self._working.inner
+
+    def hedge(self, goal: Goal) -> Hedge:
+        return self._working.hedge(goal)
+
+    @property
+    def set_aside(self) -> list[ConflictingSide]:
+        """The conflicts among the references."""
+        return self._working.conflicts
+
+    @property
+    def conflicts(self) -> list[ConflictingSide]:
+        """Those too among a watched basket's own quotes, which shape no bound and so set nothing aside."""
+        return self._working.conflicts + self._watched.conflicts
+
+    @property
+    def undecided(self) -> bool:
+        return self._working.undecided
+
+    def status(self) -> SolverStatus:
+        route = self._route
+        if route is None:
+            return SolverStatus("none", 0, math.inf, None)
+        return SolverStatus(type(route).__name__.lower(), route.columns, route.gap, route.limitation)
+
+    @property
+    def _working(self) -> Route:
+        if self._route is None:
+            raise SolverError(self._last_fault)
+        return self._route
+
+    def _note(self, error: Exception) -> None:
+        self._last_fault = str(error)
+        self._work.faults.append(str(error))
+
+    def _start_cold(self) -> None:
+        book, work = self._book, self._work
+        self._route = None
+        self._watched = Curves(book, book.watched_baskets, work, conflicts_only=True)
+        route = self._routes[0](book, work)
+        try:
+            self._apply(route, self.quotes, self._goals)
+        except Outgrown:
+            del self._routes[0]
+            self._start_cold()
+        except (SolverError, LinAlgError) as error:
+            self._note(error)
+            if isinstance(route, Enumeration) and len(self._routes) > 1:  # the others may fare better
+                del self._routes[0]
+                self._start_cold()
+        else:
+            self._route = route
+
+    def _apply(self, route: Route, changes: Changes, goals: list[Goal]) -> bool:
+        own_moves = self._watched.update(changes)
+        references = {c: quote for c, quote in changes.items() if c.underlying not in self._watched}
+        return route.update(references, goals) or bool(own_moves)

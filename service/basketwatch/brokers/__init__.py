@@ -1,0 +1,1 @@
+"""What sources and sinks need to reach a broker: credentials, Kafka's clients and topics, and back-off."""

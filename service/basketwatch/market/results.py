@@ -1,0 +1,105 @@
+"""What is known about a book at one moment. `BookResult` is one entry of `bounds --json`."""
+
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct
+
+from basketwatch.market.contract import BoundSide, ContractType, OptionType, Side
+from basketwatch.market.portfolio import Portfolio
+
+SHARP = 1e-6
+"""A gap up to this counts as none."""
+
+DiscountSource = Literal["default", "fixed", "rate", "implied"]
+
+
+class Bound(Struct, frozen=True):
+    value: float
+    """Proven by `portfolio`, which is sold for a lower bound and bought for an upper one."""
+    gap: float | None
+    """The sharp bound is at most this far inside `value`. None until a distribution fits the quotes."""
+    portfolio: Portfolio
+    depends_on_range: bool
+    """False only if the portfolio is proven to hold above the assets' `max` too."""
+
+
+class TargetResult(Struct, frozen=True):
+    underlying: str
+    type: OptionType
+    strike: float
+    bid: float | None
+    """Net of fees, as is `ask`."""
+    ask: float | None
+    lower: Bound
+    upper: Bound
+    breach: BoundSide | None
+    edge: float | None = None
+    """This and the fields below describe the breach, if there is one."""
+    size: float | None = None
+    """Contracts of the target that the displayed sizes allow; None if a size is unknown."""
+    profit: float | None = None
+    """The least profit today at that size: edge × size × multiplier."""
+    early_assignment: bool = False
+    """The trade is short an American option."""
+
+
+class Excluded(Struct, frozen=True):
+    """One side of a quote that is set aside."""
+
+    underlying: str
+    type: ContractType
+    strike: float | None
+    side: Side
+    reason: Literal["conflict", "crossed"]
+
+
+class Conflict(Struct, frozen=True):
+    """Arbitrage among quotes: `portfolio` is bought for `-edge` and never pays less than 0."""
+
+    underlyings: tuple[str, ...]
+    edge: float
+    portfolio: Portfolio
+    excluded: tuple[Excluded, ...]
+    size: float | None
+    """Contracts of the largest leg that the displayed sizes allow; None if a size is unknown."""
+    profit: float | None
+    depends_on_range: bool
+    early_assignment: bool
+
+
+class BookResult(Struct, frozen=True):
+    book: str
+    expiry: date | None
+    discount: float
+    discount_source: DiscountSource
+    targets: tuple[TargetResult, ...]
+    conflicts: tuple[Conflict, ...]
+    excluded: tuple[Excluded, ...]
+    warnings: tuple[str, ...]
+
+
+class TargetView(Struct, frozen=True):
+    """A target's numbers without their portfolios."""
+
+    underlying: str
+    type: OptionType
+    strike: float
+    bid: float | None
+    ask: float | None
+    lower: float
+    upper: float
+
+
+class BookView(Struct, frozen=True):
+    """One expiry of a book, cheap enough to take several times a second."""
+
+    book: str
+    expiry: date | None
+    discount: float
+    quotes: int
+    """Contracts with a live quote."""
+    gap: float | None
+    """The widest, when tightening last finished a pass. None until a distribution fits the quotes."""
+    targets: tuple[TargetView, ...]
+    warnings: tuple[str, ...]

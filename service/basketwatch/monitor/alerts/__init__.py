@@ -1,0 +1,1 @@
+"""From what the quotes show to the events that open, update and close alerts."""

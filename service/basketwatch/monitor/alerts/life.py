@@ -1,0 +1,192 @@
+"""The life of an alert, from what the quotes are observed to show and the time.
+
+                 Present              held for `hold`, and proven             its edge changed
+    (nothing) ------------> pending -----------------------------> opened -------------------> updated
+                               |                                      |
+                       Gone or Undecided                  Gone, or Undecided for 5 s
+                               v                                      v
+                           (nothing)                         resolved, or unknown
+
+`Alerts._advance` is that diagram. An alert whose monitor can no longer speak for it, as when the feed or the
+worker is lost, ends by `closing` alone.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from itertools import count
+from typing import NamedTuple, TypeVar
+
+from msgspec.structs import replace
+
+from basketwatch.bounds.hedge import Goal
+from basketwatch.market.contract import Contract, QuoteSide, Side
+from basketwatch.market.events import AlertEvent, Reason, State
+from basketwatch.market.times import SECOND, format_time, parse_duration
+from basketwatch.monitor.alerts.rules import AlertRules
+
+MAX_UNDECIDED = 5 * SECOND
+"""How long an open alert may go neither proven nor refuted before it becomes unknown."""
+
+_Event = TypeVar("_Event", bound=AlertEvent)
+
+
+class BlamedSide(NamedTuple):
+    contract: Contract
+    side: Side
+
+
+AlertKey = Goal | BlamedSide
+"""A breach is known by the bound that is breached, and a conflict by the side that is blamed."""
+
+
+class EventHeader(NamedTuple):
+    alert_id: str
+    event_id: str
+    state: State
+    now: int
+    seq: int
+
+
+class Present(NamedTuple):
+    """The quotes show the arbitrage."""
+
+    edge: float
+    prove: Callable[[EventHeader], AlertEvent | None]
+    """Builds and checks the event; None if it must not be sent. Costly, so called only when one is due."""
+
+
+class Gone(NamedTuple):
+    reason: Reason
+
+
+class Undecided(NamedTuple):
+    """It is neither proven nor refuted. That never resolves an alert, and never opens one."""
+
+
+Observation = Present | Gone | Undecided
+
+
+@dataclass(slots=True)
+class Alert:
+    id: str
+    since: int
+    last: AlertEvent | None = None
+    """None while it is pending."""
+    sides: set[QuoteSide] = field(default_factory=set)
+    """The quotes that its trade uses."""
+    sent_at: int = 0
+    sent_edge: float = 0.0
+    events: int = 0
+    refused_edge: float | None = None
+    """The edge at which its trade failed its checks, which need not be made again."""
+    undecided_since: int | None = None
+    due: int | None = None
+
+
+class Alerts:
+    """The pending and open alerts of one expiry."""
+
+    def __init__(self, rules: AlertRules, ids: Iterator[str]) -> None:
+        self._ids = ids
+        self.by_key: dict[AlertKey, Alert] = {}
+        self.set_rules(rules)
+
+    def set_rules(self, rules: AlertRules) -> None:
+        self._hold = parse_duration("hold", rules.hold)
+        self._interval = parse_duration("update_interval", rules.update_interval)
+        for alert in self.by_key.values():
+            alert.refused_edge = None
+
+    def advance(self, observations: Mapping[AlertKey, Observation], now: int, seq: int) -> list[AlertEvent]:
+        return [event for key, seen in observations.items() if (event := self._advance(key, seen, now, seq))]
+
+    def close(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
+        return self.advance(dict.fromkeys(self.by_key, Gone(reason)), now, seq)
+
+    def _advance(self, key: AlertKey, seen: Observation, now: int, seq: int) -> AlertEvent | None:
+        alert = self.by_key.get(key) or self.by_key.setdefault(key, Alert(next(self._ids), now))
+        if isinstance(seen, Present):
+            if seen.edge != alert.refused_edge:
+                alert.due = self._next_event_at(alert, seen.edge)
+                if alert.due is None or now < alert.due:
+                    if alert.refused_edge is None:
+                        alert.undecided_since = None
+                    return None
+                if event := _open_or_update(alert, seen, now, seq):
+                    return event
+            if alert.last is None:
+                return None
+            seen = Undecided()  # an open alert whose trade fails its checks
+        if isinstance(seen, Undecided):
+            if alert.undecided_since is None:
+                alert.undecided_since = now
+            alert.due = alert.undecided_since + MAX_UNDECIDED
+            if alert.last and now < alert.due:
+                return None
+            seen = Gone("undecided")
+        del self.by_key[key]
+        return alert.last and closing(alert.last, seen.reason, now, seq)
+
+    def _next_event_at(self, alert: Alert, edge: float) -> int | None:
+        if alert.last is None:
+            return alert.since + self._hold
+        return (
+            alert.sent_at + self._interval if abs(edge - alert.sent_edge) > 1e-7 * alert.sent_edge else None
+        )
+
+    def follow_blame(self, conflicts: Mapping[BlamedSide, set[QuoteSide]]) -> None:
+        """A conflict stays the same alert when the blame moves to another side of its trade."""
+        alerts = self.by_key
+        orphans = [key for key in alerts if isinstance(key, BlamedSide) and key not in conflicts]
+        for key, sides in conflicts.items():
+            if key not in alerts:
+                for old in orphans:
+                    if old in sides or key in alerts[old].sides:
+                        alert = alerts[key] = alerts.pop(old)
+                        alert.sent_edge, alert.refused_edge = 0.0, None  # so that an update is owed
+                        orphans.remove(old)
+                        break
+
+    def due(self, *, updates: bool = True) -> int | None:
+        """When an alert may next open or close, or with `updates` be updated, with no new quote."""
+        timers = (
+            alert.due
+            for alert in self.by_key.values()
+            if alert.due is not None and (updates or not alert.last or alert.undecided_since is not None)
+        )
+        return min(timers, default=None)
+
+    def waiting(self, now: int) -> bool:
+        """Whether any alert needs a look though no bound has moved: its timer is up, or it is undecided."""
+        return any(
+            alert.due is not None and (now >= alert.due or alert.undecided_since is not None)
+            for alert in self.by_key.values()
+        )
+
+
+def _open_or_update(alert: Alert, seen: Present, now: int, seq: int) -> AlertEvent | None:
+    state: State = "opened" if alert.last is None else "updated"
+    event = seen.prove(EventHeader(alert.id, f"{alert.id}-{alert.events}", state, now, seq))
+    alert.due = None
+    if event is None:
+        alert.refused_edge = seen.edge
+        return None
+    alert.last, alert.sent_at, alert.sent_edge = event, now, seen.edge
+    alert.sides = event.data.trade.sides
+    alert.events += 1
+    alert.refused_edge = alert.undecided_since = None
+    return event
+
+
+def closing(last: _Event, reason: Reason, now: int, seq: int) -> _Event:
+    """The event that ends the alert whose latest event is `last`. Its id is the same whoever makes it."""
+    state = "resolved" if reason in ("repriced", "withdrawn") else "unknown"
+    data = replace(last.data, state=state, reason=reason, seq=seq)
+    return replace(last, id=f"{data.alert_id}-{state}", time=format_time(now), data=data)
+
+
+def id_sequence(origin: str, book: str) -> Iterator[str]:
+    """Ids that never repeat between origins or books, and always repeat in a replay."""
+    prefix = blake2b(repr((origin, book)).encode(), digest_size=8).hexdigest()
+    return (f"{prefix}{serial:06x}" for serial in count(1))

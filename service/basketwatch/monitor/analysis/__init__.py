@@ -1,0 +1,1 @@
+"""What one expiry's quotes show: bounds, breaches and conflicts. It has no clock."""

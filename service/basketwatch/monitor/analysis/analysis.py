@@ -1,0 +1,165 @@
+"""One expiry's quotes, kept solved, and what follows from them: bounds, breaches and conflicts."""
+
+from collections.abc import Collection, Iterable
+from datetime import date
+
+import numpy as np
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.hedge import ConflictingSide, Goal
+from basketwatch.bounds.routes.route import RouteMaker
+from basketwatch.bounds.solver import Solver, SolverStatus
+from basketwatch.bounds.space import Floats
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.portfolio import Portfolio, breach_trade
+from basketwatch.monitor.analysis.targets import Option, Targets
+from basketwatch.trades.checks import least_edge, tolerance
+from basketwatch.trades.discount import discount_for
+from basketwatch.trades.prices import Prices, QuoteChanges
+
+MAX_DEAD_CONTRACTS = 1_000
+"""Withdrawn contracts keep their rows until they outnumber both this and the live ones."""
+
+_LOWER_UPPER = np.array([1.0, -1.0])
+"""The signs of a target's two goals."""
+
+
+class Analysis:
+    """The solver works in amounts paid at expiry. This turns quotes into those, and answers in today's money.
+
+    While the solver has `failed`, asking about bounds or conflicts raises SolverError.
+    """
+
+    def __init__(
+        self,
+        book: Book,
+        expiry: date | None,
+        min_edge: float,
+        work: Work,
+        make_route: RouteMaker | None = None,
+    ) -> None:
+        self.book = book
+        self.expiry = expiry
+        self.work = work
+        self.prices = Prices(book)
+        self._min_edge = min_edge
+        self._make_route = make_route
+        self._tolerances = {name: tolerance(book, name) for name in book.underlyings}
+        self._start()
+
+    def _start(self) -> None:
+        self._targets = Targets(self.book, self.prices)
+        self._solver = Solver(self.book, self.work, self._make_route)
+
+    def apply(self, changes: QuoteChanges, *, discount_on: date | None = None) -> bool:
+        """Take quotes in and, given a date, find the discount anew.
+
+        False if no bound, no conflict and no target's quote has changed.
+        """
+        prices = self.prices
+        prices.update(changes)
+        contracts: Iterable[Contract] = changes
+        rediscounted = False
+        if discount_on is not None:
+            before = prices.discount
+            prices.discount = discount_for(self.book, self.expiry, discount_on, prices.quotes.values())
+            if rediscounted := prices.discount != before:
+                contracts = {**prices.quotes, **changes}
+        rows = self._solver.quotes.keys()
+        dead = len(rows) - len(prices.quotes)
+        if dead > max(MAX_DEAD_CONTRACTS, len(prices.quotes)) and not changes.keys() <= rows:
+            self._start()
+            contracts = prices.quotes
+        new_goals, touched = self._targets.follow(contracts, self._min_edge)
+        moved = self._solver.update(
+            {contract: prices.at_expiry(contract) for contract in contracts}, new_goals
+        )
+        return moved or touched or rediscounted
+
+    def set_min_edge(self, min_edge: float) -> None:
+        self._min_edge = min_edge
+        self._targets.follow(self.prices.quotes, min_edge)
+
+    def tighten(self, budget: Budget, urgent: Collection[Goal] = ()) -> bool:
+        """False if the solver failed, and had to start cold."""
+        return self._solver.tighten(budget, urgent)
+
+    @property
+    def busy(self) -> bool:
+        """Whether `tighten` has anything to do."""
+        return self._solver.busy
+
+    @property
+    def tightens_when_idle(self) -> bool:
+        return self._solver.tightens_when_idle
+
+    @property
+    def failed(self) -> bool:
+        return self._solver.failed
+
+    def status(self) -> SolverStatus:
+        status = self._solver.status()
+        return status._replace(gap=max(status.gap, 0.0) * self.prices.discount.factor)
+
+    def warnings(self) -> list[str]:
+        limitation = self._solver.status().limitation
+        return self.prices.warnings() + ([limitation] if limitation else [])
+
+    def bounds(self) -> tuple[list[Option], Floats]:
+        """The targets to report, and a row for each with its lower and upper bound."""
+        options, places = self._targets.listing()
+        return options, self._solver.outer[places] * (_LOWER_UPPER * self.prices.discount.factor) + 0.0
+
+    def gaps(self) -> Floats:
+        """Of `bounds`; inf where no distribution is known to fit the quotes."""
+        gaps = np.maximum(self._solver.inner - self._solver.outer, 0) * self.prices.discount.factor
+        return np.asarray(gaps[self._targets.listing().places])
+
+    def breaches(self) -> dict[Goal, float]:
+        """The edge of each bound that its target's quote breaches."""
+        factor, breached = self.prices.discount.factor, self._targets.breached(self._solver.outer)
+        return {goal: factor * value - goal.sign * self.quote(goal) for goal, value in breached.items()}
+
+    def possible_breaches(self) -> set[Goal]:
+        """The bounds whose target's quote lies inside the gap, so that tightening may yet show a breach."""
+        breached, solver = self._targets.breached, self._solver
+        return breached(solver.inner).keys() - breached(solver.outer).keys()
+
+    def quote(self, goal: Goal) -> float:
+        """The side of its target's quote that a bound is compared with."""
+        return self.prices.of(goal.target, goal.quote_side) or 0.0
+
+    def portfolio(self, goal: Goal) -> Portfolio:
+        """The proof of a bound: sold for a lower one, and bought for an upper one."""
+        return self.prices.portfolio(self._solver.hedge(goal), goal.sign)
+
+    def breach_trade(self, goal: Goal, portfolio: Portfolio) -> Portfolio:
+        return breach_trade(goal.target, goal.side, self.quote(goal), portfolio)
+
+    def breach_sides(self, goal: Goal) -> set[QuoteSide]:
+        """The quotes that a breach of this bound trades on."""
+        return self._solver.hedge(goal).sides | {(goal.target, goal.quote_side)}
+
+    def conflicts(self) -> list[tuple[ConflictingSide, float]]:
+        """Those with enough edge, and their edges."""
+        factor, found = self.prices.discount.factor, []
+        for conflict in self._solver.conflicts:
+            if (edge := conflict.edge * factor) > self._min_edge:
+                rounding = max(self._tolerances[contract.underlying] for contract in conflict.hedge.positions)
+                if edge > least_edge(self._min_edge, rounding):
+                    found.append((conflict, edge))
+        return found
+
+    def conflict_trade(self, conflict: ConflictingSide) -> Portfolio:
+        """Scaled so that its largest quantity is 1."""
+        return self.prices.portfolio(conflict.hedge, -1.0).normalised()
+
+    def set_aside(self) -> list[QuoteSide]:
+        """The references that conflicts keep out of the bounds, however small their edge."""
+        return [(conflict.contract, conflict.side) for conflict in self._solver.set_aside]
+
+    @property
+    def conflicts_undecided(self) -> bool:
+        return self._solver.undecided

@@ -1,0 +1,122 @@
+"""An analysis written out: in full with its portfolios, or as plain numbers for the live page."""
+
+import math
+from collections.abc import Iterator
+
+from basketwatch.bounds.hedge import ConflictingSide, Goal
+from basketwatch.market.contract import Contract, Side
+from basketwatch.market.portfolio import Portfolio
+from basketwatch.market.results import (
+    BookResult,
+    BookView,
+    Bound,
+    Conflict,
+    Excluded,
+    TargetResult,
+    TargetView,
+)
+from basketwatch.monitor.analysis.analysis import Analysis
+from basketwatch.monitor.analysis.targets import Option
+from basketwatch.trades.checks import depends_on_range
+
+_BOTH_SIDES: tuple[Side, Side] = ("bid", "ask")
+
+
+def book_result(analysis: Analysis) -> BookResult:
+    prices, breaches = analysis.prices, analysis.breaches()
+    options, _ = analysis.bounds()
+    crossed = (contract for contract, quote in prices.quotes.items() if quote.crossed)
+    excluded = [Excluded(*contract, side, "crossed") for contract in crossed for side in _BOTH_SIDES]
+    excluded += [Excluded(*contract, side, "conflict") for contract, side in analysis.set_aside()]
+    failures = (
+        f"the solver failed and started cold: {fault}" for fault in dict.fromkeys(analysis.work.faults)
+    )
+    trades = [(conflict, analysis.conflict_trade(conflict)) for conflict, _ in analysis.conflicts()]
+    return BookResult(
+        book=analysis.book.name,
+        expiry=analysis.expiry,
+        discount=prices.discount.factor,
+        discount_source=prices.discount.source,
+        targets=tuple(
+            _target_result(analysis, option, gaps, breaches)
+            for option, gaps in zip(options, analysis.gaps().tolist(), strict=True)
+        ),
+        conflicts=tuple(
+            conflict_result(analysis, conflict, trade, depends_on_range(analysis.book, trade))
+            for conflict, trade in trades
+        ),
+        excluded=tuple(excluded),
+        warnings=(*analysis.warnings(), *_discount_warnings(analysis), *failures),
+    )
+
+
+def conflict_result(
+    analysis: Analysis, conflict: ConflictingSide, trade: Portfolio, on_range: bool
+) -> Conflict:
+    book, prices = analysis.book, analysis.prices
+    largest = max(trade.legs, key=lambda leg: round(abs(leg.quantity), 9))
+    size, profit, early_assignment = prices.capacity(trade, largest.underlying)
+    is_reference = conflict.contract.underlying not in book.watched_baskets
+    return Conflict(
+        underlyings=tuple(sorted({leg.underlying for leg in trade.legs})),
+        edge=prices.edge(trade),
+        portfolio=trade,
+        excluded=(Excluded(*conflict.contract, conflict.side, "conflict"),) if is_reference else (),
+        size=size,
+        profit=profit,
+        depends_on_range=on_range,
+        early_assignment=early_assignment,
+    )
+
+
+def book_view(analysis: Analysis) -> BookView:
+    prices, gap = analysis.prices, analysis.status().gap
+    rows = []
+    if not analysis.failed:
+        options, bounds = analysis.bounds()
+        for option, (lower, upper) in zip(options, bounds.tolist(), strict=True):
+            rows.append(TargetView(*option, *prices.net(Contract(*option)), lower, upper))
+    return BookView(
+        book=analysis.book.name,
+        expiry=analysis.expiry,
+        discount=prices.discount.factor,
+        quotes=len(prices.quotes),
+        gap=gap if gap < math.inf else None,
+        targets=tuple(rows),
+        warnings=tuple(analysis.warnings()),
+    )
+
+
+def _target_result(
+    analysis: Analysis, option: Option, gaps: list[float], breaches: dict[Goal, float]
+) -> TargetResult:
+    prices, target = analysis.prices, Contract(*option)
+    bounds, trades = [], {}
+    for goal, gap in zip((Goal(target, "lower"), Goal(target, "upper")), gaps, strict=True):
+        portfolio = analysis.portfolio(goal)
+        trades[goal] = analysis.breach_trade(goal, portfolio)
+        value, on_range = (
+            portfolio.value(prices.discount.factor),
+            depends_on_range(analysis.book, trades[goal]),
+        )
+        bounds.append(Bound(value, gap if gap < math.inf else None, portfolio, on_range))
+    described = (*option, *prices.net(target), bounds[0], bounds[1])
+    goal = max(trades, key=lambda goal: breaches.get(goal, 0.0))
+    if goal not in breaches:
+        return TargetResult(*described, breach=None)
+    return TargetResult(
+        *described, goal.side, breaches[goal], *prices.capacity(trades[goal], target.underlying)
+    )
+
+
+def _discount_warnings(analysis: Analysis) -> Iterator[str]:
+    """One for each breach or conflict that an estimated discount factor may have made."""
+    discount = analysis.prices.discount
+    trades = [
+        (f"breach of {goal.target}", analysis.breach_trade(goal, analysis.portfolio(goal)))
+        for goal in analysis.breaches()
+    ]
+    trades += [(f"conflict at {c.contract}", analysis.conflict_trade(c)) for c, _ in analysis.conflicts()]
+    for name, trade in trades:
+        if (factor := discount.losing_factor(trade)) is not None:
+            yield f"the {name} is no arbitrage at a discount factor of {factor:.5f}, which is possible"

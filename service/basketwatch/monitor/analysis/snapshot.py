@@ -1,0 +1,94 @@
+"""Bounds for a fixed set of quotes. Nothing ages, and nothing is an alert."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.routes.paper import Paper
+from basketwatch.bounds.routes.route import RouteMaker
+from basketwatch.bounds.work import Work
+from basketwatch.market.book import Book
+from basketwatch.market.quote import Quote
+from basketwatch.market.results import SHARP, BookResult
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.analysis.analysis import Analysis
+from basketwatch.monitor.analysis.report import book_result
+from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome
+
+Progress = Callable[[str, int, int, float | None], None]
+"""Told a book's name, how many of its bounds are sharp, how many it has, and its widest gap."""
+
+
+def solve_snapshot(
+    books: Iterable[Book],
+    quotes: Iterable[Quote],
+    rules: AlertRules,
+    *,
+    now: int,
+    as_of: date,
+    method: Literal["auto", "paper"] = "auto",
+    budget: Budget | None = None,
+    progress: Progress | None = None,
+) -> tuple[list[BookResult], Counter[Outcome]]:
+    """A result for each book and expiry, and what became of the quotes."""
+    books = list(books)
+    latest = LatestQuotes(books, AlertRules(stale_after="never"))
+    outcomes = Counter(latest.accept(quote, now) for quote in quotes)
+    analyses = [
+        analyse(book, expiry, chain, as_of, rules.min_edge, Paper if method == "paper" else None)
+        for book in books
+        for expiry, chain in _by_expiry(book, [quote for quote, _ in latest.take(book.name)]).items()
+    ]
+    tighten(analyses, budget or Budget(), progress)
+    return [book_result(analysis) for analysis in analyses], outcomes
+
+
+def analyse(
+    book: Book,
+    expiry: date | None,
+    quotes: list[Quote],
+    as_of: date,
+    min_edge: float = 0.0,
+    make_route: RouteMaker | None = None,
+) -> Analysis:
+    analysis = Analysis(book, expiry, min_edge, Work(), make_route)
+    analysis.apply({quote.contract: quote for quote in quotes if not quote.withdrawn}, discount_on=as_of)
+    return analysis
+
+
+def tighten(analyses: list[Analysis], budget: Budget, progress: Progress | None = None) -> None:
+    """Take turns, so that a time limit is shared and a hard book does not starve the others."""
+    busy = [analysis for analysis in analyses if analysis.busy]
+    while busy and not budget.spent:
+        analysis = busy.pop(0)
+        turn = Budget(budget.steps, _after(20, budget.pause), budget.abort)
+        keeps_failing = not analysis.tighten(turn) and len(analysis.work.faults) > 1
+        budget.steps = turn.steps
+        if analysis.busy and not keeps_failing:
+            busy.append(analysis)
+        if progress:
+            gaps = analysis.gaps()
+            widest = float(gaps.max(initial=0.0))
+            progress(
+                analysis.book.name, int((gaps <= SHARP).sum()), gaps.size, widest if widest < np.inf else None
+            )
+
+
+def _after(rounds: int, pause: Callable[[], bool]) -> Callable[[], bool]:
+    left = iter(range(rounds))
+    return lambda: next(left, None) is None or pause()
+
+
+def _by_expiry(book: Book, quotes: list[Quote]) -> dict[date | None, list[Quote]]:
+    spots = [quote for quote in quotes if quote.type == "spot"]
+    chains: dict[date | None, list[Quote]] = {}
+    for quote in quotes:
+        if quote.type != "spot" and not quote.withdrawn:
+            chains.setdefault(quote.expiry, list(spots)).append(quote)
+    if not chains:
+        return {book.expiry: spots}
+    return {expiry: chains[expiry] for expiry in sorted(chains, key=lambda e: e or date.max)}

@@ -1,0 +1,1 @@
+"""Which quotes count: the latest of each contract, until it goes stale."""

@@ -1,0 +1,228 @@
+"""What one book does next. This is the only place that decides, for `run` and `replay` alike.
+
+1. Input, in the order in which it came: quotes, a gap in the feed, or new rules.
+2. Timers: quotes that go stale, alerts whose `hold` or update is due, a failed solver's retry.
+3. Tightening, in slices, in the time that is left. Input ends a slice after the solver's present step,
+   and cuts a MILP short once it has waited `MILP_GRACE`.
+
+There are two exceptions. In a flood of quotes, tightening goes first for a tenth of the time. And a route
+that `tightens_when_idle` does so only in the passes that `_Passes` grants.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Literal, NamedTuple, Protocol
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.market.events import AlertEvent
+from basketwatch.market.times import SECOND, earliest
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.book_monitor import BookMonitor
+from basketwatch.monitor.expiry_monitor import ExpiryMonitor
+from basketwatch.monitor.quotes.latest import Update
+
+# In seconds of work.
+SLICE = 0.020
+"""The longest run of tightening steps between two looks at the timers."""
+LEAST_SLICE = 0.002
+MILP_GRACE = 0.250
+"""How long input and alerts' timers wait before a MILP is cut short, which loses its work."""
+FLOOD_SHARE = 0.1
+"""Tightening's share of a flood's time. Without it, a breach that only tightening shows would never open."""
+
+# On the market's clock.
+RETRY_AFTER = SECOND
+IDLE_AFTER = SECOND // 10
+PASS_EVERY = 10 * SECOND
+URGENT_PASS_EVERY = SECOND
+STEPS_PER_PASS = 2_000
+
+
+class Batch(NamedTuple):
+    """Quotes that are applied together."""
+
+    updates: Sequence[Update]
+    steps: float | None = None
+    """Of tightening, to take before the alerts are reviewed. A replay has no idle time, so it gives some."""
+
+
+class FeedGap(NamedTuple):
+    """Every quote so far is void."""
+
+
+Input = Batch | FeedGap | AlertRules
+
+
+class Inbox(Protocol):
+    """A book's input and its clocks."""
+
+    @property
+    def seq(self) -> int:
+        """How many messages have been read."""
+
+    def now(self) -> int:
+        """The market's time."""
+
+    def stopwatch(self) -> float:
+        """Seconds, by which work is measured. In a replay work takes none."""
+
+    def waited(self) -> float | None:
+        """Seconds for which the oldest input has waited; None if there is none."""
+
+    def take(self) -> Input: ...
+
+
+class Step(NamedTuple):
+    kind: Literal["quotes", "gap", "rules", "timers", "tightening"]
+    events: list[AlertEvent]
+    seconds: float = 0.0
+
+
+class _Passes:
+    """When one expiry may tighten: not just after a failure, and on a costly route only a pass at a time.
+
+    It gets a pass when its quotes pause, when they have long not paused, or when an open alert waits on one.
+    """
+
+    def __init__(self) -> None:
+        self.steps = 0.0
+        """Left of the present pass."""
+        self.last_quote = 0
+        self.retry_at: int | None = None
+        self._next = self._next_urgent = 0
+
+    def next_pass(self) -> int:
+        return min(self.last_quote + IDLE_AFTER, self._next)
+
+    def advance(self, now: int) -> None:
+        if now >= self.next_pass():
+            self.steps, self._next = STEPS_PER_PASS, now + PASS_EVERY
+        if self.retry_at is not None and now >= self.retry_at:
+            self.retry_at = None
+
+    def grant_urgent(self, now: int) -> bool:
+        if now < self._next_urgent:
+            return False
+        self.steps, self._next_urgent = STEPS_PER_PASS, now + URGENT_PASS_EVERY
+        return True
+
+    def allow(self, monitor: ExpiryMonitor) -> bool:
+        return self.retry_at is None and (self.steps > 0 or not monitor.tightens_when_idle)
+
+
+class Schedule:
+    """Call `step` until it returns None, and again when input comes or `due` is reached.
+
+    `heartbeat` is called from inside a long MILP.
+    """
+
+    def __init__(
+        self, monitor: BookMonitor, inbox: Inbox, heartbeat: Callable[[], None] = lambda: None
+    ) -> None:
+        self._monitor = monitor
+        self._inbox = inbox
+        self._heartbeat = heartbeat
+        self._now = 0
+        self._credit = 0.0
+        """Seconds of tightening that are owed even if input waits."""
+        self._passes: dict[date | None, _Passes] = {}
+        """In the order in which the expiries take their turns."""
+
+    def step(self) -> Step | None:
+        self._now = max(self._inbox.now(), self._now)
+        if self._inbox.waited() is not None:
+            if self._credit >= LEAST_SLICE and self.busy:
+                return self._tighten()
+            return self._take(self._inbox.take())
+        if (due := self.due()) is not None and due <= self._now:
+            return Step("timers", self._advance((), None))
+        return self._tighten() if self.busy else None
+
+    @property
+    def busy(self) -> bool:
+        """Whether any expiry has tightening to do, and may do it."""
+        expiries = self._monitor.expiries
+        return any(passes.allow(expiries[day]) and expiries[day].busy for day, passes in self._passes.items())
+
+    def due(self, *, alerts_only: bool = False) -> int | None:
+        """When to step even if no input comes. With `alerts_only`, when an alert could open or close."""
+        timers = [self._monitor.next_retirement()]
+        for expiry, monitor in self._monitor.expiries.items():
+            timers.append(monitor.due(alerts_only=alerts_only))
+            if not alerts_only:
+                passes = self._passes[expiry]
+                timers.append(passes.retry_at)
+                if passes.retry_at is None and not passes.allow(monitor) and monitor.busy:
+                    timers.append(passes.next_pass())
+        return earliest(*timers)
+
+    def _take(self, taken: Input) -> Step:
+        if isinstance(taken, FeedGap):
+            return Step("gap", self._monitor.lose_feed("feed_lost", self._now, self._inbox.seq))
+        if isinstance(taken, AlertRules):
+            self._monitor.set_rules(taken)
+            return Step("rules", self._advance((), None))
+        start = self._inbox.stopwatch()
+        events = self._advance(taken.updates, None if taken.steps is None else Budget(taken.steps))
+        took = self._inbox.stopwatch() - start
+        self._credit = min(self._credit + took * FLOOD_SHARE / (1 - FLOOD_SHARE), MILP_GRACE)
+        return Step("quotes", events, took)
+
+    def _tighten(self) -> Step:
+        inbox = self._inbox
+        start, due = inbox.stopwatch(), self.due(alerts_only=True)
+        until_due = math.inf if due is None else (due - self._now) / SECOND
+
+        def pause() -> bool:
+            spent = inbox.stopwatch() - start
+            return spent > SLICE or (spent > self._credit and inbox.waited() is not None)
+
+        def abort() -> bool:
+            self._heartbeat()
+            return max(inbox.waited() or 0.0, inbox.stopwatch() - start - until_due) > MILP_GRACE
+
+        events = self._advance((), Budget(pause=pause, abort=abort))
+        took = inbox.stopwatch() - start
+        self._credit = max(self._credit - took, 0.0 if inbox.waited() is None else -SLICE)
+        return Step("tightening", events, took)
+
+    def _advance(self, updates: Sequence[Update], budget: Budget | None) -> list[AlertEvent]:
+        """Bring every expiry to the present: apply, tighten if there is a budget, and review."""
+        book, now, seq = self._monitor, self._now, self._inbox.seq
+        events = book.retire(now, seq)
+        shares = book.share_out(updates, now)
+        if self._passes.keys() != book.expiries.keys():
+            turns = [*(day for day in self._passes if day in book.expiries), *book.expiries]
+            self._passes = {day: self._passes.get(day) or _Passes() for day in turns}
+        for expiry, passes in self._passes.items():
+            monitor = book.expiries[expiry]
+            passes.advance(now)
+            if monitor.apply(shares.get(expiry, ()), now, restart=passes.retry_at is None):
+                passes.last_quote = now
+            has_share = budget is not None and (budget.steps > 0 or expiry in shares)
+            self._tighten_expiry(monitor, passes, budget if has_share else None)
+            events += monitor.review(now, seq)
+            if monitor.failed and passes.retry_at is None:
+                passes.retry_at = now + RETRY_AFTER
+        if budget is not None and len(self._passes) > 1:  # the next budget goes to another expiry first
+            first = next(iter(self._passes))
+            self._passes[first] = self._passes.pop(first)
+        return events
+
+    def _tighten_expiry(self, monitor: ExpiryMonitor, passes: _Passes, budget: Budget | None) -> None:
+        if passes.retry_at is not None:
+            return
+        in_passes, urgent = monitor.tightens_when_idle, monitor.undecided_breaches()
+        if in_passes and urgent and passes.grant_urgent(self._now):
+            # Only a pass that no quote interrupts can tell that a breach is gone.
+            budget = Budget(abort=(budget or Budget()).abort)
+        if budget is None or not passes.allow(monitor) or not monitor.busy:
+            return
+        steps = min(budget.steps, passes.steps if in_passes else math.inf)
+        share = Budget(steps, budget.pause, budget.abort)
+        if not monitor.tighten(share, urgent):
+            passes.retry_at = self._now + RETRY_AFTER
+        if steps < math.inf:
+            budget.steps -= steps - share.steps
+        passes.steps = share.steps if in_passes and passes.retry_at is None and monitor.busy else 0.0

@@ -1,0 +1,1 @@
+"""Where results go: the outbox, Kafka, metrics, the live page, tickets and plots."""

@@ -1,0 +1,229 @@
+"""A breach or a conflict as a trade ticket, in words. The terminal and the live page only lay it out."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from msgspec import Struct
+
+from basketwatch.market.book import Book
+from basketwatch.market.contract import BoundSide, Contract
+from basketwatch.market.events import BreachData, ConflictData
+from basketwatch.market.portfolio import Leg, Portfolio, breach_trade
+from basketwatch.market.results import BookResult, Conflict, DiscountSource, TargetResult
+from basketwatch.sinks.display.figures import book_title, figure, some
+
+AlertData = BreachData | ConflictData
+
+_DUST = 1e-6
+"""Cash below this share of the edge is rounding, and no order."""
+
+_DISCOUNT_SOURCES: dict[DiscountSource, str] = {
+    "default": "the default: no interest",
+    "fixed": "set in the book",
+    "rate": "from the book's rate",
+    "implied": "implied by put-call parity",
+}
+
+
+class TicketLine(Struct, frozen=True):
+    action: str
+    contract: str
+    quantity: str
+    """Units of the underlying, for one unit of the trade."""
+    price: str
+    full_size: str
+    """What the displayed sizes allow, in contracts; empty if a size is unknown."""
+
+
+class Ticket(Struct, frozen=True):
+    title: str
+    book: str
+    finding: str
+    orders: tuple[TicketLine, ...]
+    profit: str
+    risks: tuple[str, ...]
+    """Stated ways in which it could still lose."""
+    assumptions: tuple[str, ...]
+
+
+def result_tickets(book: Book, result: BookResult) -> Iterator[Ticket]:
+    writer = _Writer(book, book_title(book.name, result.expiry), result.discount, result.discount_source)
+    for target in result.targets:
+        quote, bound = (target.bid, target.upper) if target.breach == "upper" else (target.ask, target.lower)
+        if target.breach and quote is not None:
+            trade = breach_trade(_option(target), target.breach, quote, bound.portfolio)
+            finding = _breach_finding(target.breach, quote, bound.value)
+            yield writer.ticket(target, finding, trade, bound.depends_on_range)
+    for conflict in result.conflicts:
+        yield writer.ticket(
+            conflict, _conflict_finding(conflict), conflict.portfolio, conflict.depends_on_range
+        )
+
+
+def alert_ticket(book: Book, alert: AlertData) -> Ticket:
+    writer = _Writer(book, book_title(book.name, alert.expiry), alert.discount, _discount_source(book, alert))
+    return writer.ticket(alert, alert_finding(alert), alert.trade, alert.depends_on_range)
+
+
+def alert_finding(alert: AlertData) -> str:
+    if isinstance(alert, ConflictData):
+        return _conflict_finding(alert)
+    return _breach_finding(alert.side, alert.quote, alert.bound)
+
+
+def headline(arbitrage: AlertData | TargetResult | Conflict) -> str:
+    if isinstance(arbitrage, ConflictData | Conflict):
+        return f"Conflict in {some(arbitrage.underlyings)}"
+    return f"Breach of {_option(arbitrage)}"
+
+
+def describe_discount(discount: float, source: DiscountSource) -> str:
+    return f"{figure(discount)} ({_DISCOUNT_SOURCES[source]})"
+
+
+def _option(target: TargetResult | BreachData) -> Contract:
+    return Contract(target.underlying, target.type, target.strike)
+
+
+def _discount_source(book: Book, alert: AlertData) -> DiscountSource:
+    """Events carry the factor alone. A rate or parity that gave nothing leaves it at exactly 1."""
+    if isinstance(book.discount, float | int):
+        return "fixed"
+    if alert.discount == 1:
+        return "default"
+    return "implied" if book.rate is None else "rate"
+
+
+def _breach_finding(side: BoundSide, quote: float, bound: float) -> str:
+    if side == "upper":
+        return f"The bid of {figure(quote)} is above the upper bound of {figure(bound)}."
+    return f"The ask of {figure(quote)} is below the lower bound of {figure(bound)}."
+
+
+def _conflict_finding(conflict: Conflict | ConflictData) -> str:
+    sides = [f"{Contract(e.underlying, e.type, e.strike)} {e.side}" for e in conflict.excluded]
+    return "These quotes cannot all be fair." + (f" Set aside: {some(sides)}." if sides else "")
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """Writes the tickets of one book and expiry."""
+
+    book: Book
+    title: str
+    discount: float
+    discount_source: DiscountSource
+
+    def ticket(
+        self,
+        found: AlertData | TargetResult | Conflict,
+        finding: str,
+        trade: Portfolio,
+        depends_on_range: bool,
+    ) -> Ticket:
+        edge = found.edge or 0.0
+        units = found.profit / edge if found.profit is not None and edge else None
+        profit = f"At least {figure(edge)} a unit, in today's money"
+        if found.profit is not None:
+            profit += f"; {figure(found.profit)} at the full size"
+        orders = [self._order(leg, units) for leg in trade.legs]
+        # A spot is shown at today's price, so the loan that makes it a forward belongs with the cash.
+        carried = sum(leg.quantity * self._price(leg) for leg in trade.legs if leg.spot is not None)
+        if abs(cash := trade.cash - carried / self.discount) > _DUST * edge:
+            orders.append(self._loan(cash, units))
+        risks: list[str] = []
+        assumptions: list[str] = []
+        (risks if depends_on_range else assumptions).append(self._range(trade, depends_on_range))
+        (risks if found.early_assignment else assumptions).append(
+            self._exercise(trade, found.early_assignment)
+        )
+        assumptions += (
+            f"The discount factor is {describe_discount(self.discount, self.discount_source)}.",
+            self._fees(trade),
+            *self._carry(trade),
+            "Every leg fills at its displayed quote and is held to expiry. "
+            + ("Some quotes show no size." if units is None else "Contracts are not rounded to whole lots."),
+        )
+        return Ticket(
+            headline(found),
+            self.title,
+            finding,
+            tuple(orders),
+            profit + ".",
+            tuple(risks),
+            tuple(assumptions),
+        )
+
+    def _order(self, leg: Leg, units: float | None) -> TicketLine:
+        quantity = abs(leg.quantity)
+        if units is None:
+            full_size = ""
+        elif leg.spot is not None:
+            full_size = f"{figure(quantity * units, 5)} units"
+        else:
+            full_size = figure(quantity * units / self.book.multiplier_of(leg.underlying), 5)
+        price = figure(self._price(leg), 9)
+        return TicketLine(
+            "Buy" if leg.quantity > 0 else "Sell", str(leg.contract), figure(quantity), price, full_size
+        )
+
+    def _price(self, leg: Leg) -> float:
+        fee = math.copysign(self._fee(leg.underlying), leg.quantity)
+        return leg.price if leg.spot is None else leg.spot + fee
+
+    def _loan(self, cash: float, units: float | None) -> TicketLine:
+        full_size = "" if units is None else f"{figure(abs(cash) * units)} cash"
+        action = "Lend" if cash > 0 else "Borrow"
+        return TicketLine(action, "cash due at expiry", figure(abs(cash)), figure(self.discount), full_size)
+
+    def _range(self, trade: Portfolio, depends_on_range: bool) -> str:
+        names = dict.fromkeys(asset for leg in trade.legs for asset in self.book.weights(leg.underlying))
+        assets = [(name, self.book.assets[name]) for name in names]
+        if depends_on_range:
+            ranges = some(f"{name} {figure(asset.min)} to {figure(asset.max)}" for name, asset in assets)
+            return f"Depends on the ranges: it may lose unless prices end within {ranges}."
+        if all(asset.min == 0 for _, asset in assets):
+            return "It holds at any final prices of 0 or more."
+        floors = some(f"{name} {figure(asset.min)}" for name, asset in assets)
+        return f"It holds at any final prices from these up: {floors}."
+
+    def _exercise(self, trade: Portfolio, early_assignment: bool) -> str:
+        if early_assignment:
+            shorts = (leg for leg in trade.legs if leg.quantity < 0 and leg.type != "forward")
+            american = [name for name in _underlyings(shorts) if self.book.exercise_of(name) == "american"]
+            return f"Early assignment: it is short American options on {some(american)}."
+        return "No option that it sells can be exercised early."
+
+    def _fees(self, trade: Portfolio) -> str:
+        per_unit = {name: figure(self._fee(name)) for name in _underlyings(trade.legs)}
+        fees = set(per_unit.values())
+        if fees <= {"0"}:
+            return "There are no fees."
+        if len(fees) == 1:
+            return f"Prices include a fee of {fees.pop()} a unit."
+        return (
+            f"Prices include a fee for each unit: {some(f'{name} {fee}' for name, fee in per_unit.items())}."
+        )
+
+    def _fee(self, underlying: str) -> float:
+        return self.book.fee_of(underlying) / self.book.multiplier_of(underlying)
+
+    def _carry(self, trade: Portfolio) -> Iterator[str]:
+        for leg in trade.legs:
+            if leg.spot is None:
+                continue
+            asset = self.book.assets[leg.underlying]
+            least, most = asset.dividends or (0.0, 0.0)
+            if leg.quantity > 0:
+                terms = f"bought with a loan and pays dividends worth at least {figure(least)}"
+            else:
+                terms = (
+                    f"sold short and the proceeds lent; it pays dividends worth at most {figure(most)} "
+                    f"and costs at most {figure(asset.borrow * 100)}% a year to borrow"
+                )
+            yield f"{leg.underlying} is {terms}, which makes a forward at {figure(leg.price)}."
+
+
+def _underlyings(legs: Iterable[Leg]) -> list[str]:
+    return list(dict.fromkeys(leg.underlying for leg in legs))

@@ -1,0 +1,63 @@
+"""What the market looks like, worked out from an overview at each scrape."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from basketwatch.market.results import TargetView
+from basketwatch.sections import MetricsSettings
+from basketwatch.sinks.overview import Overview
+
+_TARGET_LABELS = ["book", "expiry", "underlying", "type", "strike", "side"]
+
+
+class MarketMetrics(Collector):
+    def __init__(self, registry: CollectorRegistry, settings: MetricsSettings) -> None:
+        self.overview: Overview | None = None
+        self.opened: Counter[tuple[str, str]] = Counter()
+        """By book and kind of alert."""
+        self._settings = settings
+        registry.register(self)
+
+    def collect(self) -> Iterator[Metric]:
+        if self.overview is not None:
+            yield from self._alerts(self.overview)
+            if self._settings.per_target:
+                yield from self._targets(self.overview)
+
+    def _alerts(self, overview: Overview) -> Iterator[Metric]:
+        edges = defaultdict(list)
+        for alert in overview.open_alerts:
+            edges[alert.data.book, alert.kind].append(alert.data.edge)
+        labels = ["book", "type"]
+        opened = CounterMetricFamily("basketwatch_alerts_opened", "Alerts that have opened.", labels=labels)
+        largest = GaugeMetricFamily("basketwatch_open_edge", "The largest open edge, or 0.", labels=labels)
+        for kind, plural in (("breach", "breaches"), ("conflict", "conflicts")):
+            count = GaugeMetricFamily(f"basketwatch_open_{plural}", f"Open {plural}.", labels=["book"])
+            for book in overview.books:
+                count.add_metric([book.name], len(edges[book.name, kind]))
+                opened.add_metric([book.name, kind], self.opened[book.name, kind])
+                largest.add_metric([book.name, kind], max(edges[book.name, kind], default=0))
+            yield count
+        yield from (opened, largest)
+
+    def _targets(self, overview: Overview) -> Iterator[Metric]:
+        bounds = GaugeMetricFamily("basketwatch_target_bound", "A proven bound.", labels=_TARGET_LABELS)
+        quotes = GaugeMetricFamily("basketwatch_target_quote", "A quote, net of fees.", labels=_TARGET_LABELS)
+        omitted = GaugeMetricFamily("basketwatch_targets_omitted", "Past max_targets.", labels=["book"])
+        by_book: dict[str, list[tuple[str, TargetView]]] = {book.name: [] for book in overview.books}
+        for view in sorted(overview.views, key=lambda view: str(view.expiry or "")):
+            by_book[view.book] += [(str(view.expiry or ""), target) for target in view.targets]
+        for book, targets in by_book.items():
+            omitted.add_metric([book], max(len(targets) - self._settings.max_targets, 0))
+            for expiry, target in targets[: self._settings.max_targets]:
+                labels = [book, expiry, target.underlying, target.type, str(target.strike).removesuffix(".0")]
+                bounds.add_metric([*labels, "lower"], target.lower)
+                bounds.add_metric([*labels, "upper"], target.upper)
+                for side, price in (("bid", target.bid), ("ask", target.ask)):
+                    if price is not None:
+                        quotes.add_metric([*labels, side], price)
+        yield from (bounds, quotes, omitted)

@@ -1,0 +1,83 @@
+"""A trade's profit at expiry, along lines through the assets' ranges.
+
+A trade on several assets has no one payoff diagram. So we move all of them together, or one alone, from a
+central point near the trade's strikes.
+"""
+
+from collections import defaultdict
+from itertools import pairwise
+from statistics import median
+
+from msgspec import Struct
+
+from basketwatch.market.book import Book
+from basketwatch.market.portfolio import Leg, Portfolio
+
+_Prices = dict[str, float]
+
+
+class PayoffChart(Struct, frozen=True):
+    axes: list[str]
+    """The underlyings along which the trade can be drawn."""
+    axis: str
+    caption: str
+    points: list[tuple[float, float]]
+    """The axis's final price and the profit, at every kink. It is straight between them."""
+    floor: float
+    """The least profit anywhere in the ranges, carried to expiry."""
+
+
+def trace_payoff(book: Book, trade: Portfolio, discount: float, axis: str | None) -> PayoffChart:
+    traded = dict.fromkeys(leg.underlying for leg in trade.legs)
+    weights = {name: book.weights(name) for name in traded}
+    assets = dict.fromkeys(asset for name in traded for asset in weights[name])
+    axes = list(traded | assets)
+    if axis is None or axis not in axes:
+        axis = axes[0]
+    moving = book.weights(axis)
+    centre = _centre(book, trade, list(assets))
+    lowest, highest = dict(centre), dict(centre)
+    for name, weight in moving.items():
+        asset = book.assets[name]
+        lowest[name], highest[name] = (asset.min, asset.max) if weight > 0 else (asset.max, asset.min)
+
+    floor = -trade.value(discount) / discount
+    points: dict[float, float] = {}
+    for start, end in pairwise((lowest, centre, highest)):
+        spans = {name: (_price(w, start), _price(w, end)) for name, w in (weights | {axis: moving}).items()}
+        for step in _kinks(trade.legs, spans):
+            prices = {name: first + step * (last - first) for name, (first, last) in spans.items()}
+            points[prices[axis]] = trade.payoff(prices) + floor
+
+    caption = f"Profit at expiry for one unit, against the final price of {axis}."
+    if len(moving) > 1:
+        caption += " Its assets move together, from one end of their ranges to the other."
+    if len(assets) > len(moving):
+        caption += " Other assets stay near the strikes traded."
+    return PayoffChart(axes, axis, caption, sorted(points.items()), floor)
+
+
+def _centre(book: Book, trade: Portfolio, assets: list[str]) -> _Prices:
+    levels = defaultdict(list)
+    for leg in trade.legs:
+        levels[leg.underlying].append(leg.price if leg.strike is None else leg.strike)
+    centre = {}
+    for name in assets:
+        asset = book.assets[name]
+        level = median(levels[name]) if levels[name] else (asset.min + asset.max) / 2
+        centre[name] = min(max(level, asset.min), asset.max)
+    return centre
+
+
+def _price(weights: dict[str, float], prices: _Prices) -> float:
+    return sum(weight * prices[asset] for asset, weight in weights.items())
+
+
+def _kinks(legs: tuple[Leg, ...], spans: dict[str, tuple[float, float]]) -> set[float]:
+    """How far along a straight line, from 0 to 1, it ends or an option comes into the money."""
+    steps = {0.0, 1.0}
+    for leg in legs:
+        first, last = spans[leg.underlying]
+        if leg.strike is not None and min(first, last) < leg.strike < max(first, last):
+            steps.add(round((leg.strike - first) / (last - first), 12))
+    return steps

@@ -1,0 +1,1 @@
+"""Where quotes come from: MQTT, Kafka and files, and their decoding."""

@@ -1,0 +1,123 @@
+"""Premiums in coin, turned into the currency of the strikes.
+
+All quotes of a chain (one underlying at one expiry) stand at one coin price. Were each converted at the
+price of its own moment, every move of the coin would look like arbitrage between old quotes and new.
+"""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+from msgspec import Struct
+
+from basketwatch.market.contract import Contract
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+from basketwatch.market.times import DAY, parse_time
+from basketwatch.monitor.quotes.latest import MAX_CLOCK_LEAD, MAX_CONTRACTS_PER_BOOK, expired
+
+REPRICE_AT = 0.0005
+"""A chain is re-issued when the coin has moved by this fraction. Less is not worth a solve of every bound."""
+
+_ChainKey = tuple[str, date | None]
+
+
+class CoinQuote(Struct, frozen=True, gc=False):
+    """A quote whose premiums are in coin, and the coin's price that came with it."""
+
+    quote: Quote
+    price: float | None
+
+    def __post_init__(self) -> None:
+        # With these limits any premium can be converted at any price, so a re-issue cannot fail halfway.
+        if self.price is not None and not 0 < self.price <= 1e8:
+            raise InputError(f"the coin's price must be above 0 and at most 1e8, not {self.price!r}")
+        if max(self.quote.bid or 0, self.quote.ask or 0) > 1e4:
+            raise InputError("a premium in coin must be at most 10,000")
+
+    @property
+    def chain(self) -> _ChainKey:
+        return self.quote.underlying, self.quote.expiry
+
+    @property
+    def time(self) -> int:
+        return 0 if self.quote.ts is None else parse_time(self.quote.ts)
+
+    def at(self, price: float | None) -> Quote:
+        q = self.quote
+        if q.withdrawn:
+            return q
+        if price is None:
+            raise InputError(
+                f"premiums on {q.underlying} are in coin, and no price of the coin came with them"
+            )
+        bid, ask = q.bid and q.bid * price, q.ask and q.ask * price
+        return Quote(q.underlying, q.type, q.strike, bid, ask, q.bid_size, q.ask_size, q.expiry, q.ts)
+
+
+def newest_prices(quotes: Iterable[CoinQuote]) -> dict[_ChainKey, float]:
+    """The one price at which each chain of a snapshot is converted."""
+    return {coin.chain: coin.price for coin in sorted(quotes, key=lambda coin: coin.time) if coin.price}
+
+
+class _CoinChain(Struct):
+    price: float | None = None
+    held: dict[Contract, CoinQuote] = {}
+
+
+class CoinChains:
+    """A stream's quotes in coin, held so that they can be issued again at a new price."""
+
+    def __init__(self) -> None:
+        self._chains: dict[_ChainKey, _CoinChain] = {}
+        self._count = 0
+        self._next_sweep = 0
+
+    def clear(self) -> None:
+        self._chains.clear()
+        self._count = 0
+
+    def convert(self, message: Sequence[Quote | CoinQuote], now: int | None) -> list[Quote]:
+        """A message's quotes, and with them the rest of each chain whose price it moves."""
+        quotes = [quote for quote in message if isinstance(quote, Quote)]
+        coins = [coin for coin in message if isinstance(coin, CoinQuote)]
+        if not coins:
+            return quotes
+        self._admit(coins, now)
+        priced = newest_prices(coins)
+        for coin in coins:  # refuse now what could not be converted, while nothing has changed
+            if coin.chain not in priced:
+                coin.at(self._chains.get(coin.chain, _CoinChain()).price)
+        prices = newest_prices([coin for coin in coins if self._hold(coin)])
+        prices |= {key: price for key, price in priced.items() if self._chains[key].price is None}
+        arrived = {id(coin) for coin in coins}
+        for key, price in prices.items():
+            chain = self._chains[key]
+            if chain.price is None or abs(price / chain.price - 1) >= REPRICE_AT:
+                chain.price = price
+                coins += (c for c in chain.held.values() if id(c) not in arrived and not c.quote.withdrawn)
+        return quotes + [coin.at(self._chains[coin.chain].price) for coin in coins]
+
+    def _admit(self, coins: list[CoinQuote], now: int | None) -> None:
+        """A re-issued quote keeps its age only through its `ts`, so that must be one that is believed."""
+        if now is not None:
+            if any(coin.quote.ts is None or coin.time > now + MAX_CLOCK_LEAD for coin in coins):
+                raise InputError("a quote in coin needs a ts, and one that is not in the future")
+            if now >= self._next_sweep:
+                self._next_sweep = now + DAY
+                for key in [key for key in self._chains if expired(key[1], now)]:
+                    self._count -= len(self._chains.pop(key).held)
+        if self._count + len(coins) > MAX_CONTRACTS_PER_BOOK and not all(map(self._holds, coins)):
+            raise InputError(f"at most {MAX_CONTRACTS_PER_BOOK:,} contracts may be quoted in coin")
+
+    def _holds(self, coin: CoinQuote) -> bool:
+        return coin.chain in self._chains and coin.quote.contract in self._chains[coin.chain].held
+
+    def _hold(self, coin: CoinQuote) -> bool:
+        """Keep the quote unless it is out of order, as `LatestQuotes` will."""
+        held = self._chains.setdefault(coin.chain, _CoinChain()).held
+        old = held.get(coin.quote.contract)
+        if old is not None and coin.time < old.time:
+            return False
+        self._count += old is None
+        held[coin.quote.contract] = coin
+        return True

@@ -1,0 +1,163 @@
+"""Applies a mapping: parsed JSON in, quotes out."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+from basketwatch.sources.decoding.coin import CoinQuote
+from basketwatch.sources.decoding.mapping import FeedSettings, listed
+from basketwatch.sources.decoding.spellings import is_given, parse_date, parse_type, shown
+from basketwatch.sources.decoding.symbols import parse_symbol
+from basketwatch.sources.decoding.units import Units
+
+Reading = Quote | CoinQuote | str
+"""What a record or a row comes to: a quote, or why it is none, in words that can follow a count."""
+
+NOT_A_QUOTE = "not a quote"
+NOT_AN_OPTION = "not an option's symbol"
+MAPPED = "mapped"
+"""The key that marks a quote in our own format as being in the books' names and units already."""
+
+_ABSENT: Any = object()
+_TOPIC_LEVEL = re.compile(r"topic\[(-?[0-9]{1,3})\]")
+_Path = tuple[str, ...] | int
+"""Steps into a record, or a level of the topic."""
+
+
+class Translator:
+    def __init__(self, settings: FeedSettings) -> None:
+        self._reshapes = settings.reshapes
+        settings = settings.expanded()
+        named = {name: (name,) for name in Quote.__struct_fields__} | settings.fields.named()
+        self._fields = {name: [_compile(path) for path in paths] for name, paths in named.items()}
+        self._records = [_compile(path) for path in listed(settings.records)]
+        self._only = [([_compile(path)], value) for path, value in settings.only.items()]
+        self._defaults = settings.defaults
+        self._units = Units(settings)
+
+    def records(self, message: object) -> Iterator[tuple[object, object]]:
+        """Each record of a message, with the envelope that it came in."""
+        for envelope in message if isinstance(message, list) else [message]:
+            if not isinstance(envelope, dict):
+                raise InputError(f"a message must be an object or an array of objects, not {shown(envelope)}")
+            inside = _find(self._records, [envelope], "")
+            for record in inside if isinstance(inside, list) else [envelope if inside is _ABSENT else inside]:
+                yield record, envelope
+
+    def read(self, record: object, envelope: object, topic: str) -> Reading:
+        if not isinstance(record, dict):
+            return NOT_A_QUOTE
+        if record.get(MAPPED) is True:
+            return _own_quote(record)
+        places = [record] if record is envelope else [record, envelope]
+        if any(_find(path, places, topic) != value for path, value in self._only):
+            return NOT_A_QUOTE
+        found = {name: _find(paths, places, topic) for name, paths in self._fields.items()}
+        if found["bid"] is _ABSENT and found["ask"] is _ABSENT and self._reshapes and not self._only:
+            return NOT_A_QUOTE  # nothing marks it as a quote, and a trade must not withdraw one
+        return self._quote({name: v for name, v in found.items() if v is not _ABSENT and is_given(name, v)})
+
+    def _quote(self, values: dict[str, object]) -> Reading:
+        symbol = parse_symbol(_text("symbol", values["symbol"])) if "symbol" in values else None
+        kind = values.get("type", self._defaults.type)
+        strike, expiry = values.get("strike"), values.get("expiry", self._defaults.expiry)
+        if symbol is not None:
+            underlying, expiry, kind, strike, _ = symbol
+        elif "symbol" in values and (kind is None or "coin_price" in self._fields):
+            return NOT_AN_OPTION
+        else:
+            name = values.get("underlying", values.get("symbol", self._defaults.underlying))
+            if name is None:
+                raise InputError("a quote needs a symbol or an underlying, and the mapping finds neither")
+            underlying = _text("underlying", name)
+        quote = Quote(
+            underlying,
+            parse_type(kind),
+            _number("strike", strike),
+            _number("bid", values.get("bid")),
+            _number("ask", values.get("ask")),
+            _number("bid_size", values.get("bid_size")),
+            _number("ask_size", values.get("ask_size")),
+            None if expiry is None else parse_date("expiry", expiry),
+            _timestamp(values.get("ts")),
+        )
+        quote = self._units.convert(quote)
+        is_linear = symbol is not None and symbol.settles_in not in (None, symbol.root)
+        if "coin_price" not in self._fields or quote.strike is None or is_linear:
+            return quote
+        price = values.get("coin_price")
+        if quote.withdrawn and not (isinstance(price, int | float) and price > 0):
+            price = None  # a withdrawal needs none, and Deribit writes "expired" here
+        return CoinQuote(quote, _number("the coin's price", price))
+
+
+def _compile(path: str) -> _Path:
+    level = _TOPIC_LEVEL.fullmatch(path)
+    return int(level[1]) if level else tuple(path.split("."))
+
+
+def _find(paths: list[_Path], places: list[Any], topic: str) -> Any:
+    """The first value that is there and not null; else None if a null is there; else `_ABSENT`."""
+    found = _ABSENT
+    for place in places:
+        for path in paths:
+            value = _level(topic, path) if isinstance(path, int) else _descend(place, path)
+            if value is None:
+                found = None
+            elif value is not _ABSENT:
+                return value
+        if found is None:
+            break
+    return found
+
+
+def _level(topic: str, index: int) -> Any:
+    levels = topic.split("/") if topic else []
+    return levels[index] if -len(levels) <= index < len(levels) else _ABSENT
+
+
+def _descend(value: Any, steps: tuple[str, ...]) -> Any:
+    for step in steps:
+        if isinstance(value, dict):
+            value = value.get(step, _ABSENT)
+        elif isinstance(value, list) and step.isdecimal():
+            value = value[int(step)] if int(step) < len(value) else None  # an empty side of a book
+        elif value is not None:
+            return _ABSENT
+    return value
+
+
+def _own_quote(record: dict[str, object]) -> Quote:
+    try:
+        return msgspec.convert(record, Quote)
+    except (msgspec.ValidationError, OverflowError) as error:
+        raise InputError(str(error)[:200]) from None
+
+
+def _text(what: str, value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{what} must be text, not {shown(value)}")
+    return str(value).strip()
+
+
+def _number(what: str, value: object) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, int | float | str) and not isinstance(value, bool):
+        try:
+            return float(value)
+        except (ValueError, OverflowError):
+            pass
+    raise InputError(f"{what} must be a number, not {shown(value)}")
+
+
+def _timestamp(value: object) -> str | int | float | None:
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,20}(\.[0-9]{1,9})?", value):
+        return float(value) if "." in value else int(value)
+    if value is None or (isinstance(value, str | int | float) and not isinstance(value, bool)):
+        return value
+    raise InputError(f"ts must be RFC 3339 or a number, not {shown(value)}")

@@ -1,0 +1,149 @@
+"""Finds the quotes in a table: its header, and the rows under it that are no titles, notes or totals."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from msgspec.structs import replace
+
+from basketwatch.market.contract import ContractType
+from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.decoding.spellings import TYPES, shown
+from basketwatch.sources.decoding.translator import NOT_A_QUOTE
+from basketwatch.sources.decoding.units import Units
+from basketwatch.sources.files.columns import Layout, count_headings, find_layouts, has_column
+from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.rows import RowReader
+from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Row, Table
+from basketwatch.sources.files.text import Source, located, name_of
+
+_NOTE = "a title, note or total"
+_LIKE_A_DATE = re.compile(r"[0-9]{8}|[0-9]+[-/. ]\w+[-/., ]+[0-9]{2}|\w{3} [0-9]+,? [0-9]{4}")
+
+
+def table_entries(path: Source, tables: list[Table], options: FileOptions, feed: FeedSettings) -> list[Entry]:
+    """The rows of every table that has a bid or an ask column."""
+    entries: list[Entry] = []
+    failures = []
+    for table in filter(lambda table: table.rows, tables):
+        top = table.rows[:HEADER_WITHIN]
+        at = max(range(len(top)), key=lambda i: _merit(top[i].cells, options, feed))
+        place = Entry(top[at].line, (), sheet=table.sheet).place
+        chosen, units = mapped_columns(top[at].cells, feed)
+        try:
+            layouts = find_layouts(top[at].cells, top[at - 1].cells if at else (), chosen | options.columns)
+        except Unsettled as error:
+            raise located(path, place, error) from None
+        if layouts[0].columns.keys() & {"bid", "ask"}:
+            drop_unreadable_times(layouts, top[at].cells, table.rows[at + 1 :], options)
+            entries += _entries(table, at, layouts, options, feed, units)
+        else:
+            seen = ", ".join(shown(cell) for cell in top[at].cells[:12])
+            cause = (
+                f"no bid or ask column among {seen}: name them with --column bid=HEADING --column ask=HEADING"
+            )
+            failures.append(located(path, place, cause))
+    if not entries:
+        raise failures[0] if failures else InputError(f"{name_of(path)}: the file holds no quotes")
+    return _one_day(path, entries, options)
+
+
+def mapped_columns(header: Sequence[Cell], feed: FeedSettings) -> tuple[dict[str, str], Units]:
+    """The columns that `[feed]` names. Its scales are not for a table that comes from somewhere else."""
+    chosen = {
+        field: name
+        for field, names in feed.expanded().fields.named().items()
+        for name in reversed(names)
+        if has_column(header, name)
+    }
+    is_of_feed = not feed.reshapes or any(field != name for field, name in chosen.items())
+    return (chosen, Units(feed)) if is_of_feed else ({}, Units(FeedSettings(rename=feed.rename)))
+
+
+def _merit(cells: Sequence[Cell], options: FileOptions, feed: FeedSettings) -> int:
+    names = [*options.columns.values(), *(name for names in feed.fields.named().values() for name in names)]
+    return count_headings(cells) + sum(has_column(cells, name) for name in names)
+
+
+def drop_unreadable_times(
+    layouts: list[Layout], header: Sequence[Cell], rows: Sequence[Row], options: FileOptions
+) -> None:
+    """A column that only might be the time of the quote, as `time` or `date`, counts if it holds dates."""
+    for layout in layouts:
+        for field in {"ts", "quote_date"} & layout.columns.keys() - options.columns.keys():
+            i = layout.columns[field]
+            cells = (str(row.cells[i]) for row in rows[:HEADER_WITHIN] if i < len(row.cells))
+            if str(header[i]).lower() != field and not any(map(_LIKE_A_DATE.search, cells)):
+                del layout.columns[field]
+
+
+def _entries(
+    table: Table, at: int, layouts: list[Layout], options: FileOptions, feed: FeedSettings, units: Units
+) -> Iterator[Entry]:
+    header, body = table.rows[at], table.rows[at + 1 :]
+    reader = RowReader(layouts, body, table.delimiter, options, units)
+    marks = [
+        (header.cells.index(key), str(v)) for key, v in feed.expanded().only.items() if key in header.cells
+    ]
+    prices = [i for layout in layouts for field, i in layout.columns.items() if field in ("bid", "ask")]
+    heading = (_heading(table.rows[at - 1]) if at else None) or TYPES.get((table.sheet or "").lower())
+    for row in body:
+        entry = Entry(row.line, [_NOTE], is_row=True, sheet=table.sheet)
+        if row.cells == header.cells or all(_is_note(row, layout) for layout in layouts):
+            heading = _heading(row) or heading
+        elif any(i >= len(row.cells) or str(row.cells[i]) != value for i, value in marks):
+            entry.readings = [NOT_A_QUOTE]
+        elif table.delimiter and (any(row.cells[len(header.cells) :]) or len(row.cells) <= max(prices)):
+            entry.readings = [
+                InputError(f"the row has {len(row.cells)} cells, the header {len(header.cells)}")
+            ]
+        else:
+            try:
+                entry.readings, entry.quote_date = reader.read(row, heading), reader.quote_date(row)
+            except InputError as error:
+                entry.readings = [error]
+        yield entry
+
+
+def _filled(row: Row) -> list[str]:
+    return [str(cell) for cell in row.cells if cell not in (None, "")]
+
+
+def _heading(row: Row) -> ContractType | None:
+    """The type in a title such as "Calls"."""
+    cells = _filled(row)
+    return TYPES.get(cells[0].lower()) if len(cells) == 1 else None
+
+
+def _is_note(row: Row, layout: Layout) -> bool:
+    filled = _filled(row)
+    if re.match(r"#(?!N/A|[A-Z/0]+[!?]|#)", filled[0]):  # a comment, and not a spreadsheet's #VALUE!
+        return True
+    if len(filled) == 1:  # unless it is a row with other delimiters
+        return not re.search(r"[,;\t|].*[0-9][,;\t|]", filled[0])
+    cells = {f: str(row.cells[i]) for f, i in layout.columns.items() if i < len(row.cells) and row.cells[i]}
+    if cells.get("type", "").lower() in TYPES:
+        return False
+    if re.fullmatch(r"(grand |sub)?(total|tot|sum)s?:?", filled[0], re.IGNORECASE):
+        return filled[0] not in ("TOT", "SUM") or "strike" not in cells  # those two are tickers too
+    if cells.keys() >= {"type", "strike", "bid", "ask"}:  # with whatever, even a header in another order
+        return False
+    return not any(re.search("[0-9]", cells.get(field, "")) for field in ("symbol", "strike", "bid", "ask"))
+
+
+def _one_day(path: Source, entries: list[Entry], options: FileOptions) -> list[Entry]:
+    """Quotes of different days are not one market."""
+    days = sorted({entry.quote_date for entry in entries if entry.quote_date})
+    if options.quote_date is None and len(days) > 1:
+        raise InputError(
+            f"{name_of(path)}: the quotes are of {len(days)} days, {days[0]} to {days[-1]}: choose one with "
+            f"--quote-date {days[-1]} (or, if these are expiries, give --column expiry=HEADING)"
+        )
+    day = options.quote_date
+    return [
+        replace(entry, readings=["of another day"], quote_date=None)
+        if day and entry.quote_date not in (None, day)
+        else entry
+        for entry in entries
+    ]

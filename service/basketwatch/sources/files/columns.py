@@ -1,0 +1,166 @@
+"""Which column holds what, told from the headings."""
+
+import re
+import shlex
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from basketwatch.market.contract import OptionType
+from basketwatch.sources.decoding.spellings import shown
+from basketwatch.sources.files.options import Unsettled
+from basketwatch.sources.files.tables import Cell
+
+_PRICE = "{0} {0}price {0}px best{0} best{0}price {0}premium"
+_SIZE = "{0}size {0}qty {0}quantity {0}sz {0}amount {0}volume {0}vol best{0}size best{0}amount best{0}qty"
+HEADINGS = {  # without case, spaces or punctuation; of several in one file, the first listed counts
+    field: names.split()
+    for field, names in {
+        "symbol": "contractsymbol optionsymbol osi osisymbol occsymbol optionticker instrumentname "
+        "contractname contractid localsymbol contract instrument option symbol sym ticker",
+        "underlying": "root rootsymbol optionroot underlyingsymbol underlyingticker underlying "
+        "underlyingname underlier actsymbol ticker symbol asset",
+        "type": "optiontype opttype optiontyp cpflag putcall callput callorput putorcall right optionright "
+        "cp pc type contracttype kind",
+        "strike": "strike strikeprice strikepx strikepr exerciseprice k",
+        "expiry": "expiry expiration expirydate expirationdate expiredate expirydt expdate exdate expires "
+        "expir exp maturity maturitydate",
+        "bid": _PRICE.format("bid") + " bp",
+        "ask": f"{_PRICE.format('ask')} {_PRICE.format('offer')} ap",
+        "bid_size": _SIZE.format("bid") + " bs",
+        "ask_size": f"{_SIZE.format('ask')} {_SIZE.format('offer')} as",
+        "ts": "ts timestamp quotetimestamp quotedatetime quoteunixtime quotetime creationtimestamp "
+        "datetime time",
+        "quote_date": "quotedate datadate asofdate asof tradedate date",
+        "coin_price": "coinprice indexprice estimateddeliveryprice underlyingprice",
+    }.items()
+}
+_KNOWN = {name for names in HEADINGS.values() for name in names}
+_SIDES: dict[str, OptionType] = {
+    **dict.fromkeys(("calls", "call", "ce", "c"), "call"),
+    **dict.fromkeys(("puts", "put", "pe", "p"), "put"),
+}
+_QUALIFIER = re.compile(r"[0-9]+|eod|close|open")
+_UNIT = re.compile(r"\(.*\)\s*$|(?<=[a-z])[ _](?:usd|eur|gbp|inr)$", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    """Where one quote is in a row. A chain with calls and puts side by side has two."""
+
+    columns: dict[str, int]
+    type: OptionType | None = None
+
+
+class _Heading(NamedTuple):
+    name: str
+    side: OptionType | None = None
+    qualifier: str = ""
+    """What tells bid_1545 from bid_eod."""
+
+
+def count_headings(cells: Sequence[Cell]) -> int:
+    return len({_heading(cell).name for cell in cells if isinstance(cell, str)} & _KNOWN)
+
+
+def find_layouts(header: Sequence[Cell], above: Sequence[Cell], chosen: Mapping[str, str]) -> list[Layout]:
+    """`above` is the row over the header, which may say which half of a chain is the calls."""
+    written = ["" if cell is None else str(cell) for cell in header]
+    headings = _sided([_heading(text) for text in written], [*above, *written])
+    picked = {field: _position(written, field, name) for field, name in chosen.items()}
+    sides = {heading.side for heading in headings if heading.name in HEADINGS["bid"] + HEADINGS["ask"]}
+    if None in sides or not sides or picked.keys() & {"bid", "ask", "type"}:
+        side = headings[picked["bid"]].side if "bid" in picked else None
+        return [Layout(_columns(written, headings, side, picked), side)]
+    return [Layout(_columns(written, headings, side, picked), side) for side in sorted(filter(None, sides))]
+
+
+def has_column(header: Sequence[Cell], name: str) -> bool:
+    return any(squeezed(str(cell)) == squeezed(name) for cell in header)
+
+
+def squeezed(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.lower())
+
+
+@lru_cache(maxsize=4096)
+def _heading(text: str) -> _Heading:
+    name = squeezed(_UNIT.sub("", re.sub(r"\.1$", "", text[:100])))  # pandas renames a second Bid to Bid.1
+    if name in _KNOWN:
+        return _Heading(name)
+    for word, side in _SIDES.items():
+        if name == word and len(word) > 2:  # Cboe heads its symbols Calls and Puts
+            return _Heading("contractsymbol", side)
+        for rest in name.removeprefix(word), name.removesuffix(word):
+            if rest in _KNOWN and len(rest) > 2:
+                return _Heading(rest, side)
+    qualifier = _QUALIFIER.search(name)
+    if qualifier and (rest := name.replace(qualifier[0], "")) in _KNOWN and re.search("bid|ask|offer", rest):
+        return _Heading(rest, None, qualifier[0])
+    return _Heading(name)
+
+
+def _sided(headings: list[_Heading], labels: Sequence[Cell]) -> list[_Heading]:
+    """Where a chain repeats its headings, give the first of each to one side and the second to the other."""
+    bids = [i for i, heading in enumerate(headings) if heading.name in HEADINGS["bid"]]
+    if len(bids) != 2 or headings[bids[0]] != headings[bids[1]]:
+        return headings
+    named = [_SIDES[word] for cell in labels for word in re.findall(r"\b(?:call|put)s?\b", str(cell).lower())]
+    strike_between = any(heading.name in HEADINGS["strike"] for heading in headings[bids[0] : bids[1]])
+    types = sum(heading.name in HEADINGS["type"] for heading in headings)
+    asks = [i for i, heading in enumerate(headings) if heading.name in HEADINGS["ask"]]
+    has_halves = len(asks) != 2 or max(bids[0], asks[0]) < min(bids[1], asks[1])
+    if types == 1 or not has_halves or not (strike_between or len(set(named)) == 2):
+        return headings
+    order: tuple[OptionType, OptionType] = (
+        ("put", "call") if named[-2:] == ["put", "call"] else ("call", "put")
+    )
+    return [
+        heading._replace(side=order[heading in headings[:i]]) if headings.count(heading) == 2 else heading
+        for i, heading in enumerate(headings)
+    ]
+
+
+def _position(written: list[str], field: str, name: str) -> int:
+    found = [i for i, text in enumerate(written) if text == name] or [
+        i for i, text in enumerate(written) if squeezed(text) == squeezed(name)
+    ]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise Unsettled(
+            f"several columns are headed {shown(name)}: choose as in --column {field}={found[0] + 1}"
+        )
+    if re.fullmatch("[0-9]{1,4}", name) and 1 <= int(name) <= len(written):
+        return int(name) - 1
+    raise Unsettled(f"no column is headed {shown(name)}; there are {', '.join(map(shown, written[:40]))}")
+
+
+def _columns(
+    written: list[str], headings: list[_Heading], side: OptionType | None, picked: dict[str, int]
+) -> dict[str, int]:
+    columns = dict(picked)
+    # Choosing bid_eod chooses ask_eod and their sizes too.
+    qualifier = next((headings[picked[field]].qualifier for field in ("bid", "ask") if field in picked), None)
+    for field, names in HEADINGS.items():
+        found = [
+            i
+            for name in names
+            for i, heading in enumerate(headings)
+            if heading.name == name and heading.side in (None, side) and i not in picked.values()
+        ]
+        if field.startswith(("bid", "ask")):
+            found = [i for i in found if headings[i].qualifier == qualifier] or found
+        if field in picked or not found:
+            continue
+        rivals = found if field in ("bid", "ask") else [i for i in found if headings[i] == headings[found[0]]]
+        if len(rivals) > 1 and field in ("bid", "ask", "strike", "expiry"):
+            names = [written[i] for i in rivals]
+            choices = names if len(set(map(squeezed, names))) == len(names) else [str(i + 1) for i in rivals]
+            options = " or ".join(f"--column {shlex.quote(f'{field}={choice}')}" for choice in choices)
+            raise Unsettled(f"there are {len(rivals)} {field} columns: choose with {_printable(options)}")
+        columns[field] = found[0]
+    return columns
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)

@@ -1,0 +1,205 @@
+"""Reads the quotes in JSON: by the configured mapping, a vendor's preset, or else the keys' names."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from msgspec.structs import replace
+
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+from basketwatch.sources.decoding.decoder import decode_quotes, parse_message
+from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Preset
+from basketwatch.sources.decoding.spellings import TYPES, shown
+from basketwatch.sources.decoding.translator import MAPPED, NOT_A_QUOTE, Reading, Translator
+from basketwatch.sources.files.chains import drop_unreadable_times, mapped_columns
+from basketwatch.sources.files.columns import count_headings, find_layouts
+from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.options import FileOptions
+from basketwatch.sources.files.recording import arrivals
+from basketwatch.sources.files.rows import RowReader
+from basketwatch.sources.files.tables import Row
+
+_OWN_KEYS = {*Quote.__struct_fields__, MAPPED}
+_TRADE_KEYS = {"price", "last", "size", "quantity", "qty", "amount"}
+_VALUE_START = re.compile(r"[^\s,]")
+
+
+class JsonReader:
+    """Reads one file."""
+
+    def __init__(self, options: FileOptions, feed: FeedSettings, as_live: bool) -> None:
+        self._options, self._feed, self._as_live = options, feed, as_live
+        self._translators: dict[Preset | None, Translator] = {}
+
+    def lines(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
+        is_own = None if self._feed == FeedSettings() and self._options_add_nothing() else False
+        for number, text in lines:
+            try:
+                if is_own is None:
+                    is_own = _is_own_format(text)
+                entry = self._own_entry(number, text) if is_own else self._entry(number, _loads(text))
+            except InputError as error:
+                entry = Entry(number, [error])
+            yield entry
+
+    def _own_entry(self, line: int, text: str) -> Entry:
+        try:
+            return Entry(line, decode_quotes(text.encode()))
+        except InputError:
+            if self._as_live:
+                raise
+            return self._entry(line, _loads(text))
+
+    def document(self, text: str) -> Iterator[Entry]:
+        """Values that span lines. Raises json.JSONDecodeError."""
+        for line, start, value in _values(text, 0, 1):
+            entry = self._entry(line, value)
+            if isinstance(value, list) and len(value) == len(entry.readings):  # name each element's own line
+                for reading, (at, _, _) in zip(entry.readings, _values(text, start + 1, line), strict=False):
+                    yield Entry(at, [reading], is_row=True, preset=entry.preset)
+            else:
+                yield entry
+
+    def recording(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
+        """Messages are read as `run` would have read them; without a mapping, a vendor's are recognised."""
+        for line, content, received, topic, retained in arrivals(lines):
+            try:
+                if isinstance(content, bytes):
+                    entry = self._recorded(line, content, topic)
+                else:
+                    entry = Entry(line, [] if content is None else [content], feed_lost=content is None)
+            except InputError as error:
+                entry = Entry(line, [error])
+            entry.received, entry.retained = received, retained
+            yield entry
+
+    def _recorded(self, line: int, payload: bytes, topic: str) -> Entry:
+        if self._feed != FeedSettings():
+            return Entry(line, self._translated(None, parse_message(payload), topic))
+        try:
+            return Entry(line, decode_quotes(payload))
+        except InputError:
+            message = parse_message(payload)
+            if (preset := _vendor(message)) is None:
+                raise
+            return Entry(line, self._translated(preset, message, topic), preset=preset)
+
+    def _options_add_nothing(self) -> bool:
+        options = self._options
+        return not (
+            options.underlying or options.expiry or options.type or options.columns or options.coin_price
+        )
+
+    def _entry(self, line: int, message: object) -> Entry:
+        first = message[0] if isinstance(message, list) and message else message
+        is_own = isinstance(first, dict) and {"underlying", "type"} <= first.keys() <= _OWN_KEYS
+        preset = _vendor(message)
+        try:
+            if isinstance(first, dict) and first.get(MAPPED) is True:
+                return Entry(line, self._translated(None, message))
+            if self._feed.reshapes and not is_own and (preset is None or self._feed.preset in (None, preset)):
+                return Entry(line, self._translated(None, message))
+            if preset is not None:
+                return Entry(line, self._translated(preset, message), preset=preset)
+            return Entry(line, self._by_keys(line, list(_flattened(message, {}))))
+        except InputError as error:
+            return Entry(line, [error])
+
+    def _translated(
+        self, preset: Preset | None, message: object, topic: str = ""
+    ) -> list[Reading | InputError]:
+        if preset not in self._translators:
+            feed, options = self._feed, self._options
+            if preset is not None:
+                feed = replace(FeedSettings(rename=feed.rename) if feed.reshapes else feed, preset=preset)
+            defaults = Defaults(underlying=options.underlying, type=options.type, expiry=options.expiry)
+            self._translators[preset] = Translator(replace(feed, defaults=defaults))
+        translator = self._translators[preset]
+        readings: list[Reading | InputError] = []
+        for record, envelope in translator.records(message):
+            try:
+                readings.append(translator.read(record, envelope, topic))
+            except InputError as error:
+                readings.append(error)
+        return readings
+
+    def _by_keys(self, line: int, records: list[dict[str, Any]]) -> list[Reading | InputError]:
+        """The records as a table, with their keys for headings."""
+        header = list(dict.fromkeys(key for record in records for key in record))
+        chosen, units = mapped_columns(header, self._feed)
+        chosen |= {field: key for field, key in self._options.columns.items() if key in header}
+        layouts = find_layouts(header, (), chosen)
+        sides = {header[i] for layout in layouts for f, i in layout.columns.items() if f in ("bid", "ask")}
+        rows = [Row(line, [record.get(key) for key in header]) for record in records]
+        drop_unreadable_times(layouts, header, rows, self._options)
+        reader = RowReader(layouts, rows, None, self._options, units)
+        readings: list[Reading | InputError] = []
+        for record, row in zip(records, rows, strict=True):
+            try:
+                is_trade = record.keys() & _TRADE_KEYS and not record.keys() & sides
+                readings += [NOT_A_QUOTE] if is_trade else reader.read(row)
+            except InputError as error:
+                readings.append(error)
+        return readings
+
+
+def _values(text: str, position: int, line: int) -> Iterator[tuple[int, int, object]]:
+    """The line, the start and the value of each JSON value from `position`, which is on `line`."""
+    decoder = json.JSONDecoder()
+    counted = position
+    while start := _VALUE_START.search(text, position):
+        line += text.count("\n", counted, start.start())
+        counted = start.start()
+        value, position = decoder.raw_decode(text, counted)
+        yield line, counted, value
+
+
+def _loads(text: str) -> object:
+    """More lenient than a live feed's parser: Python and pandas write NaN for a missing side."""
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not JSON: {error.msg} (column {error.colno})") from None
+    except (RecursionError, ValueError):
+        raise InputError("this JSON nests too deep or holds too long a number") from None
+
+
+def _is_own_format(text: str) -> bool:
+    """Strictly ours, with no other key that would mean something, as `expiration` would."""
+    message = _loads(text)
+    try:
+        decode_quotes(text.encode())
+    except InputError:
+        return False
+    records: Any = message if isinstance(message, list) else [message]
+    return not count_headings(list({key for record in records for key in record} - _OWN_KEYS))
+
+
+def _vendor(message: object) -> Preset | None:
+    first = message[0] if isinstance(message, list) and message else message
+    if not isinstance(first, dict):
+        return None
+    if "ev" in first and first.keys() & {"sym", "status"}:
+        return "polygon"
+    is_summary = "instrument_name" in first and first.keys() & {"index_price", "estimated_delivery_price"}
+    return "deribit" if "jsonrpc" in first or is_summary else None
+
+
+def _flattened(value: object, shared: dict[str, Any], depth: int = 0) -> Iterator[dict[str, Any]]:
+    """The records in a value. Those inside a wrapper inherit its plain values, such as an underlying."""
+    if isinstance(value, list) and depth < 8:
+        for element in value:
+            yield from _flattened(element, shared, depth + 1)
+        return
+    if not isinstance(value, dict):
+        raise InputError(f"a quote must be an object, not {shown(value)}")
+    arrays = {key: v for key, v in value.items() if isinstance(v, list) and v and isinstance(v[0], dict)}
+    if not arrays or value.keys() & {"bid", "ask", "strike"}:
+        yield shared | value
+        return
+    plain = {key: v for key, v in value.items() if not isinstance(v, list | dict)}
+    for key, array in arrays.items():
+        kind = {"type": key} if key.lower() in TYPES else {}
+        yield from _flattened(array, shared | plain | kind, depth + 1)

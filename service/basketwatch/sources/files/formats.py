@@ -1,0 +1,78 @@
+"""Tells a file's format from its content, and hands it to that format's reader."""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from msgspec.structs import asdict, replace
+
+from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.files.chains import table_entries
+from basketwatch.sources.files.columns import count_headings
+from basketwatch.sources.files.documents import JsonReader
+from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.options import FileOptions
+from basketwatch.sources.files.recording import is_header
+from basketwatch.sources.files.tables import is_workbook, read_csv, read_workbook
+from basketwatch.sources.files.text import Source, located, name_of, open_bytes, text_lines
+
+_JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|$))')  # but not a heading such as [STRIKE]
+_JSON_NAME = re.compile(r"\.(json|jsonl|ndjson)(\.gz)?$", re.IGNORECASE)
+
+
+def read_entries(
+    path: Source, options: FileOptions, feed: FeedSettings, *, as_live: bool = False
+) -> Iterator[Entry]:
+    """JSON Lines and recordings are read lazily; other formats, whole.
+
+    With `as_live`, JSON Lines that begin in our own format are held to it, as `run` would hold them.
+    """
+    options = replace(options, **{k: getattr(options, k) or v for k, v in asdict(feed.defaults).items()})
+    with open_bytes(path) as source:
+        if is_workbook(path, source.peek(8)):
+            yield from table_entries(path, read_workbook(path, source.read(), options.sheet), options, feed)
+            return
+        lines = text_lines(path, source, options.encoding)
+        start = []
+        for line in lines:
+            start.append(line)
+            if line.strip():
+                break
+        else:
+            raise InputError(f"{name_of(path)}: the file is empty")
+        if _JSON_START.match(start[-1]) or _JSON_NAME.search(str(path)):
+            yield from _json_entries(path, start, lines, JsonReader(options, feed, as_live))
+        else:
+            yield from table_entries(path, [read_csv(path, [*start, *lines], count_headings)], options, feed)
+
+
+def _json_entries(path: Source, start: list[str], rest: Iterator[str], reader: JsonReader) -> Iterator[Entry]:
+    try:
+        is_recording = is_header(start[-1])
+    except InputError as error:
+        raise located(path, len(start), error) from None
+    if is_recording:
+        return reader.recording(_numbered(rest, len(start) + 1))
+    if _is_json(start[-1]):
+        return reader.lines(_numbered(chain(start, rest), 1))
+    lines = [*start, *rest]
+    try:
+        return iter(list(reader.document("".join(lines))))
+    except (ValueError, RecursionError) as error:
+        if sum(map(_is_json, lines[:20])) >= len(lines[:20]) / 2:
+            return reader.lines(_numbered(iter(lines), 1))  # JSON Lines whose first line is bad
+        cause = getattr(error, "msg", "it nests too deep or holds too long a number")
+        raise located(path, getattr(error, "lineno", len(start)), f"this is not JSON: {cause}") from None
+
+
+def _numbered(lines: Iterator[str], first: int) -> Iterator[tuple[int, str]]:
+    return ((number, line) for number, line in enumerate(lines, first) if not line.isspace() and line)
+
+
+def _is_json(line: str) -> bool:
+    try:
+        return isinstance(json.loads(line), dict | list)
+    except (ValueError, RecursionError):
+        return False

@@ -1,0 +1,71 @@
+"""Numbers as people write them. The decimal mark is one for a whole file, and its cells say which."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.spellings import is_blank, shown
+from basketwatch.sources.files.options import DecimalMark, Unsettled
+
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_CURRENCY = re.compile(r"(?:US|[RCA])?\$|[€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY|INR)\b")
+_GAP_IN_THOUSANDS = re.compile(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))")
+# Thousands come in threes, or in twos before the last three as in India's 1,07,458.
+_WHOLE = r"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{0}[0-9]{{3}})+|[1-9][0-9]?(?:{0}[0-9]{{2}})+{0}[0-9]{{3}})"
+_EXPONENT = r"(?:[eE][-+]?[0-9]{1,3})?"
+_WITH_POINT = re.compile(r"[-+]?(?=\.?[0-9])" + _WHOLE.format(",") + r"(?:\.[0-9]*)?" + _EXPONENT)
+_WITH_COMMA = re.compile(r"[-+]?(?=,?[0-9])" + _WHOLE.format(r"\.") + r"(?:,[0-9]+)?" + _EXPONENT)
+
+
+def decimal_mark(cells: Iterable[object], delimiter: str | None) -> DecimalMark | None:
+    """The mark that most of the telling cells use. None if 1,234 could be either."""
+    votes: Counter[DecimalMark] = Counter()
+    has_comma = False
+    for text in {_bare(cell) for cell in cells if isinstance(cell, str)}:
+        point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
+        has_comma = has_comma or (bool(comma) and "," in text)
+        if bool(point) != bool(comma):
+            votes["point" if point else "comma"] += 1
+    if votes:
+        return "point" if votes["point"] >= votes["comma"] else "comma"
+    return None if has_comma or delimiter == ";" else "point"
+
+
+def parse_number(what: str, cell: object, mark: DecimalMark | None) -> float | None:
+    """None for a cell that is empty or says so."""
+    if mark == "point" and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+        return float(cell)
+    if is_blank(cell):
+        return None
+    if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e300:
+        return float(cell)
+    if isinstance(cell, str):
+        text = _bare(cell)
+        point = comma = None
+        if mark != "comma" and _WITH_POINT.fullmatch(text):
+            point = float(text.replace(",", ""))
+        if mark != "point" and _WITH_COMMA.fullmatch(text):
+            comma = float(text.replace(".", "").replace(",", "."))
+        if point is not None and comma is not None and point != comma:
+            raise Unsettled(
+                f"{what} {shown(cell)} could be {point:.12g} or {comma:.12g}: "
+                "give --decimal point or --decimal comma"
+            )
+        if point is not None or comma is not None:
+            return comma if point is None else point
+        if is_blank(text):  # an accountant's "$ -"
+            return None
+        if _WITH_POINT.fullmatch(text) or _WITH_COMMA.fullmatch(text):
+            raise InputError(f"{what} is {shown(cell)}, but this file's decimal mark is a {mark}")
+    raise InputError(f"{what} must be a number, not {shown(cell)}")
+
+
+def _bare(cell: str) -> str:
+    """Without currency, spaces between thousands, or an accountant's way of writing a minus."""
+    if _PLAIN.fullmatch(cell):
+        return cell
+    text = _GAP_IN_THOUSANDS.sub("", _CURRENCY.sub("", cell)).replace("−", "-").strip().removeprefix("'")
+    if text.startswith("(") and text.endswith(")"):
+        return "-" + text[1:-1].strip()
+    return "-" + text[:-1] if text.endswith("-") else text

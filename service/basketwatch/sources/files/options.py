@@ -1,0 +1,44 @@
+"""What the user says about a file, where the file itself does not."""
+
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import force_setattr
+
+from basketwatch.market.contract import ContractType
+from basketwatch.market.errors import InputError
+from basketwatch.market.times import as_date
+from basketwatch.sources.decoding.spellings import DateOrder
+
+DecimalMark = Literal["point", "comma"]
+
+
+class FileOptions(Struct, frozen=True, kw_only=True):
+    underlying: str | None = None
+    """For rows that name none, like `expiry` and `type`."""
+    expiry: date | None = None
+    type: ContractType | None = None
+    columns: dict[str, str] = {}
+    """The heading, or the position from 1, of the column that holds a field."""
+    quote_date: date | None = None
+    """The day to take from a file that holds several."""
+    coin_price: float | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    keep_last: bool = False
+    """Take the last row for each contract, even if the file looks like several chains run together."""
+    skip_bad_rows: bool = False
+    underlyings: frozenset[str] = frozenset()
+    """The books' names, which a table may write in another case."""
+
+    def __post_init__(self) -> None:
+        for field in ("expiry", "quote_date"):
+            if (day := getattr(self, field)) is not None:
+                force_setattr(self, field, as_date(field, day))
+
+
+class Unsettled(InputError):
+    """The file leaves something open that an option must settle. Skipping rows does not get round it."""

@@ -1,0 +1,198 @@
+"""Files as one snapshot of the market, for `bounds` and `init`, with an account of every row."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import date
+from typing import NamedTuple
+from unicodedata import normalize
+
+from msgspec import Struct, field
+
+from basketwatch.market.contract import Contract
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+from basketwatch.market.times import DAY, day_of, parse_time
+from basketwatch.sources.decoding.coin import CoinQuote, newest_prices
+from basketwatch.sources.decoding.mapping import FeedSettings, Preset
+from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.formats import read_entries
+from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.text import Source, located, name_of
+
+_EMPTY = "with neither a bid nor an ask"
+_REPLACED = "replaced by a later quote on the same contract"
+
+
+class Tally(Struct):
+    """What became of one file's quotes."""
+
+    name: str
+    rows: int = 0
+    used: int = 0
+    crossed: int = 0
+    unused: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = {}
+    has_effect: bool = False
+
+    def skip(self, reason: str, example: str) -> None:
+        self.unused[reason] += 1
+        self.examples.setdefault(reason, example)
+
+    def reasons(self) -> list[str]:
+        return [
+            f"{count:,} {why} (first at {self.examples[why]})" for why, count in self.unused.most_common()
+        ]
+
+    def report(self) -> list[str]:
+        total = self.used + self.unused.total()
+        unit = "rows" if total == self.rows else f"quotes in {self.rows:,} rows" if self.rows else "quotes"
+        crossed = [f"{self.crossed:,} of those used are crossed, and will be excluded"] * bool(self.crossed)
+        details = (f"  {line}" for line in self.reasons() + crossed)
+        return [f"{self.name}: used {self.used:,} of {total:,} {unit}", *details]
+
+
+class QuoteFiles(Struct, frozen=True):
+    quotes: list[Quote]
+    """The last quote on each contract, unless that withdrew it. Crossed ones are among them."""
+    tallies: list[Tally]
+    presets: set[Preset]
+    """The vendors' formats that were recognised without being configured."""
+    coin_prices: dict[tuple[str, date | None], float]
+    """The price at which each underlying's premiums were converted, by expiry."""
+    quote_date: date | None
+    """The day of the quotes, if a column gives it."""
+
+    def report(self) -> list[str]:
+        """Lines that say how many rows were used, and why the others were not."""
+        prices = sorted({(coin, price) for (coin, _), price in self.coin_prices.items()})
+        converted = [f"premiums in {coin} were converted at {price:,.10g}" for coin, price in prices]
+        warnings = [f"warning: {doubt}" for doubt in self._doubts()]
+        return [line for tally in self.tallies for line in tally.report()] + converted + warnings
+
+    def _doubts(self) -> Iterator[str]:
+        spellings: dict[str, list[str]] = {}
+        for name in sorted({quote.underlying for quote in self.quotes}):
+            spellings.setdefault(normalize("NFKC", name).casefold().strip(" ."), []).append(name)
+        for names in spellings.values():
+            if len(names) > 1:
+                yield f"{' and '.join(map(ascii, names))} are taken as different underlyings"
+        times = [parse_time(ts) for ts in {quote.ts for quote in self.quotes} if ts is not None]
+        if times and max(times) - min(times) >= DAY / 2:
+            first, last = day_of(min(times)), day_of(max(times))
+            yield f"the quotes were made from {first} to {last}, so they may never have stood together"
+
+
+class _Held(NamedTuple):
+    quote: Quote
+    reading: Quote | CoinQuote
+    tally: Tally
+    entry: Entry
+
+
+def read_quotes(paths: Iterable[Source], options: FileOptions, feed: FeedSettings) -> QuoteFiles:
+    """Later quotes replace earlier ones, within a file and from one file to the next."""
+    snapshot = _Snapshot(options)
+    for path in paths:
+        snapshot.add(path, read_entries(path, options, feed))
+    return snapshot.finish()
+
+
+class _Snapshot:
+    def __init__(self, options: FileOptions) -> None:
+        self._options = options
+        self._held: dict[tuple[date | None, Contract], _Held] = {}
+        self._tallies: list[Tally] = []
+        self._presets: set[Preset] = set()
+        self._days: set[date] = set()
+        self._repeats: list[tuple[_Held, _Held]] = []
+
+    def add(self, path: Source, entries: Iterable[Entry]) -> None:
+        tally = Tally(name_of(path))
+        self._tallies.append(tally)
+        self._repeats = []
+        after_gap = False
+        for entry in entries:
+            tally.rows += entry.is_row
+            self._presets.update(filter(None, [entry.preset]))
+            self._days.update(filter(None, [entry.quote_date]))
+            after_gap = after_gap or entry.feed_lost
+            for position, reading in enumerate(entry.readings, 1):
+                if isinstance(reading, str):
+                    tally.skip(reading, entry.place)
+                elif isinstance(reading, InputError):
+                    place = entry.place + f", quote {position}" * (len(entry.readings) > 1)
+                    # A recording keeps what the feed sent, and `run` would have gone on too.
+                    may_skip = self._options.skip_bad_rows or entry.received is not None
+                    if isinstance(reading, Unsettled) or not may_skip:
+                        raise located(path, place, reading)
+                    tally.skip("malformed", f"{place}: {reading}")
+                else:
+                    if after_gap:  # a gap that nothing follows leaves the last market that was seen
+                        self._void(tally)
+                        after_gap = False
+                    quote = reading if isinstance(reading, Quote) else reading.quote
+                    self._hold(_Held(quote, reading, tally, entry))
+        self._check_one_chain(path, tally)
+
+    def _hold(self, new: _Held) -> None:
+        key = (None if new.quote.type == "spot" else new.quote.expiry, new.quote.contract)
+        old = self._held.get(key)
+        if not new.quote.withdrawn or (old is not None and not old.quote.withdrawn):
+            new.tally.has_effect = True
+        if old is not None:
+            times = [parse_time(held.quote.ts) for held in (old, new) if held.quote.ts is not None]
+            if len(times) == 2 and times[1] < times[0]:
+                old, new = new, old
+            old.tally.skip(_EMPTY if old.quote.withdrawn else _REPLACED, old.entry.place)
+            is_one_table = old.entry is new.entry or (old.tally is new.tally and new.entry.is_row)
+            if is_one_table and len(set(times)) < 2 and old.quote != new.quote:
+                self._repeats.append((old, new))
+        self._held[key] = new
+
+    def _void(self, tally: Tally) -> None:
+        for key in [key for key, held in self._held.items() if held.tally is tally]:
+            tally.skip("from before a gap in the feed", self._held.pop(key).entry.place)
+
+    def _check_one_chain(self, path: Source, tally: Tally) -> None:
+        """A few repeats are corrections. Many are several expiries, days or underlyings run together."""
+        repeated = len({(old.quote.expiry, old.quote.contract) for old, _ in self._repeats})
+        contracts = sum(held.tally is tally for held in self._held.values())
+        if repeated >= max(3, contracts / 4) and not self._options.keep_last:
+            old, new = self._repeats[0]
+            raise located(
+                path,
+                new.entry.place,
+                f"{new.quote.contract} was quoted at {old.entry.place} already, and {repeated - 1:,} more "
+                "contracts repeat, as if the file mixed expiries, days or underlyings: name the column that "
+                "tells them apart, as in --column expiry=HEADING, or give --keep-last",
+            )
+
+    def finish(self) -> QuoteFiles:
+        held = self._held.values()
+        prices = newest_prices(h.reading for h in held if isinstance(h.reading, CoinQuote))
+        quotes = []
+        used_prices = {}
+        for quote, reading, tally, entry in held:
+            if quote.withdrawn:
+                tally.skip(_EMPTY, entry.place)
+                continue
+            if isinstance(reading, CoinQuote):
+                try:
+                    quote = reading.at(prices.get(reading.chain))
+                except InputError as error:
+                    raise located(tally.name, entry.place, error) from None
+                used_prices[reading.chain] = prices[reading.chain]
+            quotes.append(quote)
+            tally.used += 1
+            tally.crossed += quote.crossed
+        for tally in self._tallies:
+            if not (tally.has_effect and quotes):
+                raise InputError(f"{tally.name}: no usable quote: {_why_none(tally)}")
+        return QuoteFiles(quotes, self._tallies, self._presets, used_prices, max(self._days, default=None))
+
+
+def _why_none(tally: Tally) -> str:
+    if tally.unused.keys() == {_EMPTY}:
+        count = tally.unused[_EMPTY]
+        return f"none of its {count:,} has a bid or an ask above 0. Was it saved while the market was closed?"
+    return "; ".join(tally.reasons()) or "the file holds none"

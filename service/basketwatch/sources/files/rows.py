@@ -1,0 +1,222 @@
+"""Reads the quotes in a table's rows, once its columns are known."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import lru_cache
+
+from basketwatch.market.contract import ContractType
+from basketwatch.market.errors import InputError
+from basketwatch.market.quote import Quote
+from basketwatch.market.times import Timestamp, parse_time
+from basketwatch.sources.decoding.coin import CoinQuote
+from basketwatch.sources.decoding.spellings import (
+    TYPES,
+    AmbiguousDate,
+    date_order_shown_by,
+    is_given,
+    parse_date,
+    parse_type,
+    shown,
+)
+from basketwatch.sources.decoding.symbols import Symbol, parse_symbol
+from basketwatch.sources.decoding.translator import NOT_AN_OPTION, Reading
+from basketwatch.sources.decoding.units import Units
+from basketwatch.sources.files.columns import Layout
+from basketwatch.sources.files.numbers import decimal_mark, parse_number
+from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.tables import Row
+
+_NUMERIC = ("strike", "bid", "ask", "bid_size", "ask_size", "coin_price")
+_CLOCK = re.compile(
+    r"(.+?)[T ,]+([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})([.,][0-9]+)?)?"
+    r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9:]{2,5})?",
+    re.IGNORECASE,
+)
+_LIKE_A_CONTRACT = re.compile(r"(?=.{13}).*[0-9]{5}.*")  # longer than an ISIN
+_MOST_IN_COIN = 20
+"""A chain on bitcoin or ether with no premium above this is not priced in dollars."""
+
+
+class RowReader:
+    """Looks over all the rows first, because one cell can settle how the others are written."""
+
+    def __init__(
+        self,
+        layouts: list[Layout],
+        rows: Sequence[Row],
+        delimiter: str | None,
+        options: FileOptions,
+        units: Units,
+    ) -> None:
+        self._layouts, self._rows, self._options, self._units = layouts, rows, options, units
+        self._mark = options.decimal or decimal_mark(self._cells(*_NUMERIC), delimiter)
+        dates = {cell for cell in self._cells("expiry", "quote_date", "ts") if isinstance(cell, str)}
+        orders = Counter(filter(None, map(date_order_shown_by, sorted(dates))))
+        self._order = options.date_order or max(orders, key=orders.__getitem__, default=None)
+        self._spellings = _by_casefold(options.underlyings)
+        self._in_coin: bool | None = None
+        self._marks_with_minus_one: bool | None = None
+
+    def read(self, row: Row, heading: ContractType | None = None) -> list[Reading]:
+        """One reading for each layout. `heading` is the type that a title over the row gives."""
+        return [self._reading(_fields(row, layout), layout.type or heading) for layout in self._layouts]
+
+    def quote_date(self, row: Row) -> date | None:
+        layout = self._layouts[0]
+        cell = _fields(row, layout).get("quote_date") if "quote_date" in layout.columns else None
+        return None if cell is None else self._date("the quote date", cell)
+
+    def _cells(self, *fields: str) -> Iterator[object]:
+        columns = {layout.columns[f] for layout in self._layouts for f in fields if f in layout.columns}
+        return (row.cells[i] for row in self._rows for i in columns if i < len(row.cells))
+
+    def _reading(self, cells: dict[str, object], kind: ContractType | None) -> Reading:
+        symbol = _symbol(cells)
+        strike = self._number("strike", cells)
+        if symbol is not None:
+            _check_agreement(symbol, strike, cells.get("type"))
+            underlying, kind, strike = symbol.root, symbol.type, symbol.strike
+            expiry: date | None = symbol.expiry
+        else:
+            kind = parse_type(cells["type"]) if "type" in cells else kind or self._options.type
+            if kind is None and strike is None and "symbol" in cells:
+                return NOT_AN_OPTION
+            if (
+                len(self._layouts) > 1
+                and not cells.keys() & {"bid", "ask", "symbol"}
+                and (strike is None or "symbol" in self._layouts[0].columns)
+            ):
+                return "not listed on that side of the chain"
+            if kind is None:
+                raise self._lacks("type", "the row does not say whether it is a call or a put")
+            underlying = self._underlying(cells)
+            expiry = self._date("expiry", cells["expiry"]) if "expiry" in cells else self._options.expiry
+        bid, ask = self._number("bid", cells), self._number("ask", cells)
+        if kind in ("forward", "spot"):
+            strike, expiry = strike or None, None if kind == "spot" else expiry
+            if -1 in (bid, ask) and (self._minus_one_is_blank() or (bid or 0) > 0):
+                bid, ask = None if bid == -1 else bid, None if ask == -1 else ask
+        bid_size, ask_size = (
+            None if (size := self._number(field, cells)) == -1 else size for field in ("bid_size", "ask_size")
+        )
+        ts = self._timestamp(cells["ts"]) if "ts" in cells else None
+        quote = self._units.convert(Quote(underlying, kind, strike, bid, ask, bid_size, ask_size, expiry, ts))
+        if strike is not None and (self._options.coin_price or self._priced_in_coin(symbol)):
+            return self._coin_quote(quote, cells)
+        return quote
+
+    def _underlying(self, cells: dict[str, object]) -> str:
+        name = cells.get("underlying", self._options.underlying)
+        if name is cells.get("symbol") and _LIKE_A_CONTRACT.fullmatch(str(name)):
+            if self._options.underlying is None:
+                raise Unsettled(f"{shown(name)} is a symbol of no known kind: give --underlying")
+            name = self._options.underlying
+        if name is None:
+            raise self._lacks("underlying", "the row names no underlying")
+        if isinstance(name, bool) or not isinstance(name, str | int):
+            raise InputError(f"underlying must be a name, not {shown(name)}")
+        name = str(name).strip()
+        return name if name in self._options.underlyings else self._spellings.get(name.casefold(), name)
+
+    def _lacks(self, field: str, cause: str) -> InputError:
+        if field in self._layouts[0].columns:
+            return InputError(cause)
+        return Unsettled(f"{cause}: give --{field}, or --column {field}=HEADING")
+
+    def _number(self, field: str, cells: dict[str, object]) -> float | None:
+        return parse_number(field, cells[field], self._mark) if field in cells else None
+
+    def _date(self, what: str, cell: object) -> date:
+        try:
+            return parse_date(what, cell, self._order)
+        except AmbiguousDate as error:
+            raise Unsettled(f"{what} {error}: give --date-order dmy or --date-order mdy") from None
+
+    def _timestamp(self, cell: object) -> Timestamp:
+        """A time without a zone is taken for UTC, which keeps the order and the gaps of a file's quotes."""
+        if not isinstance(cell, str):
+            if isinstance(cell, bool) or not isinstance(cell, int | float):
+                raise InputError(f"ts must be a time, not {shown(cell)}")
+            return cell
+        clock = _CLOCK.fullmatch(cell) if len(cell) <= 64 else None
+        if clock is None:
+            if re.fullmatch("[0-9]{1,20}", cell):
+                return int(cell)
+            if re.fullmatch("[0-9]{9,16}[.,][0-9]+", cell):
+                return float(cell.replace(",", "."))
+            return f"{self._date('ts', cell)}T00:00:00Z"
+        day, hour, minute, second, fraction, half, zone = clock.groups("")
+        hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+        zone = "Z" if not zone or zone.isalpha() else zone + ":00" * (len(zone) == 3)
+        ts = (
+            f"{self._date('ts', day)}T{hours:02d}:{minute}:{second or '00'}{fraction.replace(',', '.')}{zone}"
+        )
+        parse_time(ts)
+        return ts
+
+    def _minus_one_is_blank(self) -> bool:
+        """A forward can trade at -1, so that is a missing side only if the file's options use it so."""
+        if self._marks_with_minus_one is None:
+            self._marks_with_minus_one = any(
+                "strike" in cells and re.fullmatch(r"-1([.,]0*)?", str(cells.get(side)))
+                for cells in (_fields(row, layout) for row in self._rows for layout in self._layouts)
+                for side in ("bid", "ask")
+            )
+        return self._marks_with_minus_one
+
+    def _priced_in_coin(self, symbol: Symbol | None) -> bool:
+        if symbol is None or symbol.settles_in != symbol.root:
+            return False
+        if self._in_coin is None:
+            self._in_coin = not any(
+                self._exceeds_coin(cells) for cells in (_fields(row, self._layouts[0]) for row in self._rows)
+            )
+        return self._in_coin
+
+    def _exceeds_coin(self, cells: dict[str, object]) -> bool:
+        try:
+            symbol = _symbol(cells)
+            premium = max(self._number("bid", cells) or 0, self._number("ask", cells) or 0)
+        except InputError:  # reported when the row's turn comes
+            return False
+        return symbol is not None and symbol.settles_in == symbol.root and premium > _MOST_IN_COIN
+
+    def _coin_quote(self, quote: Quote, cells: dict[str, object]) -> CoinQuote:
+        if quote.withdrawn:
+            return CoinQuote(quote, None)
+        price = self._options.coin_price or self._number("coin_price", cells)
+        if price is None and "coin_price" not in self._layouts[0].columns:
+            raise Unsettled(
+                "premiums seem to be in coin: give its price with --coin-price (1 if they are not)"
+            )
+        return CoinQuote(quote, price)
+
+
+@lru_cache(maxsize=1)
+def _by_casefold(names: frozenset[str]) -> dict[str, str]:
+    """Less those that only their case tells apart."""
+    counts = Counter(name.casefold() for name in names)
+    return {name.casefold(): name for name in names if counts[name.casefold()] == 1}
+
+
+def _fields(row: Row, layout: Layout) -> dict[str, object]:
+    """The row's cells by field, less the blank ones."""
+    cells = row.cells
+    return {
+        field: cells[i] for field, i in layout.columns.items() if i < len(cells) and is_given(field, cells[i])
+    }
+
+
+def _symbol(cells: dict[str, object]) -> Symbol | None:
+    text = cells.get("symbol", None if "type" in cells else cells.get("underlying"))
+    return parse_symbol(text) if isinstance(text, str) else None
+
+
+def _check_agreement(symbol: Symbol, strike: float | None, kind: object) -> None:
+    """Some vendors write the strike in thousandths, as the symbol does."""
+    if strike is not None and min(abs(strike - symbol.strike), abs(strike / 1000 - symbol.strike)) > 1e-3:
+        raise InputError(f"the strike is {strike:.12g}, but the symbol's is {symbol.strike:.12g}")
+    if TYPES.get(str(kind).strip().lower(), symbol.type) != symbol.type:
+        raise InputError(f"the type is {shown(kind)}, but the symbol is a {symbol.type}'s")

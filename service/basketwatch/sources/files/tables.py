@@ -1,0 +1,107 @@
+"""CSV and xlsx files as rows of cells. What the cells mean is decided elsewhere."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from itertools import islice
+from typing import NamedTuple
+
+from basketwatch.market.errors import InputError
+from basketwatch.sources.files.text import Source, located, name_of
+
+Cell = str | float | None
+"""Text as it was written, or a number that the format itself says is one."""
+HEADER_WITHIN = 100
+"""How many rows of titles and notes may come before the header."""
+_DELIMITERS = ",;\t|"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[Cell]
+
+
+class Table(NamedTuple):
+    rows: list[Row]
+    """Those that are not empty."""
+    delimiter: str | None = None
+    sheet: str | None = None
+
+
+def is_workbook(path: Source, start: bytes) -> bool:
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name_of(path)}: this is an old or locked Excel file; save it as xlsx or CSV")
+    if start.startswith(b"PAR1"):
+        raise InputError(f"{name_of(path)}: this is a Parquet file; save it as CSV")
+    return start.startswith(b"PK\x03\x04")
+
+
+def read_csv(path: Source, lines: list[str], headings: Callable[[Sequence[Cell]], int]) -> Table:
+    """Split at the delimiter under which some row has the most `headings`, and then the most cells."""
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        try:
+            rows = [next(csv.reader([line], delimiter=delimiter), []) for line in lines[:HEADER_WITHIN]]
+        except csv.Error:
+            return 0, 0
+        return max(((headings(row), len(row)) for row in rows if len(row) > 1), default=(0, 0))
+
+    if lines and (declared := re.fullmatch(r'"?sep=([^\s"]|\t)"?\s*', lines[0], re.IGNORECASE)):  # Excel's
+        delimiter, lines = declared[1], ["", *lines[1:]]
+    else:
+        delimiter = max(_DELIMITERS, key=merit)
+    return Table(list(_split(path, lines, delimiter)), delimiter)
+
+
+def _split(path: Source, lines: list[str], delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for written in reader:
+            cells = [_unwrapped(cell.strip()) for cell in written]
+            if reader.line_num > line and "".join(lines[line - 1 : reader.line_num]).count('"') % 2:
+                raise located(path, line, "a quotation mark is never closed")
+            if any(cells):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise located(path, line, f"this is not CSV: {error}") from None
+
+
+def _unwrapped(cell: str) -> str:
+    """Exports write ="007" to keep a spreadsheet from reformatting a value."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removesuffix("\x1a")
+
+
+def read_workbook(path: Source, content: bytes, sheet: str | None) -> list[Table]:
+    """The sheet that is named, or else all that are visible."""
+    import openpyxl  # slow to import, and seldom needed
+
+    tables = []
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles that it would lose on saving
+            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for page in workbook.worksheets:
+                if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
+                    page.reset_dimensions()  # some writers state them wrongly
+                    values = enumerate(page.iter_rows(values_only=True), 1)
+                    rows = (Row(line, [_cell(value) for value in row]) for line, row in values)
+                    filled = [row for row in rows if any(cell not in (None, "") for cell in row.cells)]
+                    tables.append(Table(filled, sheet=page.title))
+    except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
+        raise InputError(f"{name_of(path)}: this is no readable xlsx workbook ({error!r:.100})") from None
+    if not tables:
+        names = ", ".join(map(repr, islice(workbook.sheetnames, 20)))
+        raise InputError(f"{name_of(path)}: there is no sheet {sheet!r}, only {names}")
+    return tables
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, date):
+        return value.isoformat()
+    if value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
+        return value
+    return str(value).strip()

@@ -1,0 +1,83 @@
+"""Checking that a portfolio never pays less than 0, without solving for any bound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from basketwatch.bounds.lowest.exact import MAX_BRANCHED_KINKS, branches, lowest_apart, lowest_by_enumeration
+from basketwatch.bounds.lowest.milp import Lowest, lowest_by_milp
+from basketwatch.bounds.payoff import Payoff
+from basketwatch.bounds.space import Claims, Space
+from basketwatch.bounds.tolerances import ROUNDING
+from basketwatch.market.book import Book
+from basketwatch.market.portfolio import Portfolio
+
+MAX_RANGE_KINKS = 60
+RANGE_NODES = 200
+
+
+def space_of(book: Book, portfolio: Portfolio) -> Space:
+    """The assets that it involves."""
+    underlyings = dict.fromkeys(leg.underlying for leg in portfolio.legs)
+    assets = dict.fromkeys(asset for underlying in underlyings for asset in book.weights(underlying))
+    return Space(book, assets or list(book.assets)[:1])
+
+
+def payoff_of(book: Book, portfolio: Portfolio, space: Space | None = None) -> Payoff:
+    legs, space = portfolio.legs, space or space_of(book, portfolio)
+    delivery = sum(leg.quantity * leg.price for leg in legs if leg.type == "forward")
+    claims = Claims.of(space, [leg.contract for leg in legs])
+    return Payoff.of(space, claims, np.array([leg.quantity for leg in legs]), portfolio.cash - delivery)
+
+
+def lowest_without_milp(payoff: Payoff) -> Lowest | None:
+    """A proof that the payoff is never negative, or else its lowest point; None if neither is cheap."""
+    payoff = payoff.trimmed()
+    if (floor := _floor_by_parts(payoff, above_range=False)) >= -ROUNDING * payoff.size:
+        return Lowest(floor, np.empty((0, len(payoff.low))), exact=False)
+    return lowest_by_enumeration(payoff)
+
+
+def lowest(payoff: Payoff) -> Lowest:
+    return lowest_without_milp(payoff) or lowest_by_milp(payoff.trimmed(), None, lambda: False, 2**31 - 1)
+
+
+def holds_above_range(payoff: Payoff) -> bool:
+    """True only if it is proven not to be negative however far prices rise."""
+    rounding = ROUNDING * payoff.size
+    if _floor_by_parts(payoff, above_range=True) >= -rounding:
+        return True
+    if not (payoff.bends[payoff.linking] > 0).any() and payoff.linking.sum() <= MAX_BRANCHED_KINKS:
+        return False  # that floor was exact
+    # Most portfolios that fail do so far out along an edge of the box, which is quick to try.
+    reaches = np.array([0.0, 1.0, 100.0])[np.random.default_rng(0).integers(3, size=(100, len(payoff.low)))]
+    far_out = payoff.at(payoff.low + reaches * (payoff.high - payoff.low))
+    if far_out.min() < -100 * rounding or len(payoff.bends) > MAX_RANGE_KINKS:
+        return False
+    cone = payoff.cone().trimmed()
+    found = lowest_by_enumeration(cone) or lowest_by_milp(cone, None, lambda: False, RANGE_NODES)
+    return bool(found.floor >= -rounding)
+
+
+def _floor_by_parts(payoff: Payoff, *, above_range: bool) -> float:
+    """A floor found asset by asset, which is all that an index's portfolios need.
+
+    A convex kink lies above both its straight pieces, and a concave one is the lesser of them.
+    """
+    if payoff.linking.sum() > MAX_BRANCHED_KINKS:
+        return -np.inf
+    return min(
+        max(_floor_apart(part, above_range) for part in branches(branch, branch.linking))
+        for branch in branches(payoff, payoff.linking & (payoff.bends < 0))
+    )
+
+
+def _floor_apart(payoff: Payoff, above_range: bool) -> float:
+    if above_range:
+        last_slopes = payoff.slope + payoff.bends @ payoff.normals
+        if (last_slopes * (payoff.high - payoff.low) < -ROUNDING * payoff.size).any():
+            return -np.inf
+        last_kinks = (payoff.normals * payoff.strikes[:, None]).max(axis=0, initial=-np.inf)
+        payoff = replace(payoff, high=np.maximum(payoff.high, last_kinks))
+    payoff = payoff.trimmed()
+    return payoff.at(lowest_apart(payoff)[None]).item()

@@ -1,0 +1,55 @@
+"""What users have stored must open in every later release. These samples are frozen: add, never edit."""
+
+import sqlite3
+import zlib
+from contextlib import closing
+from datetime import date
+
+from prometheus_client import CollectorRegistry
+
+from basketwatch.market.quote import Quote
+from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
+from basketwatch.sinks.outbox import Outbox
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.files import FileOptions, read_messages
+
+STATE_1 = """
+CREATE TABLE pending (number INTEGER PRIMARY KEY, kind TEXT, key BLOB, body BLOB, crc INTEGER);
+CREATE INDEX pending_by_kind ON pending (kind, number);
+CREATE TABLE open_alerts (id TEXT PRIMARY KEY, body BLOB);
+PRAGMA user_version = 1;
+"""
+KEY_1 = b"pair/-/SUM/call/200.0"
+BREACH_1 = b"""{"type":"basketwatch.breach.v1","specversion":"1.0","id":"a1-0","source":"/basketwatch",
+"subject":"pair/-/SUM/call/200.0","time":"2027-01-05T14:30:02.000000Z","datacontenttype":"application/json",
+"data":{"book":"pair","expiry":null,"discount":1.0,"seq":3,"state":"opened","reason":null,"edge":1.0,
+"size":null,"profit":null,"depends_on_range":false,"early_assignment":false,"portfolio":{"cash":0.0,
+"legs":[{"underlying":"A","type":"call","strike":200.0,"quantity":1.0,"price":11.0}]},"breach_id":"a1",
+"underlying":"SUM","type":"call","strike":200.0,"side":"upper","quote":12.0,"quote_ts":null,"bound":11.0}}"""
+
+RECORDING_1 = """{"basketwatch_recording":1}
+{"received":"1970-01-01T00:00:07.000000Z","topic":"q","retained":true,"message":\
+{"underlying":"A","type":"put","strike":9,"ask":1.5,"expiry":"2027-05-14"}}
+{"received":"1970-01-01T00:00:08.000000Z","feed_lost":true}
+"""
+
+
+def test_state_directory_format_1(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "outbox.sqlite")) as db, db:
+        db.executescript(STATE_1)
+        row = (KEY_1, BREACH_1, zlib.crc32(KEY_1 + BREACH_1))
+        db.execute("INSERT INTO pending VALUES (4, 'breach', ?, ?, ?)", row)
+        db.execute("INSERT INTO open_alerts VALUES ('a1', ?)", [BREACH_1])
+    with closing(Outbox(tmp_path, DeliveryMetrics(CollectorRegistry()))) as outbox:
+        assert [row.record for row in outbox.head("breach", 10)] == [(KEY_1, BREACH_1)]
+        assert [(event.data.breach_id, event.data.edge) for event in outbox.left_open] == [("a1", 1)]
+
+
+def test_recording_format_1(tmp_path):
+    path, errors = tmp_path / "day.jsonl", []
+    path.write_text(RECORDING_1)
+    *_, quotes, gap = read_messages(path, FileOptions(), FeedSettings(), errors.append)
+    assert errors == []
+    assert (quotes.received, quotes.retained) == (7 * 10**9, True)
+    assert list(quotes.quotes) == [Quote("A", "put", 9, ask=1.5, expiry=date(2027, 5, 14))]
+    assert (gap.received, gap.feed_lost) == (8 * 10**9, True)

@@ -1,0 +1,131 @@
+import json
+import random
+import sqlite3
+from contextlib import closing
+
+import pytest
+from prometheus_client import CollectorRegistry
+
+from basketwatch.market.events import ConflictData, ConflictEvent
+from basketwatch.market.portfolio import Portfolio
+from basketwatch.monitor.alerts.life import closing as closing_event
+from basketwatch.sinks import outbox as outbox_module
+from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
+from basketwatch.sinks.outbox import Outbox
+
+
+def opened(number):
+    figures = dict.fromkeys(("size", "profit", "expiry")) | {"edge": 1.0, "discount": 1.0, "seq": number}
+    data = ConflictData(
+        **figures,
+        book="b",
+        state="opened",
+        depends_on_range=False,
+        early_assignment=False,
+        portfolio=Portfolio(0.0, ()),
+        conflict_id=f"c{number}",
+        underlyings=("A" * 2000,),
+        excluded=(),
+    )
+    return ConflictEvent(id=f"e{number}", subject="b", time="2026-01-05T14:30:00Z", data=data)
+
+
+class Box(Outbox):
+    def __init__(self, folder):
+        self.registry = CollectorRegistry()
+        super().__init__(folder, DeliveryMetrics(self.registry))
+
+    def metric(self, name, **labels):
+        return self.registry.get_sample_value(f"basketwatch_{name}", labels)
+
+    def take(self, limit=1000):
+        rows = self.head("conflict", limit)
+        if rows:
+            self.remove(rows[-1])
+        return [json.loads(row.record.body)["id"] for row in rows]
+
+    def drain(self):
+        return [event for batch in iter(self.take, []) for event in batch]
+
+    def fill_disk(self, full=True):
+        """SQLite then answers SQLITE_FULL to any write that needs a new page."""
+        self._state._db.execute(f"PRAGMA max_page_count = {1 if full else 10**6}")
+
+
+@pytest.fixture(autouse=True)
+def retry_at_once(monkeypatch):
+    monkeypatch.setattr(outbox_module, "_RETRY_INTERVAL", 0)
+
+
+def test_pending_events_and_open_alerts_outlive_the_process(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        box.add([opened(1), opened(2), closing_event(opened(1), "repriced", 0, 3)])
+        assert box.take(1) == ["e1"]
+    with closing(Box(tmp_path)) as box:
+        assert box.left_open == [opened(2)]
+        box.add([opened(3)])
+        assert (box.pending("conflict"), box.pending("breach")) == (3, 0)
+        assert box.drain() == ["e2", "c1-resolved", "e3"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_order_and_counts_hold_while_the_disk_fills_and_empties(tmp_path, seed):
+    rng, sent, added = random.Random(seed), [], 0
+    with closing(Box(tmp_path)) as box:
+        for _ in range(150):
+            action = rng.choice(["add", "add", "take", "disk"])
+            if action == "add":
+                box.add([opened(added), opened(added + 1)])
+                added += 2
+            elif action == "take":
+                sent += box.take(rng.randint(1, 5))
+            else:
+                box.fill_disk(rng.random() < 0.5)
+            assert box.pending("conflict") == added - len(sent)
+        assert box.metric("outbox_errors_total", cause="write") > 0
+        box.fill_disk(False)
+    with closing(Box(tmp_path)) as box:
+        assert sent + box.drain() == [f"e{number}" for number in range(added)]
+        assert len(box.left_open) == added
+
+
+def test_with_neither_disk_nor_broker_the_oldest_are_dropped_and_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(outbox_module, "MAX_UNWRITTEN_BYTES", 10_000)
+    with closing(Box(tmp_path)) as box:
+        box.fill_disk()
+        box.add(map(opened, range(10)))
+        assert box.metric("outbox_durable") == 0
+        assert box.drain() == ["e6", "e7", "e8", "e9"]
+        assert box.metric("events_dropped_total", type="conflict", reason="overflow") == 6
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"not a database" * 500,
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:8192] + bytes(len(data) - 8192),
+    ],
+)
+def test_a_damaged_file_is_set_aside(tmp_path, damage):
+    with closing(Box(tmp_path)) as box:
+        box.add(map(opened, range(20)))
+    file = tmp_path / "outbox.sqlite"
+    damaged = damage(file.read_bytes())
+    file.write_bytes(damaged)
+    with closing(Box(tmp_path)) as box:
+        assert box.metric("outbox_errors_total", cause="corrupt") == 1
+        box.add([opened(99)])
+        assert (box.drain(), box.left_open, box.metric("outbox_durable")) == (["e99"], [], 1)
+    assert [kept.read_bytes() for kept in tmp_path.glob("corrupt-*.sqlite")] == [damaged]
+
+
+def test_an_event_that_changed_on_disk_is_never_sent(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        box.add(map(opened, range(3)))
+    with closing(sqlite3.connect(tmp_path / "outbox.sqlite")) as db, db:
+        db.execute("""UPDATE pending SET body = replace(body, '"edge":1', '"edge":9') WHERE number = 2""")
+    with closing(Box(tmp_path)) as box:
+        assert box.drain() == ["e0", "e2"]
+        assert box.metric("events_dropped_total", type="conflict", reason="corrupt") == 1
+    assert json.loads((tmp_path / "rejected.jsonl").read_text())["id"] == "e1"

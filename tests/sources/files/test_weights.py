@@ -1,0 +1,54 @@
+import pytest
+
+from basketwatch.market.errors import InputError
+from basketwatch.sources.files import FileOptions
+from basketwatch.sources.files.weights import read_weights
+
+
+@pytest.fixture
+def weights(write):
+    return lambda content: read_weights(write(content), FileOptions(), ["A", "B"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "basket,asset,weight\nS,A,2/3\nS,B,-1.5\nT,B,1",
+        "Our baskets\nWeight;Ticker;Index\n2/3;A;S\n-1,5;B;S\n1;B;T\n",
+        "S,A,2/3\nS,B,-1.5\nT,B,1",
+        "asset,S,T\nA,2/3,\nB,-1.5,1",
+        ",A,B\nS,2/3,-1.5\nT,-,1",
+        '{"S": {"A": "2/3", "B": -1.5}, "T": {"B": 1}}',
+        '[book.baskets]\nS = { A = "2/3", B = -1.5 }\nT = { B = 1 }',
+    ],
+)
+def test_named_baskets(weights, content):
+    assert weights(content) == ({"S": {"A": "2/3", "B": -1.5}, "T": {"B": 1}}, False)
+
+
+@pytest.mark.parametrize(
+    ("content", "in_percent"),
+    [
+        ("A,0.35\nB,0.65", False),
+        ('[{"symbol": "A", "weight": 0.35}, {"symbol": "B", "weight": 0.65}]', False),
+        ("Name,Ticker,Weight (%)\nAce,A,35\nBee,B,65\nTotal,,100", True),
+        ("asset,weight\nA,35%\nB,65 %", True),
+    ],
+)
+def test_one_basket_without_a_name(weights, content, in_percent):
+    assert weights(content) == ({None: {"A": 0.35, "B": 0.65}}, in_percent)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("asset,weight\nA,1\nA,2", "line 3: 'A' is in its basket twice"),
+        ("asset,weight\nA,\nB,2", "line 2: a weight needs both"),
+        ("asset,weight\nA,half", "line 2: a weight must be a number"),
+        ("asset,weight\nA,0,5", "line 2: the row has 3 cells"),
+        ("asset,weight\n", "holds no weights"),
+    ],
+)
+def test_bad_weights(weights, content, cause):
+    with pytest.raises(InputError, match=cause):
+        weights(content)

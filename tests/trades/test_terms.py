@@ -1,0 +1,78 @@
+"""Sizes, fees, multipliers, exercise styles and spot quotes."""
+
+import math
+from datetime import date
+
+import pytest
+from msgspec.structs import replace
+
+from basketwatch.market.book import Asset, Terms
+from basketwatch.market.quote import Quote
+from basketwatch.trades.verify import refute
+from tests.support.driver import PAIR, REFERENCES, Driver, dated, target
+
+
+def breach(book, *quotes):
+    (event,) = Driver(book).at(0, *quotes)
+    assert refute(book, event) is None
+    return event.data
+
+
+@pytest.mark.parametrize(("shown", "size"), [(100, 8), (3, 3), (None, None)])
+def test_size_is_what_the_thinnest_side_allows(shown, size):
+    assert breach(PAIR, *REFERENCES, target(12, bid_size=shown)).size == size
+
+
+def test_multipliers_convert_sizes_into_contracts_of_the_target():
+    book = replace(PAIR, multiplier=100, terms={"SUM": Terms(multiplier=10)})
+    data = breach(book, *REFERENCES, target(12, bid_size=500))
+    assert (data.size, data.edge, data.profit) == (80, 1, 800)
+
+
+def test_fees_widen_every_price():
+    book = replace(PAIR, fee=10, multiplier=100, terms={"SUM": Terms(fee=30)})
+    data = breach(book, *REFERENCES, target(12))
+    assert [leg.price for leg in data.portfolio.legs] == [6.1, 5.1]
+    assert (data.quote, data.edge) == pytest.approx((11.7, 0.5))
+    assert Driver(book).at(0, *REFERENCES, target(11.4)) == []
+
+
+def test_a_forwards_fee_is_paid_today():
+    data = breach(replace(PAIR, fee=0.1, discount=0.5), *REFERENCES[:2], target(ask=0.1))
+    assert [leg.price for leg in data.portfolio.legs] == [100.8, 100.8]
+
+
+@pytest.mark.parametrize(
+    ("american", "quote", "marked"),
+    [("SUM", target(12), True), ("A", target(12), False), ("SUM", target(ask=1), False)],
+)
+def test_a_trade_that_is_short_an_american_option_is_marked(american, quote, marked):
+    book = replace(PAIR, terms={american: Terms(exercise="american")})
+    assert breach(book, *REFERENCES, quote).early_assignment == marked
+
+
+def test_a_short_spot_is_carried_at_the_worst_dividend_and_borrow():
+    expiry = date(2027, 1, 5)
+    assets = {"A": Asset(max=300, dividends=(1, 2), borrow=0.03), "B": Asset(max=300)}
+    book = replace(PAIR, assets=assets, discount=0.95)
+    spots = Quote("A", "spot", None, 110, 111, 700, 700), Quote("B", "spot", None, 100, 101, 900, 900)
+    data = breach(book, *spots, target(ask=1, ask_size=1000, expiry=expiry))
+    forwards = (110 * math.exp(-0.03) - 2) / 0.95, 100 / 0.95
+    assert [(leg.type, leg.spot) for leg in data.portfolio.legs] == [("forward", 110), ("forward", 100)]
+    assert [leg.price for leg in data.portfolio.legs] == pytest.approx(forwards)
+    assert (data.bound, data.size) == pytest.approx((0.95 * (sum(forwards) - 200), 700))
+
+
+def test_a_long_spot_is_carried_at_the_least_dividend_for_every_expiry():
+    book = replace(PAIR, assets={"A": Asset(max=300, dividends=(1, 2)), "B": Asset(max=300)})
+    driver = Driver(book)
+    for expiry in date(2026, 3, 20), date(2026, 6, 19):
+        driver.at(0, *dated([Quote("A", "forward", bid=100.5)], expiry))
+    assert driver.at(1, Quote("A", "spot", None, 101, 101.5)) == []
+    assert [event.data.edge for event in driver.at(2, Quote("A", "spot", None, 101, 101.25))] == [0.25, 0.25]
+
+
+def test_a_spot_without_stated_dividends_is_warned_of():
+    driver = Driver()
+    driver.at(0, Quote("A", "spot", None, 101, 102), target(ask=9))
+    assert "A states no dividends" in driver.monitor.views()[0].warnings[0]
