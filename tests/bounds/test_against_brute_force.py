@@ -1,6 +1,5 @@
 """Every route, warm, against a cold LP over all vertices, after every quote of a random stream."""
 
-import os
 from datetime import date
 
 import msgspec
@@ -17,8 +16,8 @@ from basketwatch.monitor.analysis.report import book_result
 from basketwatch.monitor.analysis.snapshot import analyse, tighten
 from tests.support.markets import RandomMarket
 from tests.support.oracle import Oracle, check_proofs, scale
+from tests.support.seeds import seeds
 
-SEEDS = int(os.environ.get("PROPERTY_SEEDS", "10"))
 TODAY = date(2026, 1, 5)
 
 
@@ -65,22 +64,22 @@ def follow_stream(market, route, ticks):
         analysis.apply(changes)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", seeds())
 def test_enumeration(seed):
     follow_stream(RandomMarket(seed), Enumeration, 20)
 
 
-@pytest.mark.parametrize("seed", range(100_000, 100_000 + SEEDS))
+@pytest.mark.parametrize("seed", seeds(100_000))
 def test_decomposition(seed):
     follow_stream(RandomMarket(seed, linked=False), Decomposition, 20)
 
 
-@pytest.mark.parametrize("seed", range(200_000, 200_000 + SEEDS // 2))
+@pytest.mark.parametrize("seed", seeds(200_000, 1 / 2))
 def test_decomposition_with_coupling(seed):
     follow_stream(RandomMarket(seed, assets=5, linked=False, strikes=1), Decomposition, 8)
 
 
-@pytest.mark.parametrize("seed", range(300_000, 300_000 + SEEDS // 2))
+@pytest.mark.parametrize("seed", seeds(300_000, 1 / 2))
 @pytest.mark.parametrize("finish", ["table", "vertices", "milp"])
 def test_search(seed, finish, monkeypatch):
     if finish != "table":
@@ -90,7 +89,7 @@ def test_search(seed, finish, monkeypatch):
     follow_stream(RandomMarket(seed, linked=True), Search, 10)
 
 
-@pytest.mark.parametrize("seed", range(400_000, 400_000 + SEEDS // 3))
+@pytest.mark.parametrize("seed", seeds(400_000, 1 / 3))
 def test_the_papers_method(seed):
     market = RandomMarket(seed, assets=2, strikes=2)
     quotes = {quote.contract: quote for quote in [*market.snapshot(), market.tick(), market.tick()]}

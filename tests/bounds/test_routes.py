@@ -56,6 +56,7 @@ def test_an_index_agrees_with_column_generation():
     )
 
 
+@pytest.mark.slow
 def test_a_warm_index_equals_a_cold_one_and_seldom_needs_highs():
     book, quotes = index_market(45, strikes=10)
     analysis, live = solved(book, quotes), {quote.contract: quote for quote in quotes}

@@ -11,6 +11,8 @@ from basketwatch.sources.files import FileOptions, read_quotes
 from tests.support.desk import command
 from tests.support.shared import shared
 
+pytestmark = pytest.mark.slow
+
 SPX, VIX = "cboe_spx_quotedata_2022.csv", "datashop_vix_eod_2016-06-01.csv"
 SPY_CALLS, SPY_PUTS = "yfinance_spy_calls_2026.csv", "yfinance_spy_puts_2026.csv"
 NIFTY, BTC = "option-chain-ED-NIFTY-04-Aug-2026.csv", "deribit_btc_book_summary_2026-03-13.json"

@@ -20,6 +20,8 @@ from tests.support.running import Running, http_get, kafka_records
 from tests.support.shared import ROOT
 from tests.support.shipped import CHART, DEPLOY, alert_rules, dashboards, load, succeed, validator
 
+pytestmark = pytest.mark.slow
+
 
 def localized(name, folder, old, new):
     text = (DEPLOY / name).read_text(encoding="utf-8")

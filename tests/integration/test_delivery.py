@@ -73,6 +73,7 @@ def test_it_starts_without_kafka_and_drains_its_backlog_later(tmp_path, mqtt, ka
         )
 
 
+@pytest.mark.slow
 def test_a_frozen_kafka_is_noticed_and_does_not_hold_up_a_stop(tmp_path, mqtt, kafka):
     with Running(write_config(tmp_path, mqtt=mqtt, kafka=kafka)) as run:
         run.wait_metric("connected", 1, broker="kafka")

@@ -28,6 +28,8 @@ from tests.support.running import (
     write_config,
 )
 
+pytestmark = pytest.mark.slow
+
 FAULTS = int(os.environ.get("BASKETWATCH_TEST_FAULTS", "7"))
 SEED = int(os.environ.get("BASKETWATCH_TEST_SEED", "1"))
 BOOKS = ("x", "y", "z")

@@ -10,6 +10,8 @@ from tests.support.brokers import Server, free_port, mosquitto, program
 from tests.support.running import Running, call, command, http_get, kafka_events, write_config
 from tests.support.shared import shared
 
+pytestmark = pytest.mark.slow
+
 
 def prometheus(folder, target):
     config, port = folder / "prometheus.yml", free_port()

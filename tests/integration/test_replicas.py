@@ -28,6 +28,8 @@ from tests.support.running import (
     write_config,
 )
 
+pytestmark = pytest.mark.slow
+
 NEVER_STALE = {"stale_after": "never"}
 
 

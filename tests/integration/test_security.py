@@ -18,6 +18,8 @@ from basketwatch.app.live.probe import probe
 from tests.support.brokers import Cluster, free_port, mosquitto, nats, program
 from tests.support.running import Running, command, mispriced, publish, write_config
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "correct-horse"
 
 

@@ -4,8 +4,12 @@ import os
 import signal
 import subprocess
 
+import pytest
+
 from tests.support.brokers import wait_for
 from tests.support.running import Running, book, mispriced, publish, states, target, write_config
+
+pytestmark = pytest.mark.slow
 
 # No known input breaks HiGHS, so the workers' interpreters load this, which breaks the book named "bad".
 SABOTAGE = """

@@ -1,7 +1,5 @@
 """Random streams through a replay: after every line, the open alerts are exactly the true ones."""
 
-import os
-
 import msgspec
 import pytest
 
@@ -13,8 +11,8 @@ from basketwatch.monitor.replay import Replay
 from basketwatch.trades.verify import refute
 from tests.support.markets import RandomMarket
 from tests.support.oracle import Oracle, check_prices, least_surplus, scale, weights
+from tests.support.seeds import seeds
 
-SEEDS = int(os.environ.get("PROPERTY_SEEDS", "10"))
 RULES = AlertRules(stale_after="never", update_interval="0s")
 
 
@@ -41,7 +39,7 @@ def own_quotes_fit(market, live):
     return Oracle(market.book, own, discount=market.discount).feasible
 
 
-@pytest.mark.parametrize("seed", range(500_000, 500_000 + SEEDS))
+@pytest.mark.parametrize("seed", seeds(500_000))
 def test_open_alerts_are_the_true_ones(seed):
     market = RandomMarket(seed)
     messages = stream(market, 30)
@@ -95,7 +93,7 @@ def test_the_same_stream_gives_the_same_bytes():
     assert b'"opened"' in first
 
 
-@pytest.mark.parametrize("seed", range(600_000, 600_000 + SEEDS))
+@pytest.mark.parametrize("seed", seeds(600_000))
 def test_with_suppression_every_alert_holds_far_above_the_range(seed):
     market = RandomMarket(seed)
     rules = msgspec.structs.replace(RULES, suppress_range_dependent=True)

@@ -1,0 +1,180 @@
+"""What runs next, on clocks that the test winds."""
+
+from collections import deque
+from datetime import date
+
+import pytest
+
+from basketwatch.bounds.generation import pricers
+from basketwatch.bounds.routes.search import Search
+from basketwatch.market.quote import Quote
+from basketwatch.market.times import SECOND
+from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.monitor.book_monitor import BookMonitor
+from basketwatch.monitor.schedule import FLOOD_SHARE, MILP_GRACE, SLICE, Batch, FeedGap, Schedule
+from tests.support.driver import PAIR, REFERENCES, START, dated, target
+from tests.support.markets import index_market, jiggled, spread_market
+
+STAR = [(0, i) for i in range(1, 6)]
+
+
+class Rig:
+    """An inbox whose clocks move only when told, and the schedule that reads it."""
+
+    def __init__(self, book=PAIR, **rules):
+        self.seq, self.seconds, self.beats = 0, 0.0, 0
+        self.inputs = deque()
+        self.monitor = BookMonitor(book, AlertRules(**rules))
+        self.schedule = Schedule(self.monitor, self, self.beat)
+
+    def beat(self):
+        self.beats += 1
+
+    def now(self):
+        return START + round(self.seconds * SECOND)
+
+    def stopwatch(self):
+        return self.seconds
+
+    def waited(self):
+        return self.seconds - self.inputs[0][0] if self.inputs else None
+
+    def take(self):
+        return self.inputs.popleft()[1]
+
+    def post(self, item):
+        self.inputs.append((self.seconds, item))
+
+    def send(self, *quotes):
+        self.post(Batch([(quote, self.now()) for quote in quotes]))
+
+    def run(self):
+        """Until it is idle: each step's kind, and the states of its events."""
+        steps = iter(self.schedule.step, None)
+        return [(step.kind, *(e.data.reason or e.data.state for e in step.events)) for step in steps]
+
+
+@pytest.fixture
+def charge(monkeypatch):
+    """Makes each call of a method of the search route take some seconds of a rig's time."""
+
+    def install(rig, method, seconds):
+        real = getattr(Search, method)
+
+        def slow(*arguments):
+            rig.seconds += seconds
+            return real(*arguments)
+
+        monkeypatch.setattr(Search, method, slow)
+
+    return install
+
+
+def test_quotes_come_first_then_timers_and_then_tightening():
+    book, quotes = spread_market(6, STAR)
+    rig = Rig(book, hold="1s")
+    rig.send(*quotes, Quote("MEAN", "call", 95, 30))
+    rig.send(quotes[0])
+    assert [rig.schedule.step().kind for _ in "12"] == ["quotes", "quotes"]
+    rig.seconds = 1
+    assert rig.run()[:2] == [("timers", "opened"), ("tightening",)]
+
+
+def test_a_timer_never_fires_on_a_quote_whose_correction_is_waiting():
+    rig = Rig(hold="5s")
+    rig.send(*REFERENCES, target(12))
+    rig.run()
+    assert rig.schedule.due() == START + 5 * SECOND
+    rig.seconds = 6
+    rig.send(target(10))
+    assert rig.run() == [("quotes",)]
+
+
+def test_inputs_are_taken_in_order():
+    rig = Rig()
+    rig.send(*REFERENCES, target(12))
+    rig.post(AlertRules(min_edge=2))
+    rig.post(AlertRules())
+    rig.post(FeedGap())
+    rig.send(target(12))
+    expected = [
+        ("quotes", "opened"),
+        ("rules", "repriced"),
+        ("rules", "opened"),
+        ("gap", "feed_lost"),
+        ("quotes",),
+    ]
+    assert rig.run()[:5] == expected
+
+
+def test_tightening_runs_in_slices_and_gives_way_to_a_quote(charge):
+    book, quotes = spread_market(6, STAR)
+    rig = Rig(book)
+    charge(rig, "step", SLICE / 4.5)
+    rig.send(*quotes)
+    rig.schedule.step()
+    assert rig.schedule.step().seconds == pytest.approx(5 * SLICE / 4.5)
+    rig.send(quotes[0])
+    assert rig.schedule.busy
+    assert rig.schedule.step().kind == "quotes"
+
+
+def test_in_a_flood_tightening_still_gets_its_share(charge):
+    book, quotes = spread_market(6, STAR, correlation=0.9)
+    rig = Rig(book)
+    charge(rig, "update", 0.009)
+    charge(rig, "step", 0.001)
+    rig.send(*quotes)
+    for quote in jiggled(quotes, 30):
+        rig.send(quote)
+    spent = {"quotes": 0.0, "tightening": 0.0}
+    while rig.inputs:
+        step = rig.schedule.step()
+        spent[step.kind] += step.seconds
+    assert spent["tightening"] / sum(spent.values()) == pytest.approx(FLOOD_SHARE, abs=0.01)
+
+
+def test_a_quote_that_arrives_during_a_milp_cuts_it_short_after_the_grace(monkeypatch):
+    book, quotes = spread_market(6, STAR, correlation=0.9)
+    rig, real, waits = Rig(book), pricers.lowest_by_milp, []
+
+    def long_milp(payoff, start, abort, nodes):
+        rig.send(quotes[0])
+        while not abort():
+            rig.seconds += 0.01
+        waits.append(rig.waited())
+        return real(payoff, start, abort, nodes)
+
+    monkeypatch.setattr(pricers, "lowest_by_milp", long_milp)
+    rig.send(*quotes)
+    while not waits:
+        rig.schedule.step()
+    assert waits == [pytest.approx(MILP_GRACE, abs=0.011)]
+    assert rig.beats >= 25
+    assert rig.schedule.step().kind == "quotes"
+
+
+def test_a_large_index_tightens_only_once_its_quotes_pause():
+    book, quotes = index_market(10, strikes=20)
+    rig = Rig(book)
+    rig.send(*quotes)
+    rig.run()
+    rig.seconds = 0.01
+    rig.send(Quote(*quotes[0].contract, ask=quotes[0].ask))
+    assert rig.run() == [("quotes",)]
+    assert rig.schedule.due() == rig.now() + SECOND // 10
+    rig.seconds += 0.1
+    assert rig.run() == [("timers",), ("tightening",)]
+
+
+def test_expiries_take_turns_at_tightening(charge):
+    book, quotes = spread_market(6, STAR)
+    rig = Rig(book)
+    rig.send(*dated(quotes, date(2026, 5, 15)), *dated(quotes, date(2026, 6, 19)))
+    rig.schedule.step()
+    charge(rig, "step", SLICE / 10)
+    while rig.schedule.step() and not any(
+        view.gap == pytest.approx(0, abs=1e-6) for view in rig.monitor.views()
+    ):
+        pass
+    assert all(view.gap is not None for view in rig.monitor.views())
