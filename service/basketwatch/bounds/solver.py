@@ -141,6 +141,6 @@ class Solver:
             self._route = route
 
     def _apply(self, route: Route, changes: Changes, goals: list[Goal]) -> bool:
-        own_moves = self._watched.update(changes)
         references = {c: quote for c, quote in changes.items() if c.underlying not in self._watched}
-        return route.update(references, goals) or bool(own_moves)
+        own_moved = len(references) < len(changes) and bool(self._watched.update(changes).sides)
+        return route.update(references, goals) or own_moved

@@ -89,6 +89,8 @@ class ExpiryMonitor:
             self._solve({}, now, rediscount=True)  # never alert on a factor that the quotes have left behind
             seen = self._observe_present()
         self._unreviewed = False
+        if not seen and not alerts.by_key:
+            return []
         if absent := {key: alert for key, alert in alerts.by_key.items() if key not in seen}:
             seen = observe_absent(self._analysis, self._rules, absent, self._stale) | seen
         return alerts.advance(seen, now, seq)

@@ -214,10 +214,10 @@ class Schedule:
         if passes.retry_at is not None:
             return
         in_passes, urgent = monitor.tightens_when_idle, monitor.undecided_breaches()
-        if in_passes and urgent and passes.grant_urgent(self._now):
+        if urgent and in_passes and passes.grant_urgent(self._now):
             # Only a pass that no quote interrupts can tell that a breach is gone.
             budget = Budget(abort=(budget or Budget()).abort)
-        if budget is None or not passes.allow(monitor) or not monitor.busy:
+        if budget is None or (in_passes and passes.steps <= 0) or not monitor.busy:
             return
         steps = min(budget.steps, passes.steps if in_passes else math.inf)
         share = Budget(steps, budget.pause, budget.abort)

@@ -1,6 +1,7 @@
 """What one underlying's own quotes say: their conflicts, and the most that its options can be worth."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from basketwatch.bounds.budget import finish
 from basketwatch.bounds.conflicts import find_fit
@@ -13,8 +14,14 @@ from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 
-Moves = dict[str, list[RowSide]]
-"""The sides whose limits may have changed, by underlying."""
+
+class Moves(NamedTuple):
+    """What some quotes did to the curves."""
+
+    sides: dict[str, list[RowSide]]
+    """Those whose limits may have changed, by underlying."""
+    redrawn: list[str]
+    """The underlyings whose hulls were drawn again."""
 
 
 class Curve:
@@ -36,18 +43,21 @@ class Curve:
         for hull in self.hulls.values():
             hull.redraw()
 
-    def update(self, changes: Changes) -> list[RowSide]:
-        """Returns the sides whose limits may have changed."""
+    def update(self, changes: Changes) -> tuple[list[RowSide], bool]:
+        """Returns the sides whose limits may have changed, and whether a hull was drawn again."""
         sides = self.references.apply(changes)
         if not sides:
-            return sides
+            return sides, False
         self._least_variance.clear()
+        if not self.references.excluded and all(hull.unmoved_by(sides) for hull in self.hulls.values()):
+            self._work.solves_skipped += len(self.hulls)
+            return sides, False
         if self.references.excluded or not self._follow(sides):
             fit = finish(find_fit(self.references, self.lp))
             sides += fit.impose(self.references)
             self.conflicts = fit.conflicts(self.references)
             self._follow(sides, feasible=True)
-        return sides
+        return sides, True
 
     def greatest_calls(self) -> tuple[Floats, Floats]:
         """The distribution under which every call is worth its upper bound."""
@@ -98,12 +108,15 @@ class Curves:
         for contract, quote in changes.items():
             if contract.underlying in self._by_name:
                 shares.setdefault(contract.underlying, {})[contract] = quote
-        moves, in_conflict = {}, bool(self.conflicts)
+        moves, in_conflict = Moves({}, []), bool(self.conflicts)
         for name, share in shares.items():
             curve = self._by_name[name]
-            if sides := curve.update(share):
-                moves[name] = sides
+            sides, redrawn = curve.update(share)
+            if sides:
+                moves.sides[name] = sides
+            if redrawn:
+                moves.redrawn.append(name)
                 in_conflict = in_conflict or bool(curve.conflicts)
-        if moves and in_conflict:
+        if moves.redrawn and in_conflict:
             self.conflicts = [conflict for curve in self._by_name.values() for conflict in curve.conflicts]
         return moves

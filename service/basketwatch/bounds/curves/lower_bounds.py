@@ -36,7 +36,7 @@ class AssetLowerBounds:
         self.brackets.watch(goals)
 
     def follow(self, moves: Moves) -> None:
-        self.brackets.follow(moves.get(self._asset, ()))
+        self.brackets.follow(moves.sides.get(self._asset, ()))
 
     def busy(self, proven: Floats) -> bool:
         return bool(self.brackets.unfinished(proven))
@@ -100,7 +100,7 @@ class BasketLowerBounds:
             self._hand_over(list(goals))
 
     def follow(self, moves: Moves) -> None:
-        for asset, sides in moves.items():
+        for asset, sides in moves.sides.items():
             if asset in self._weights:
                 self._quotes_moved, self._coupled = True, False
                 if self._generation:

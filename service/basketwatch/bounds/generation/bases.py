@@ -56,24 +56,22 @@ class Bases:
         self._blockers = np.zeros((capacity, sides))
 
     def values(self) -> Floats:
-        """Of each goal's hedge, at the present limits."""
-        return np.asarray(self._weights @ self._floors())
+        """Of each goal's hedge, at the limits of the last `recall`."""
+        return np.asarray(self._weights @ self._floors)
 
     def holdings(self, goal: int) -> Holdings:
         quantities = self._weights[goal].reshape(-1, 2) @ INWARD
         return holdings_of(quantities, quantities[CASH])
 
-    def _floors(self) -> Floats:
-        return np.asarray(self._references.limits.ravel() * self._side_signs)
-
     def recall(self) -> list[int]:
         """Keep or find an optimal basis for every goal that the pool can serve. Returns the others."""
-        limits, size = self._floors(), self._size
-        outdated = ((self._stacked @ limits).reshape(self._weights.shape).min(axis=1) < -FIT).nonzero()[0]
-        if not len(outdated):
+        limits = self._floors = self._references.limits.ravel() * self._side_signs
+        size = self._size
+        failing = (self._stacked @ limits < -FIT).nonzero()[0]
+        if not len(failing):
             return []
-        goals: list[int] = outdated.tolist()
-        useful = self._serves[outdated, :size].any(axis=0)
+        goals = sorted({test // len(limits) for test in failing.tolist()})
+        useful = self._serves[goals, :size].any(axis=0)
         slots = (useful & (self._blockers[:size] @ limits >= -FIT)).nonzero()[0]
         slack = (self._tests[slots].reshape(-1, len(limits)) @ limits).reshape(len(slots), len(limits))
         worst = slack.argmin(axis=1)

@@ -37,14 +37,15 @@ class Decomposition:
             raise Outgrown
         had_conflicts = bool(curves.conflicts)
         moves = curves.update(changes)
-        moved = self._bounds.follow(moves, goals)
+        moved = self._bounds.follow(moves.redrawn, goals)
         for lower_bounds in self._lower_bounds.values():
             lower_bounds.follow(moves)
         if goals:
             self._watch(dict(enumerate(goals, first)))
-        if moves and not self.tightens_when_idle:
+        if moves.sides and not self.tightens_when_idle:
             self.tightens_when_idle = curves.rows > MAX_EAGER_ROWS
-        return moved or bool(moves and (had_conflicts or curves.conflicts or self._tightened()))
+        conflicts_moved = moves.redrawn and (had_conflicts or curves.conflicts)
+        return bool(moved or conflicts_moved or (moves.sides and self._tightened()))
 
     def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
         proven = self._bounds.outer

@@ -37,7 +37,7 @@ class Search:
         if goals:
             self._brackets.watch(dict(enumerate(goals, len(self._brackets.goals))))
         standing = {c: quote for c, quote in changes.items() if c.underlying not in self._checks}
-        for asset, sides in self._checks.update(changes).items():
+        for asset, sides in self._checks.update(changes).sides.items():
             standing.update(self._checks[asset].references.standing(sides))
         self._fit.update(standing)
         self._follow_fit(goals)
@@ -89,7 +89,7 @@ class Search:
         return self._generation.columns
 
     def _follow_fit(self, goals: list[Goal]) -> None:
-        self._bounds.follow(self._bounds.curves.update(self._fit.take_standing()), goals)
+        self._bounds.follow(self._bounds.curves.update(self._fit.take_standing()).redrawn, goals)
 
     def _seed(self) -> None:
         """Give Phase I points with the assets' marginals, each time that the references have doubled."""

@@ -22,9 +22,6 @@ from basketwatch.trades.prices import Prices, QuoteChanges
 MAX_DEAD_CONTRACTS = 1_000
 """Withdrawn contracts keep their rows until they outnumber both this and the live ones."""
 
-_LOWER_UPPER = np.array([1.0, -1.0])
-"""The signs of a target's two goals."""
-
 
 class Analysis:
     """The solver works in amounts paid at expiry. This turns quotes into those, and answers in today's money.
@@ -109,8 +106,8 @@ class Analysis:
 
     def bounds(self) -> tuple[list[Option], Floats]:
         """The targets to report, and a row for each with its lower and upper bound."""
-        options, places = self._targets.listing()
-        return options, self._solver.outer[places] * (_LOWER_UPPER * self.prices.discount.factor) + 0.0
+        options, places, signs = self._targets.listing()
+        return options, (self._solver.outer * self.prices.discount.factor).take(places) * signs + 0.0
 
     def gaps(self) -> Floats:
         """Of `bounds`; inf where no distribution is known to fit the quotes."""

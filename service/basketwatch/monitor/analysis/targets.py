@@ -22,6 +22,8 @@ class Listing(NamedTuple):
     options: list[Option]
     places: Ints
     """A row for each: where its lower and its upper bound are in the solver's arrays."""
+    signs: Floats
+    """Of those goals."""
 
 
 class Targets:
@@ -86,7 +88,8 @@ class Targets:
                 filter(self._is_listed, self._places), key=lambda c: (ranks[c.underlying], c.strike, c.type)
             )
             places = np.array([self._places[contract] for contract in listed], np.intp).reshape(-1, 2)
-            self._listing = Listing([option_of(contract) for contract in listed], places)
+            signs = np.array([goal.sign for goal in self._goals])[places]
+            self._listing = Listing([option_of(contract) for contract in listed], places, signs)
         return self._listing
 
     def _is_listed(self, contract: Contract) -> bool:
