@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from basketwatch.app.api import load_books, read_quotes, solve
+    from basketwatch.market.alert_rules import BookRules
     from basketwatch.market.book import Asset, Book, Target, Terms
     from basketwatch.market.errors import InputError
+    from basketwatch.market.order import Order, OrderLeg
     from basketwatch.market.portfolio import Leg, Portfolio
     from basketwatch.market.quote import Quote
     from basketwatch.market.results import BookResult, Bound, Conflict, Excluded, TargetResult
@@ -21,12 +23,15 @@ __all__ = [
     "Asset",
     "Book",
     "BookResult",
+    "BookRules",
     "Bound",
     "Conflict",
     "Excluded",
     "FileOptions",
     "InputError",
     "Leg",
+    "Order",
+    "OrderLeg",
     "Portfolio",
     "Quote",
     "Target",
@@ -38,7 +43,15 @@ __all__ = [
 ]
 
 # Every submodule's import runs this file, so the solver is loaded only for a name that needs it.
-_HOMES = ("market.errors", "market.book", "market.quote", "market.portfolio", "market.results", "app.api")
+_HOMES = (
+    "market.errors",
+    "market.book",
+    "market.quote",
+    "market.portfolio",
+    "market.order",
+    "market.results",
+    "app.api",
+)
 
 if not TYPE_CHECKING:  # a checker that saw __getattr__ would accept any misspelt name
 

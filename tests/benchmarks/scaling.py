@@ -10,8 +10,8 @@ from statistics import median
 from msgspec.structs import replace
 
 from basketwatch.app.config.settings import Settings, load_settings
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.message import Message
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.replay import Replay
 from basketwatch.sources.decoding.decoder import encode_quotes
 from tests.benchmarks.streams import messages_of, timed_replay

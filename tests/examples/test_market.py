@@ -6,7 +6,7 @@ import pytest
 from basketwatch import load_books
 from basketwatch.examples import CRACK
 from basketwatch.examples.simulated_market import TICKS_PER_SECOND, SimulatedMarket
-from basketwatch.monitor.alerts.rules import AlertRules
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.monitor.analysis.snapshot import solve_snapshot
 
 [BOOK] = load_books(CRACK / "book.toml")

@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from basketwatch import load_books, read_quotes
 from basketwatch.examples import CRACK
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, format_time
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.trades.verify import refute
 from tests.support.driver import PAIR, REFERENCES, START, Driver, dated, target
 

@@ -3,9 +3,9 @@ from datetime import date, timedelta
 import pytest
 from msgspec.structs import replace
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import DAY, SECOND
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.quotes import latest as limits
 from basketwatch.monitor.quotes.latest import LatestQuotes
 from tests.support.driver import PAIR, START

@@ -3,10 +3,10 @@
 import pytest
 from msgspec.structs import replace
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.errors import InputError
 from basketwatch.market.message import Message
 from basketwatch.market.times import DAY, SECOND, format_time
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.replay import Replay
 from tests.support.driver import PAIR, REFERENCES, START, target
 

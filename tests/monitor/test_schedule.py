@@ -7,9 +7,9 @@ import pytest
 
 from basketwatch.bounds.generation import pricers
 from basketwatch.bounds.routes.search import Search
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.schedule import FLOOD_SHARE, MILP_GRACE, SLICE, Batch, FeedGap, Schedule
 from tests.support.driver import PAIR, REFERENCES, START, dated, target

@@ -3,10 +3,10 @@
 import msgspec
 import pytest
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.events import BoundsEvent, BreachEvent
 from basketwatch.market.message import Message
 from basketwatch.market.times import SECOND
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.replay import Replay
 from basketwatch.trades.verify import refute
 from tests.support.markets import RandomMarket

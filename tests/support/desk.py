@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from basketwatch.cli.main import main
 from basketwatch.examples import CRACK
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.times import format_time, parse_time
 from basketwatch.monitor.alerts.life import closing
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.replay import ReplayedBook
 from basketwatch.monitor.schedule import Batch

@@ -4,10 +4,10 @@ import math
 
 from msgspec.structs import replace
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Asset, Book, Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, parse_time
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.quotes.latest import LatestQuotes
 from basketwatch.monitor.replay import ReplayedBook

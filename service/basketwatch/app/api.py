@@ -9,12 +9,12 @@ from pathlib import Path
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
 from basketwatch.app.timed_solve import solve_now
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookResult
 from basketwatch.market.times import as_date
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.sources import files
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files import FileOptions

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome
 from basketwatch.sinks.display.figures import counted, some
 

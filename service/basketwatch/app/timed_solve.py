@@ -8,11 +8,11 @@ from datetime import date
 from typing import Literal
 
 from basketwatch.bounds.budget import Budget
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookResult
 from basketwatch.market.times import day_of, parse_time
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.analysis.snapshot import Progress, solve_snapshot
 from basketwatch.monitor.quotes.latest import Outcome
 

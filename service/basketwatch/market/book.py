@@ -9,6 +9,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
+from basketwatch.market.alert_rules import BookRules
 from basketwatch.market.contract import OptionType
 from basketwatch.market.errors import InputError
 from basketwatch.market.limits import check_name, check_number
@@ -26,6 +27,8 @@ class Asset(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The least and greatest present value of what one unit pays out before expiry."""
     borrow: float = 0.0
     """The greatest yearly rate charged for being short."""
+    dividend_yield: float | tuple[float, float] | None = None
+    """In place of `dividends`: a year's, or its least and greatest, as a share of today's price."""
 
     def __post_init__(self) -> None:
         check_number("min", self.min)
@@ -36,6 +39,14 @@ class Asset(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
         if self.dividends is not None:
             check_number("the least of dividends", self.dividends[0], least=0)
             check_number("the greatest of dividends", self.dividends[1], least=self.dividends[0])
+        if self.dividend_yield is not None:
+            if self.dividends is not None:
+                raise InputError("set dividends or dividend_yield, not both")
+            _check_yearly("dividend_yield", self.dividend_yield, least=0)
+
+    @property
+    def states_dividends(self) -> bool:
+        return self.dividends is not None or self.dividend_yield is not None
 
 
 class Target(Struct, frozen=True, forbid_unknown_fields=True):
@@ -83,14 +94,15 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
     expiry: date | None = None
     discount: float | Literal["implied"] | None = None
     """Today's price of 1 paid at expiry. With neither this nor `rate`, 1."""
-    rate: float | None = None
-    """Continuously compounded, ACT/365."""
+    rate: float | tuple[float, float] | None = None
+    """Continuously compounded, ACT/365. A pair is what cash earns, and what it costs."""
     fee: float = 0.0
     """Per contract traded."""
     multiplier: float = 1.0
     """Units of the underlying per contract."""
     exercise: Exercise = "european"
     terms: dict[str, Terms] = {}
+    alerts: BookRules = BookRules()
 
     def __post_init__(self) -> None:
         check_name("a book's name", self.name)
@@ -105,6 +117,8 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
                 raise InputError(
                     f"a book's {kind.__name__.lower().rstrip('s')}s must be {kind.__name__} objects"
                 )
+        if not isinstance(self.alerts, BookRules):
+            raise InputError("a book's alerts must be a BookRules object")
         if self.expiry is not None:
             force_setattr(self, "expiry", as_date("expiry", self.expiry))
         for name in self.underlyings:
@@ -130,8 +144,8 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
             isinstance(self.discount, str) or not 0 < (self.discount or 0) <= 2
         ):
             raise InputError(f'discount must be above 0 and at most 2, or "implied", not {self.discount!r}')
-        if self.rate is not None and not -1 <= self.rate <= 1:
-            raise InputError(f"rate must be from -1 to 1 (0.05 is 5% a year), not {self.rate!r}")
+        if self.rate is not None:
+            _check_yearly("rate", self.rate, least=-1)
 
     @property
     def underlyings(self) -> list[str]:
@@ -155,13 +169,18 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
         weights = {asset: _weight(underlying, asset, w) for asset, w in self.baskets[underlying].items()}
         return {asset: weight for asset, weight in weights.items() if weight}
 
+    def exact_weights(self, underlying: str) -> dict[str, Fraction]:
+        """`weights` as they were written: 0.1 is a tenth, and "1/3" a third."""
+        written = self.baskets.get(underlying, {underlying: 1})
+        return {asset: Fraction(str(written[asset]).replace(" ", "")) for asset in self.weights(underlying)}
+
     def price_range(self, underlying: str) -> tuple[float, float]:
         """The least and greatest price that an underlying can end at."""
-        ends = [
+        parts = [
             sorted((weight * self.assets[asset].min, weight * self.assets[asset].max))
             for asset, weight in self.weights(underlying).items()
         ]
-        return sum(low for low, _ in ends), sum(high for _, high in ends)
+        return sum(low for low, _ in parts), sum(high for _, high in parts)
 
     def fee_of(self, underlying: str) -> float:
         fee = self.terms.get(underlying, _NO_TERMS).fee
@@ -175,6 +194,22 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 _NO_TERMS = Terms()
+
+
+def ends(span: float | tuple[float, float]) -> tuple[float, float]:
+    """The least and greatest of a key that takes one number or a pair."""
+    return tuple(span) if isinstance(span, tuple | list) else (span, span)  # type: ignore[return-value]
+
+
+def _check_yearly(what: str, span: float | tuple[float, float], least: float) -> None:
+    pair = ends(span)
+    if len(pair) != 2:
+        raise InputError(f"{what} must be a number or a pair of them, not {span!r}")
+    for end in pair:
+        if not least <= end <= 1:
+            raise InputError(f"{what} must be from {least:g} to 1 (0.05 is 5% a year), not {end!r}")
+    if pair[0] > pair[1]:
+        raise InputError(f"{what} must give the lower of its two numbers first, not {list(pair)}")
 
 
 def _weight(basket: str, asset: str, weight: float | str) -> float:

@@ -4,9 +4,10 @@ from datetime import date
 from typing import ClassVar, Literal
 from urllib.parse import quote
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
-from basketwatch.market.contract import BoundSide, Contract, OptionType
+from basketwatch.market.contract import BoundSide, Contract, OptionType, QuoteSide
+from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Portfolio, breach_trade
 from basketwatch.market.results import Excluded
 from basketwatch.market.times import Timestamp
@@ -54,6 +55,8 @@ class _AlertData(_Data, frozen=True, kw_only=True):
     """The trade is short an American option."""
     portfolio: Portfolio
     """The proof. It is sold in a breach of the lower bound, and otherwise bought."""
+    as_of: date | UnsetType = UNSET
+    """The day from which time to expiry was counted. Absent when it is that of the event's `time`."""
 
 
 class BreachData(_AlertData, frozen=True, kw_only=True):
@@ -80,6 +83,10 @@ class BreachData(_AlertData, frozen=True, kw_only=True):
             Contract(self.underlying, self.type, self.strike), self.side, self.quote, self.portfolio
         )
 
+    @property
+    def sides(self) -> set[QuoteSide]:
+        return self.trade.sides
+
 
 class ConflictData(_AlertData, frozen=True, kw_only=True):
     conflict_id: str
@@ -94,6 +101,30 @@ class ConflictData(_AlertData, frozen=True, kw_only=True):
     @property
     def trade(self) -> Portfolio:
         return self.portfolio
+
+    @property
+    def sides(self) -> set[QuoteSide]:
+        return self.portfolio.sides
+
+
+class OpportunityData(Order, frozen=True, kw_only=True):
+    """A closing event repeats the last order that was proven."""
+
+    book: str
+    expiry: date | None
+    seq: int
+    """How many messages had been read when this was computed."""
+    opportunity_id: str
+    """It stays the same while the legs change."""
+    state: State
+    reason: Reason | None = None
+    """Why it closed."""
+    as_of: date | UnsetType = UNSET
+    """The day from which time to expiry was counted. Absent when it is that of the event's `time`."""
+
+    @property
+    def alert_id(self) -> str:
+        return self.opportunity_id
 
 
 class TargetBounds(Struct, frozen=True, gc=False):
@@ -132,6 +163,13 @@ class ConflictEvent(_CloudEvent, frozen=True, kw_only=True, tag="basketwatch.con
     data: ConflictData
 
 
+class OpportunityEvent(_CloudEvent, frozen=True, kw_only=True, tag="basketwatch.opportunity.v1"):
+    """The most profitable order on one underlying and expiry."""
+
+    kind: ClassVar[str] = "opportunity"
+    data: OpportunityData
+
+
 class BoundsEvent(_CloudEvent, frozen=True, kw_only=True, tag="basketwatch.bounds.v1"):
     """The proven bounds of every target of one book and expiry."""
 
@@ -139,12 +177,14 @@ class BoundsEvent(_CloudEvent, frozen=True, kw_only=True, tag="basketwatch.bound
     data: BoundsData
 
 
-AlertEvent = BreachEvent | ConflictEvent
+PortfolioEvent = BreachEvent | ConflictEvent
+"""A fact about quotes, with the portfolio that proves it."""
+AlertEvent = PortfolioEvent | OpportunityEvent
 Event = AlertEvent | BoundsEvent
 
 
-def subject(book: str, *parts: date | Contract | None) -> str:
-    """`book`, `book/expiry` or `book/expiry/underlying/type/strike`; "-" stands for no expiry."""
+def subject(book: str, *parts: date | Contract | str | None) -> str:
+    """`book`, and as much of `/expiry/underlying/type/strike` as is given; "-" stands for no expiry."""
     words = [book]
     for part in parts:
         words += map(str, part) if isinstance(part, Contract) else [str(part or "-")]

@@ -6,12 +6,16 @@ from typing import Literal
 from msgspec import Struct
 
 from basketwatch.market.contract import BoundSide, ContractType, OptionType, Side
+from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Portfolio
 
 SHARP = 1e-6
 """A gap up to this counts as none."""
 
 DiscountSource = Literal["default", "fixed", "rate", "implied"]
+
+Verdict = Literal["arbitrage", "none", "none_found"]
+"""Some portfolio proves arbitrage, perhaps only in fractions; a distribution fits every quote; or neither."""
 
 
 class Bound(Struct, frozen=True):
@@ -77,6 +81,11 @@ class BookResult(Struct, frozen=True):
     conflicts: tuple[Conflict, ...]
     excluded: tuple[Excluded, ...]
     warnings: tuple[str, ...]
+    opportunities: tuple[Order, ...] = ()
+    """The most profitable first."""
+    verdict: Verdict = "none_found"
+    discount_range: tuple[float, float] | None = None
+    """The least and greatest factor, where the rate is a range or unknown. `discount` is the greatest."""
 
 
 class TargetView(Struct, frozen=True):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from datetime import date
 
 from basketwatch.bounds.work import Work
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
 from basketwatch.market.results import BookView
 from basketwatch.monitor.alerts.life import id_sequence
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.expiry_monitor import ExpiryMonitor
 from basketwatch.monitor.quotes.latest import MAX_EXPIRIES_PER_BOOK, Update, end_of, expired
 

@@ -7,6 +7,7 @@ from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.solver import SolverStatus
 from basketwatch.bounds.work import Work
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
@@ -20,7 +21,6 @@ from basketwatch.monitor.alerts.observations import (
     sides_in_use,
     undecided_breaches,
 )
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.bounds_events import BoundsEvents
 from basketwatch.monitor.analysis.report import book_view

@@ -4,12 +4,12 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from datetime import date
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.events import AlertEvent, Event
 from basketwatch.market.message import Message
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome
 from basketwatch.monitor.quotes.stream_clock import clocked
@@ -53,12 +53,19 @@ class ReplayedBook:
 
 class Replay:
     def __init__(
-        self, books: Iterable[Book], rules: AlertRules, *, bounds: bool, as_of: date | None = None
+        self,
+        books: Iterable[Book],
+        rules: AlertRules,
+        *,
+        bounds: bool,
+        opportunities: bool = False,
+        as_of: date | None = None,
     ) -> None:
         books = list(books)
         self._latest = LatestQuotes(books, rules)
         self._books = {book.name: ReplayedBook(BookMonitor(book, rules, as_of=as_of)) for book in books}
         self._bounds = bounds
+        self._opportunities = opportunities
         self._undated = [
             book.name
             for book in books
@@ -70,6 +77,8 @@ class Replay:
         """The latest that no book took."""
         self.faults: Counter[str] = Counter()
         """Solver failures, once the stream has ended."""
+        self.warnings: list[str] = []
+        """Of the books as they stand then, each once."""
 
     def run(self, messages: Iterable[Message]) -> Iterator[Event]:
         latest, outcomes, before = self._latest, self.outcomes, 0

@@ -15,9 +15,9 @@ from datetime import date
 from typing import Literal, NamedTuple, Protocol
 
 from basketwatch.bounds.budget import Budget
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.events import AlertEvent
 from basketwatch.market.times import SECOND, earliest
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.expiry_monitor import ExpiryMonitor
 from basketwatch.monitor.quotes.latest import Update

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basketwatch.bounds.space import Floats
-from basketwatch.market.book import Book
+from basketwatch.market.book import Book, ends
 from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import DiscountSource
@@ -37,7 +37,7 @@ def discount_for(book: Book, expiry: date | None, today: date, quotes: Iterable[
         if years is None:
             return _unknown(years, "these quotes have no expiry to apply the rate to")
         past = f"{expiry} has passed, so the rate discounts nothing" if expiry and expiry < today else None
-        return Discount(math.exp(-book.rate * min(years, 100)), "rate", years, past)
+        return Discount(math.exp(-ends(book.rate)[0] * min(years, 100)), "rate", years, past)
     if book.discount is None:
         return Discount(1.0, "default", years)
     if not isinstance(book.discount, str):

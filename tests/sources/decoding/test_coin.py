@@ -3,9 +3,9 @@ from random import Random
 
 import pytest
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Asset, Book
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.quotes.latest import LatestQuotes
 from basketwatch.sources.decoding import coin
 from basketwatch.sources.decoding.decoder import Decoder

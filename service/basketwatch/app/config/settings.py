@@ -14,9 +14,9 @@ from msgspec import Struct, field
 from basketwatch.app.config.faults import Fault, find_fault
 from basketwatch.app.config.overrides import apply_overrides
 from basketwatch.app.config.toml_lines import KeyPath, key_lines
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.sections import (
     HttpSettings,
     KafkaSettings,

@@ -16,11 +16,11 @@ from basketwatch.app.live.open_alerts import OpenAlerts
 from basketwatch.app.workers import protocol
 from basketwatch.app.workers.pool import Pool
 from basketwatch.logs import log, throttled
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import Reason
 from basketwatch.market.results import BookView
 from basketwatch.market.times import SECOND
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.quotes.latest import LatestQuotes, Update
 from basketwatch.sections import SolverSettings, seconds
 from basketwatch.sinks.metrics.solver_metrics import Cause, SolverMetrics

@@ -15,9 +15,9 @@ from basketwatch.app.live.tasks import Tasks, cancel
 from basketwatch.brokers.kafka_topics import partition_of
 from basketwatch.brokers.outage import Backoff, BrokerError
 from basketwatch.logs import log, throttled
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import Reason
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.sections import KafkaSettings
 from basketwatch.sources.kafka.group import Lease, hold_lease
 from basketwatch.sources.kafka.leftovers import Leftovers

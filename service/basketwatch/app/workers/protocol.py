@@ -9,10 +9,10 @@ import struct
 
 from msgspec import Struct
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import Event
 from basketwatch.market.results import BookView
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.quotes.latest import Update
 from basketwatch.sinks.metrics.solver_metrics import SolverStats
 

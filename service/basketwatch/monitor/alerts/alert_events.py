@@ -3,6 +3,7 @@
 from msgspec.structs import asdict
 
 from basketwatch.bounds.hedge import ConflictingSide, Goal
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.events import (
     AlertEvent,
     BreachData,
@@ -14,7 +15,6 @@ from basketwatch.market.events import (
 from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.times import format_time
 from basketwatch.monitor.alerts.life import EventHeader
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.report import conflict_result
 from basketwatch.monitor.analysis.targets import option_of

@@ -20,10 +20,10 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from basketwatch.bounds.hedge import Goal
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract, QuoteSide, Side
 from basketwatch.market.events import AlertEvent, Reason, State
 from basketwatch.market.times import SECOND, format_time, parse_duration
-from basketwatch.monitor.alerts.rules import AlertRules
 
 MAX_UNDECIDED = 5 * SECOND
 """How long an open alert may go neither proven nor refuted before it becomes unknown."""
@@ -173,7 +173,7 @@ def _open_or_update(alert: Alert, seen: Present, now: int, seq: int) -> AlertEve
         alert.refused_edge = seen.edge
         return None
     alert.last, alert.sent_at, alert.sent_edge = event, now, seen.edge
-    alert.sides = event.data.trade.sides
+    alert.sides = event.data.sides
     alert.events += 1
     alert.refused_edge = alert.undecided_since = None
     return event

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from functools import partial
 
 from basketwatch.bounds.hedge import Goal
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.events import AlertEvent
 from basketwatch.monitor.alerts.alert_events import breach_event, conflict_event
 from basketwatch.monitor.alerts.life import Alert, AlertKey, BlamedSide, Gone, Observation, Present, Undecided
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.trades.checks import clears
 from basketwatch.trades.prices import Prices

@@ -11,10 +11,10 @@ from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.routes.paper import Paper
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.work import Work
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import SHARP, BookResult
-from basketwatch.monitor.alerts.rules import AlertRules
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.report import book_result
 from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome

@@ -7,10 +7,10 @@ from datetime import date
 from functools import lru_cache
 from typing import Literal
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import DAY, SECOND, parse_time, start_of
-from basketwatch.monitor.alerts.rules import AlertRules
 
 MAX_CONTRACTS_PER_BOOK = 200_000
 MAX_CONTRACTS_PER_CHAIN = 4_000

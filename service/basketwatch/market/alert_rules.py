@@ -1,6 +1,7 @@
-"""When an arbitrage becomes an alert. The fields are the keys of `[alerts]`."""
+"""When an arbitrage becomes an alert. The fields are the keys of `[alerts]` and of `[book.alerts]`."""
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from basketwatch.market.errors import InputError
 from basketwatch.market.limits import check_number
@@ -18,9 +19,15 @@ class AlertRules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """The least time between two events about one open alert."""
     suppress_range_dependent: bool = False
     """Raise no alert whose trade could lose above an asset's `max`."""
+    min_profit: float = 0.0
+    """In money. An opportunity must exceed this."""
+    assumed_size: float = 100.0
+    """In contracts, for a quote that shows no size."""
 
     def __post_init__(self) -> None:
         check_number("min_edge", self.min_edge, least=0)
+        check_number("min_profit", self.min_profit, least=0)
+        check_number("assumed_size", self.assumed_size, least=0)
         parse_duration("hold", self.hold)
         parse_duration("update_interval", self.update_interval)
         if self.lifetime == 0:
@@ -30,3 +37,21 @@ class AlertRules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def lifetime(self) -> int | None:
         """`stale_after` in nanoseconds."""
         return None if self.stale_after == "never" else parse_duration("stale_after", self.stale_after)
+
+
+class BookRules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One book's exceptions to `[alerts]`."""
+
+    min_edge: float | None = None
+    hold: str | None = None
+    stale_after: str | None = None
+    update_interval: str | None = None
+    suppress_range_dependent: bool | None = None
+    min_profit: float | None = None
+    assumed_size: float | None = None
+
+    def __post_init__(self) -> None:
+        self.over(AlertRules())
+
+    def over(self, rules: AlertRules) -> AlertRules:
+        return AlertRules(**asdict(rules) | {k: v for k, v in asdict(self).items() if v is not None})
