@@ -67,8 +67,8 @@ class _MilpOnly(SearchPricer):
         )
 
 
-def _milp_only_route(book, work):
-    return Search(book, work, _MilpOnly)
+def _milp_only_route(book, work, least_mass):
+    return Search(book, work, least_mass, _MilpOnly)
 
 
 def search():

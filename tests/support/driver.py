@@ -40,11 +40,11 @@ def dated(quotes, expiry):
 
 
 class Driver:
-    def __init__(self, book=PAIR, *, live=False, **rules):
+    def __init__(self, book=PAIR, *, live=False, opportunities=False, **rules):
         rules = AlertRules(**rules)
         self.book, self.seq = book, 0
         self.latest = LatestQuotes([book], rules, live=live)
-        self.monitor = BookMonitor(book, rules, live=live)
+        self.monitor = BookMonitor(book, rules, live=live, opportunities=opportunities)
         self._replayed = ReplayedBook(self.monitor)
         self.schedule = self._replayed.schedule
 

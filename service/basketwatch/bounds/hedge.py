@@ -41,6 +41,8 @@ class Hedge:
 
     cash: float = 0.0
     positions: dict[Contract, float] = field(default_factory=dict)
+    at_hand: float = 0.0
+    """Further cash in today's money, which is neither lent nor borrowed. Early exercise calls for it."""
 
     def add(self, other: "Hedge", times: float) -> None:
         self.cash += times * other.cash

@@ -12,7 +12,7 @@ from basketwatch.bounds.tolerances import FIT, rounding
 from basketwatch.market.contract import Contract
 
 CASH = 0
-"""The row which says that probabilities sum to 1."""
+"""The row which limits the sum of the probabilities, their mass."""
 BID, ASK = 0, 1
 """The columns of every array that has an entry for each side."""
 INWARD = np.array([1.0, -1.0])
@@ -29,15 +29,20 @@ class References:
 
     A side that is missing or set aside has the limit that the box implies anyway. So no limit is
     infinite, rows are never removed, and every hedge and every basis stays dual feasible through any quote.
+
+    Under a range of rates, prices are divided by the greatest discount factor, and the mass may be as low
+    as `least_mass`: the least factor over the greatest. Cash then has a bid and an ask like any contract.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, least_mass: float = 1.0) -> None:
         self.space = space
+        self.least_mass = least_mass
         self.contracts = [Contract("", "forward")]
         self.rows: dict[Contract, int] = {}
         self.claims = Claims(np.zeros((1, len(space.axes))), np.array([-1.0]), np.zeros(1))
         self.spans = np.ones(1)
-        self.implied = np.ones((1, 2))
+        self._extremes = np.ones((1, 2))
+        self.implied = np.array([[least_mass, 1.0]])
         self.quoted = self.implied.copy()
         self.limits = self.implied.copy()
         """`quoted`, less the sides in `excluded`, and as eased."""
@@ -74,7 +79,9 @@ class References:
         self.rows.update((contract, row) for row, contract in enumerate(contracts, len(self)))
         self.contracts += contracts
         claims = Claims.of(self.space, contracts)
-        implied = np.column_stack(claims.extremes(self.space))
+        extremes = np.column_stack(claims.extremes(self.space))
+        implied = np.where(extremes * INWARD > 0, extremes * self.least_mass, extremes)
+        self._extremes = np.concatenate([self._extremes, extremes])
         self.claims = self.claims.joined(claims)
         spans = np.abs(claims.normals) @ (self.space.high - self.space.low)
         codes = [[crc32(f"{side}{contract}".encode()) for side in "ba"] for contract in contracts]
@@ -105,6 +112,11 @@ class References:
         missed[CASH] = False
         self.limits[missed] = (expected - noise)[missed]
         return sides_where(missed)
+
+    def with_mass_in_range(self, probabilities: Floats) -> Floats:
+        """An LP's probabilities, rid of the rounding in their sum."""
+        mass = float(probabilities.sum())
+        return probabilities / mass * min(max(mass, self.least_mass), 1.0) if mass else probabilities
 
     def binding(self, limits: Floats) -> Floats:
         """Limits for an LP, which are infinite where they say no more than the box does."""
@@ -149,7 +161,7 @@ class References:
             if self.stands(side) or (side == also and side in self.present):
                 hedge.positions[self.contracts[row]] = held
             else:
-                hedge.cash += held * self.implied.item(side)
+                hedge.cash += held * self._extremes.item(side)
         return hedge
 
     def quantities(self, hedge: Hedge) -> Floats:

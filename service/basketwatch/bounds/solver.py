@@ -34,10 +34,13 @@ class Solver:
     asking for a bound raises SolverError, until a later update succeeds. `Route` describes the values.
     """
 
-    def __init__(self, book: Book, work: Work, make_route: RouteMaker | None = None) -> None:
+    def __init__(
+        self, book: Book, work: Work, make_route: RouteMaker | None = None, least_mass: float = 1.0
+    ) -> None:
         self._book = book
         self._work = work
-        self._routes = [make_route] if make_route else routes_for(book)
+        self._routes = [make_route] if make_route else routes_for(book, least_mass)
+        self._least_mass = least_mass
         self._goals: list[Goal] = []
         self._watched = Curves(book, (), work)
         self._route: Route | None = None
@@ -106,6 +109,10 @@ class Solver:
     def undecided(self) -> bool:
         return self._working.undecided
 
+    @property
+    def fits(self) -> bool:
+        return self._working.fits
+
     def status(self) -> SolverStatus:
         route = self._route
         if route is None:
@@ -125,8 +132,8 @@ class Solver:
     def _start_cold(self) -> None:
         book, work = self._book, self._work
         self._route = None
-        self._watched = Curves(book, book.watched_baskets, work, conflicts_only=True)
-        route = self._routes[0](book, work)
+        self._watched = Curves(book, book.watched_baskets, work, self._least_mass, conflicts_only=True)
+        route = self._routes[0](book, work, self._least_mass)
         try:
             self._apply(route, self.quotes, self._goals)
         except Outgrown:

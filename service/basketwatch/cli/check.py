@@ -5,6 +5,7 @@ import logging
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
+from datetime import date
 
 from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.bounds.routes.choice import describe_route
@@ -12,6 +13,8 @@ from basketwatch.cli.arguments import add_config
 from basketwatch.market.book import Book, Target
 from basketwatch.monitor.quotes.latest import expired
 from basketwatch.sinks.display.figures import book_title, counted, printable, some
+from basketwatch.trades.discount import discount_for
+from basketwatch.trades.exercise import switched_off
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -48,8 +51,15 @@ def _print(rows: Iterator[tuple[str, str]]) -> None:
 
 def _describe_book(book: Book, settings: Settings) -> Iterator[tuple[str, str]]:
     yield "references", some([*book.assets, *book.reference_baskets])
-    yield "targets", some(map(_describe_target, book.targets)) or "none: watched for conflicts alone"
+    yield (
+        "targets",
+        some(map(_describe_target, book.targets)) or "none: watched for conflicts and their orders alone",
+    )
     yield "route", describe_route(book)
+    if book.discount == "implied" and all(book.exercise_of(name) == "american" for name in book.underlyings):
+        yield "off", discount_for(book, None, date.min, ()).warning or ""
+    for trades in switched_off(book, book.assets):
+        yield "off", trades
     if expired(book.expiry, time.time_ns()):
         yield "warning", "it has expired: bounds and replay take its quotes, but run does not"
     if settings.feed.expanded().fields.coin_price and book.discount is None and book.rate is None:

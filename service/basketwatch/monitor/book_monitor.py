@@ -10,7 +10,7 @@ from basketwatch.market.book import Book
 from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
 from basketwatch.market.results import BookView
 from basketwatch.monitor.alerts.life import id_sequence
-from basketwatch.monitor.expiry_monitor import ExpiryMonitor
+from basketwatch.monitor.expiry_monitor import EventIds, ExpiryMonitor
 from basketwatch.monitor.quotes.latest import MAX_EXPIRIES_PER_BOOK, Update, end_of, expired
 
 
@@ -29,13 +29,17 @@ class BookMonitor:
         origin: str = "",
         live: bool = False,
         as_of: date | None = None,
+        opportunities: bool = True,
     ) -> None:
         self._book = book
-        self._rules = rules
+        self._rules = book.alerts.over(rules)
         self._live = live
         self._as_of = as_of
-        self._alert_ids = id_sequence(origin, book.name)
-        self._bounds_ids = id_sequence(f"{origin}/bounds", book.name)
+        self._ids = EventIds(
+            id_sequence(origin, book.name),
+            id_sequence(f"{origin}/bounds", book.name),
+            id_sequence(f"{origin}/opportunities", book.name) if opportunities else None,
+        )
         self._spots: dict[str, Update] = {}
         self._work = Work()
         self.expiries: dict[date | None, ExpiryMonitor] = {}
@@ -81,9 +85,9 @@ class BookMonitor:
         return events
 
     def set_rules(self, rules: AlertRules) -> None:
-        self._rules = rules
+        self._rules = self._book.alerts.over(rules)
         for monitor in self.expiries.values():
-            monitor.set_rules(rules)
+            monitor.set_rules(self._rules)
 
     def bounds_events(self, now: int, seq: int) -> list[BoundsEvent]:
         """One for each expiry whose bounds have changed since the last call."""
@@ -91,6 +95,9 @@ class BookMonitor:
 
     def views(self) -> list[BookView]:
         return [self.expiries[expiry].view() for expiry in sorted(self.expiries, key=lambda e: e or date.max)]
+
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(text for monitor in self.expiries.values() for text in monitor.warnings()))
 
     def take_work(self) -> Work:
         """What the solvers have done since the last call."""
@@ -110,5 +117,5 @@ class BookMonitor:
         if len(self.expiries) >= MAX_EXPIRIES_PER_BOOK:
             self.expiries = {day: monitor for day, monitor in self.expiries.items() if not monitor.empty}
         self.expiries[expiry] = ExpiryMonitor(
-            self._book, expiry, self._rules, self._work, self._alert_ids, self._bounds_ids, self._as_of
+            self._book, expiry, self._rules, self._work, self._ids, self._as_of
         )

@@ -1,7 +1,8 @@
-"""One expiry of one book through time. It has three things to do, and `schedule.py` says when."""
+"""One expiry of one book through time. It has four things to do, and `schedule.py` says when."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import date
+from typing import NamedTuple
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.hedge import Goal
@@ -24,8 +25,10 @@ from basketwatch.monitor.alerts.observations import (
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.bounds_events import BoundsEvents
 from basketwatch.monitor.analysis.report import book_view
+from basketwatch.monitor.opportunities import Opportunities
 from basketwatch.monitor.quotes.latest import Update
 from basketwatch.monitor.quotes.live import LiveQuotes
+from basketwatch.trades.discount import counts_days
 from basketwatch.trades.prices import QuoteChanges
 
 IMPLY_EVERY = 10 * SECOND
@@ -33,8 +36,18 @@ IMPLY_AGAIN_AFTER = SECOND
 """When the quotes gave no discount factor."""
 
 
+class EventIds(NamedTuple):
+    alerts: Iterator[str]
+    bounds: Iterator[str]
+    opportunities: Iterator[str] | None
+    """None if they are not looked for."""
+
+
 class ExpiryMonitor:
-    """`apply` takes quotes in, `tighten` narrows the gaps, and `review` turns what they did into alerts."""
+    """`apply` takes quotes in, `tighten` narrows the gaps, and `review` turns what they did into alerts.
+
+    `review_orders` does the same for opportunities. It is dearer, and so a step of its own.
+    """
 
     def __init__(
         self,
@@ -42,20 +55,25 @@ class ExpiryMonitor:
         expiry: date | None,
         rules: AlertRules,
         work: Work,
-        alert_ids: Iterator[str],
-        bounds_ids: Iterator[str],
+        ids: EventIds,
         as_of: date | None,
     ) -> None:
         self._live = LiveQuotes()
         self._analysis = Analysis(book, expiry, rules.min_edge, work)
-        self._alerts = Alerts(rules, alert_ids)
-        self._bounds_events = BoundsEvents(self._analysis, bounds_ids)
+        self._alerts = Alerts(rules, ids.alerts)
+        self._opportunities = (
+            Opportunities(self._analysis, rules, ids.opportunities) if ids.opportunities else None
+        )
+        self._bounds_events = BoundsEvents(self._analysis, ids.bounds)
         self._rules, self._lifetime = rules, rules.lifetime
         self._as_of = as_of
+        if as_of and counts_days(book):
+            self._analysis.as_of = as_of
         self._implied = book.discount == "implied"
         self._next_discount = 0
         self._unreviewed = self._unpublished = True
         self._requoted = False
+        self._changed: Collection[Contract] = ()
         self._stale: set[Contract] = set()
 
     def apply(self, updates: Sequence[Update], now: int, *, restart: bool) -> bool:
@@ -65,7 +83,7 @@ class ExpiryMonitor:
         """
         analysis, alerts = self._analysis, self._alerts.by_key
         changes, self._stale = self._live.advance(updates, now, self._lifetime)
-        self._requoted = bool(changes)
+        self._requoted, self._changed = bool(changes), changes
         if changes or now >= self._next_discount or (restart and analysis.failed):
             if alerts and analysis.prices.would_lose_a_side(changes):
                 # Whether an alert ends as stale or withdrawn depends on the trade as it stands now.
@@ -82,6 +100,8 @@ class ExpiryMonitor:
 
     def review(self, now: int, seq: int) -> list[AlertEvent]:
         alerts = self._alerts
+        if self._opportunities:
+            self._opportunities.note(self._changed, self._stale, now, solved=self._unreviewed)
         if not (self._unreviewed or (alerts.by_key and (self._stale or alerts.waiting(now)))):
             return []
         seen = self._observe_present()
@@ -95,6 +115,13 @@ class ExpiryMonitor:
             seen = observe_absent(self._analysis, self._rules, absent, self._stale) | seen
         return alerts.advance(seen, now, seq)
 
+    @property
+    def orders_owed(self) -> bool:
+        return self._opportunities is not None and self._opportunities.owed
+
+    def review_orders(self, now: int, seq: int, abort: Callable[[], bool]) -> list[AlertEvent]:
+        return self._opportunities.review(now, seq, abort) if self._opportunities else []
+
     def due(self, *, alerts_only: bool = False) -> int | None:
         """When `apply` and `review` have work even if no quote comes.
 
@@ -102,10 +129,11 @@ class ExpiryMonitor:
         """
         if self._unreviewed and not alerts_only:
             return 0
-        stale_at = self._live.due(self._lifetime)
-        return (
-            earliest(stale_at, self._alerts.due(updates=not alerts_only)) if self._alerts.by_key else stale_at
-        )
+        due = self._live.due(self._lifetime)
+        if self._alerts.by_key:
+            due = earliest(due, self._alerts.due(updates=not alerts_only))
+        orders_due = self._opportunities.due(updates=not alerts_only) if self._opportunities else None
+        return due if orders_due is None else earliest(due, orders_due)
 
     @property
     def busy(self) -> bool:
@@ -122,7 +150,7 @@ class ExpiryMonitor:
 
     @property
     def empty(self) -> bool:
-        return not self._live and not self._alerts.by_key
+        return not self._live and not self._alerts.by_key and not self.orders_owed
 
     def undecided_breaches(self) -> Collection[Goal]:
         return undecided_breaches(self._analysis, self._alerts.by_key) if self._alerts.by_key else ()
@@ -130,6 +158,8 @@ class ExpiryMonitor:
     def set_rules(self, rules: AlertRules) -> None:
         self._rules, self._lifetime = rules, rules.lifetime
         self._alerts.set_rules(rules)
+        if self._opportunities:
+            self._opportunities.set_rules(rules)
         self._analysis.set_min_edge(rules.min_edge)
         self._unreviewed = True
 
@@ -139,7 +169,8 @@ class ExpiryMonitor:
         self._next_discount = 0
 
     def close_alerts(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
-        return self._alerts.close(reason, now, seq)
+        events = self._alerts.close(reason, now, seq)
+        return events + self._opportunities.close(reason, now, seq) if self._opportunities else events
 
     def bounds_event(self, now: int, seq: int) -> BoundsEvent | None:
         """If any bound has changed since the last."""
@@ -150,6 +181,9 @@ class ExpiryMonitor:
 
     def view(self) -> BookView:
         return book_view(self._analysis)
+
+    def warnings(self) -> list[str]:
+        return self._analysis.warnings()
 
     def status(self) -> SolverStatus:
         return self._analysis.status()

@@ -14,6 +14,7 @@ from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome
 from basketwatch.monitor.quotes.stream_clock import clocked
 from basketwatch.monitor.schedule import Batch, FeedGap, Input, Schedule
+from basketwatch.trades.discount import counts_days
 
 STEPS_PER_LINE = 5_000
 
@@ -28,13 +29,13 @@ class ReplayedBook:
         self._input: deque[Input] = deque()
 
     def step_at(self, time: int, seq: int, *inputs: Input) -> list[AlertEvent]:
-        """Take these inputs or, if there are none, one step."""
+        """Take these inputs or, if there are none, one step; and then the orders that are owed."""
         self._time, self.seq = time, seq
         self._input += inputs
         events = []
         while step := self.schedule.step():
             events += step.events
-            if not self._input:
+            if not self._input and not self.schedule.orders_owed:
                 break
         return events
 
@@ -63,15 +64,13 @@ class Replay:
     ) -> None:
         books = list(books)
         self._latest = LatestQuotes(books, rules)
-        self._books = {book.name: ReplayedBook(BookMonitor(book, rules, as_of=as_of)) for book in books}
+        self._books = {
+            book.name: ReplayedBook(BookMonitor(book, rules, as_of=as_of, opportunities=opportunities))
+            for book in books
+        }
         self._bounds = bounds
         self._opportunities = opportunities
-        self._undated = [
-            book.name
-            for book in books
-            if as_of is None
-            and (book.rate is not None or any(asset.borrow for asset in book.assets.values()))
-        ]
+        self._undated = [book.name for book in books if as_of is None and counts_days(book)]
         self.outcomes: Counter[Outcome] = Counter()
         self.unmatched: deque[Quote] = deque(maxlen=1_000)
         """The latest that no book took."""
@@ -81,6 +80,11 @@ class Replay:
         """Of the books as they stand then, each once."""
 
     def run(self, messages: Iterable[Message]) -> Iterator[Event]:
+        """With `opportunities`, those come in place of breaches and conflicts."""
+        events = self._events(messages)
+        return (e for e in events if e.kind in ("opportunity", "bounds")) if self._opportunities else events
+
+    def _events(self, messages: Iterable[Message]) -> Iterator[Event]:
         latest, outcomes, before = self._latest, self.outcomes, 0
         for message, now in clocked(messages):
             if not now and self._undated:
@@ -104,3 +108,4 @@ class Replay:
             before = now
         for name, book in self._books.items():
             self.faults.update(f"{name}: {fault}" for fault in book.monitor.take_work().faults)
+            self.warnings += [f"{name}: {warning}" for warning in book.monitor.warnings()]

@@ -1,12 +1,13 @@
 """What one book does next. This is the only place that decides, for `run` and `replay` alike.
 
-1. Input, in the order in which it came: quotes, a gap in the feed, or new rules.
+1. Input, in the order in which it came: quotes, a gap in the feed, or new rules. Breaches and conflicts are
+   reviewed with it, and then, as a step of their own, the orders of the expiries that it touched.
 2. Timers: quotes that go stale, alerts whose `hold` or update is due, a failed solver's retry.
-3. Tightening, in slices, in the time that is left. Input ends a slice after the solver's present step,
+3. Tightening, in slices, in the time that is left. Input ends a slice after each busy expiry's present step,
    and cuts a MILP short once it has waited `MILP_GRACE`.
 
-There are two exceptions. In a flood of quotes, tightening goes first for a tenth of the time. And a route
-that `tightens_when_idle` does so only in the passes that `_Passes` grants.
+In a flood of quotes, orders get at most a quarter of the time, and tightening goes first for a tenth.
+A route that `tightens_when_idle` does so only in the passes that `_Passes` grants.
 """
 
 import math
@@ -27,9 +28,12 @@ SLICE = 0.020
 """The longest run of tightening steps between two looks at the timers."""
 LEAST_SLICE = 0.002
 MILP_GRACE = 0.250
-"""How long input and alerts' timers wait before a MILP is cut short, which loses its work."""
+"""How long input and alerts' timers wait before a MILP is cut short, which loses its search tree."""
 FLOOD_SHARE = 0.1
 """Tightening's share of a flood's time. Without it, a breach that only tightening shows would never open."""
+ORDER_SHARE = 0.25
+ORDER_GRACE = 2.0
+"""How long the search for one expiry's orders may take before it makes do with the best so far."""
 
 # On the market's clock.
 RETRY_AFTER = SECOND
@@ -74,7 +78,7 @@ class Inbox(Protocol):
 
 
 class Step(NamedTuple):
-    kind: Literal["quotes", "gap", "rules", "timers", "tightening"]
+    kind: Literal["quotes", "gap", "rules", "orders", "timers", "tightening"]
     events: list[AlertEvent]
     seconds: float = 0.0
 
@@ -126,12 +130,18 @@ class Schedule:
         self._now = 0
         self._credit = 0.0
         """Seconds of tightening that are owed even if input waits."""
+        self.orders_owed = False
+        self._orders_rest_until = 0.0
+        """On the stopwatch. Until then, input goes before orders."""
         self._passes: dict[date | None, _Passes] = {}
         """In the order in which the expiries take their turns."""
 
     def step(self) -> Step | None:
         self._now = max(self._inbox.now(), self._now)
-        if self._inbox.waited() is not None:
+        waiting = self._inbox.waited() is not None
+        if self.orders_owed and not (waiting and self._inbox.stopwatch() < self._orders_rest_until):
+            return self._review_orders()
+        if waiting:
             if self._credit >= LEAST_SLICE and self.busy:
                 return self._tighten()
             return self._take(self._inbox.take())
@@ -169,6 +179,21 @@ class Schedule:
         self._credit = min(self._credit + took * FLOOD_SHARE / (1 - FLOOD_SHARE), MILP_GRACE)
         return Step("quotes", events, took)
 
+    def _review_orders(self) -> Step:
+        """Of one expiry, so that its events are sent before the next is searched."""
+        inbox, start = self._inbox, self._inbox.stopwatch()
+        owed = [day for day in self._passes if self._monitor.expiries[day].orders_owed]
+
+        def abort() -> bool:
+            self._heartbeat()
+            return inbox.stopwatch() - start > ORDER_GRACE
+
+        events = self._monitor.expiries[owed[0]].review_orders(self._now, inbox.seq, abort)
+        took = inbox.stopwatch() - start
+        self.orders_owed, self._orders_rest_until = len(owed) > 1, start + took / ORDER_SHARE
+        self._passes[owed[0]] = self._passes.pop(owed[0])
+        return Step("orders", events, took)
+
     def _tighten(self) -> Step:
         inbox = self._inbox
         start, due = inbox.stopwatch(), self.due(alerts_only=True)
@@ -191,7 +216,7 @@ class Schedule:
         """Bring every expiry to the present: apply, tighten if there is a budget, and review."""
         book, now, seq = self._monitor, self._now, self._inbox.seq
         events = book.retire(now, seq)
-        shares = book.share_out(updates, now)
+        shares, self.orders_owed = book.share_out(updates, now), False
         if self._passes.keys() != book.expiries.keys():
             turns = [*(day for day in self._passes if day in book.expiries), *book.expiries]
             self._passes = {day: self._passes.get(day) or _Passes() for day in turns}
@@ -203,6 +228,7 @@ class Schedule:
             has_share = budget is not None and (budget.steps > 0 or expiry in shares)
             self._tighten_expiry(monitor, passes, budget if has_share else None)
             events += monitor.review(now, seq)
+            self.orders_owed |= monitor.orders_owed
             if monitor.failed and passes.retry_at is None:
                 passes.retry_at = now + RETRY_AFTER
         if budget is not None and len(self._passes) > 1:  # the next budget goes to another expiry first
@@ -210,13 +236,17 @@ class Schedule:
             self._passes[first] = self._passes.pop(first)
         return events
 
+    def _beat_only(self) -> bool:
+        self._heartbeat()
+        return False
+
     def _tighten_expiry(self, monitor: ExpiryMonitor, passes: _Passes, budget: Budget | None) -> None:
         if passes.retry_at is not None:
             return
         in_passes, urgent = monitor.tightens_when_idle, monitor.undecided_breaches()
         if urgent and in_passes and passes.grant_urgent(self._now):
             # Only a pass that no quote interrupts can tell that a breach is gone.
-            budget = Budget(abort=(budget or Budget()).abort)
+            budget = Budget(abort=budget.abort if budget and budget.steps == math.inf else self._beat_only)
         if budget is None or (in_passes and passes.steps <= 0) or not monitor.busy:
             return
         steps = min(budget.steps, passes.steps if in_passes else math.inf)

@@ -1,8 +1,20 @@
 """What a trade must pass before it is sent: enough edge, and no way to lose."""
 
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
 from basketwatch.bounds.tolerances import ROUNDING, rounding
 from basketwatch.market.book import Book
 from basketwatch.market.portfolio import Portfolio
+from basketwatch.trades.discount import Discount
+from basketwatch.trades.exercise import (
+    assignable,
+    can_exercise_together,
+    cost_of_cash_at_hand,
+    reserve_of,
+    twin_of,
+)
 from basketwatch.trades.least_payoff import holds_above_range, lowest_without_milp, payoff_of
 
 
@@ -22,15 +34,50 @@ def clears(book: Book, trade: Portfolio, edge: float, min_edge: float) -> bool:
     return edge > min_edge + max(tolerance(book, name) for name in {leg.underlying for leg in trade.legs})
 
 
-def depends_on_range(book: Book, trade: Portfolio) -> bool:
-    return not holds_above_range(payoff_of(book, trade))
+def depends_on_range(book: Book, trade: Portfolio, discount: Discount) -> bool:
+    return not any(holds_above_range(payoff_of(book, form)) for form in worst_cases(book, trade, discount))
 
 
-def could_lose(book: Book, trade: Portfolio) -> bool:
+def could_lose(book: Book, trade: Portfolio, discount: Discount) -> bool:
     """A second look, at the portfolio as it will be sent and by other code than built it.
 
     Where only a MILP could tell, one has: the portfolio's cash is that MILP's bound.
     """
-    payoff = payoff_of(book, trade)
-    lowest = lowest_without_milp(payoff)
-    return lowest is not None and lowest.floor < -10 * ROUNDING * payoff.size
+    for form in worst_cases(book, trade, discount):
+        payoff = payoff_of(book, form)
+        lowest = lowest_without_milp(payoff)
+        if lowest is None or lowest.floor >= -10 * ROUNDING * payoff.size:
+            return False
+    return True
+
+
+def worst_cases(book: Book, trade: Portfolio, discount: Discount) -> Iterator[Portfolio]:
+    """European portfolios that a trade pays no less than, at any rate and whenever it is assigned.
+
+    There is one for each way of meeting an assignment that is open to it. Any one proves the trade.
+    """
+    sides = trade.sides
+    early = assignable(book, sides)
+    if not early and discount.least_mass == 1:
+        yield trade
+        return
+    rounding = 1e-12 * (abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs))
+    if early and trade.cash >= -rounding and can_exercise_together(book, sides):
+        yield Portfolio(trade.cash * discount.factor / cost_of_cash_at_hand(discount), trade.legs)
+    cash, spent_today, legs = trade.cash, 0.0, []
+    for leg in trade.legs:
+        twin = leg.contract if leg.quantity > 0 else twin_of(book, leg.contract, discount)
+        if twin is None:
+            return
+        cash += leg.quantity * leg.price * reserve_of(twin) / discount.factor
+        if leg.spot is not None:
+            spent_today += leg.quantity * leg.price
+        elif leg.type == "forward":
+            fee = book.fee_of(leg.underlying) / book.multiplier_of(leg.underlying)
+            spent_today += abs(leg.quantity) * fee / discount.factor
+        legs.append(replace(leg, strike=twin.strike))
+    if (borrowed := spent_today - cash) > rounding:
+        if not discount.least_mass:
+            return
+        cash -= borrowed * (1 / discount.least_mass - 1)
+    yield Portfolio(cash, tuple(legs))

@@ -1,4 +1,4 @@
-"""Today's price of 1 paid at expiry: given, from a rate, or implied by put-call parity."""
+"""Today's price of 1 paid at expiry: given, from a range of rates, or implied by put-call parity."""
 
 import math
 from collections.abc import Iterable
@@ -19,33 +19,56 @@ MAX_IMPLIED_RANGE = 0.1
 
 class Discount(NamedTuple):
     factor: float
+    """The greatest, if there is a range."""
     source: DiscountSource
     years: float | None
     """ACT/365 in whole days; None without an expiry."""
     warning: str | None = None
     possible: tuple[float, ...] = ()
     """The least and greatest factor that cannot be ruled out, where it is only an estimate."""
+    least_mass: float = 1.0
+    """The least factor over the greatest. 0 if the rate is unknown: cash can be kept, but not borrowed."""
+
+    @property
+    def least(self) -> float:
+        return self.factor * self.least_mass
+
+    @property
+    def stated(self) -> "Discount":
+        """What the book itself says, which is all that an order or a shifted strike may rest on."""
+        return unknown_discount(self.years) if self.source == "implied" else self._replace(warning=None)
 
     def losing_factor(self, trade: Portfolio) -> float | None:
         """A possible factor at which a bought portfolio would take nothing in."""
         return next((factor for factor in self.possible if trade.value(factor) >= 0), None)
 
 
+def counts_days(book: Book) -> bool:
+    """Whether anything in a book depends on the time to expiry."""
+    return book.rate is not None or any(
+        asset.borrow or asset.dividend_yield for asset in book.assets.values()
+    )
+
+
 def discount_for(book: Book, expiry: date | None, today: date, quotes: Iterable[Quote]) -> Discount:
     years = None if expiry is None else max((expiry - today).days, 0) / 365
     if book.rate is not None:
         if years is None:
-            return _unknown(years, "these quotes have no expiry to apply the rate to")
+            return _unknown(years, "these quotes have no expiry to apply the rate to", "discount")
         past = f"{expiry} has passed, so the rate discounts nothing" if expiry and expiry < today else None
-        return Discount(math.exp(-ends(book.rate)[0] * min(years, 100)), "rate", years, past)
+        most, least = (math.exp(-rate * min(years, 100)) for rate in ends(book.rate))
+        return Discount(most, "rate", years, past, least_mass=least / most)
     if book.discount is None:
         return Discount(1.0, "default", years)
     if not isinstance(book.discount, str):
         return Discount(book.discount, "fixed", years)
     least, most = _plausible(years)
-    estimate = implied_discount(quotes, least)
+    european = {name for name in book.underlyings if book.exercise_of(name) == "european"}
+    if not european:
+        return _unknown(years, "put-call parity does not hold for American options, so it implies no rate")
+    estimate = implied_discount((quote for quote in quotes if quote.underlying in european), least)
     if estimate is None:
-        return _unknown(years, "too few strikes have both a call and a put to imply a discount factor")
+        return _unknown(years, "too few strikes have a narrow call and put to imply a discount factor")
     factor, low, high = estimate
     if least - 5e-4 <= factor <= most + 5e-4:  # give or take the noise of short-dated quotes
         return Discount(
@@ -59,15 +82,20 @@ def _plausible(years: float | None) -> tuple[float, float]:
     return (math.exp(-0.2 * years), math.exp(0.01 * min(years, 100))) if years else (0.8, 1.0)
 
 
-def _unknown(years: float | None, cause: str) -> Discount:
-    return Discount(1.0, "default", years, f"{cause}; 1 is used", _plausible(years))
+def unknown_discount(years: float | None, warning: str | None = None) -> Discount:
+    """Any rate of 0 or more."""
+    return Discount(1.0, "default", years, warning, least_mass=0.0)
+
+
+def _unknown(years: float | None, cause: str, key: str = "rate") -> Discount:
+    return unknown_discount(years, f"{cause}: trades that borrow are off, and `{key}` turns them on")
 
 
 def _implausible(factor: float, years: float | None) -> str:
     rate = f" (a rate of {-math.log(factor) / years:.1%})" if years else ""
     return (
         f"the implied discount factor {factor:.5f}{rate} is implausible; early exercise breaks put-call "
-        "parity, so on American options set rate or discount instead"
+        'parity, so on American options set exercise = "american" and a rate'
     )
 
 

@@ -14,6 +14,7 @@ from basketwatch.market.portfolio import Portfolio
 
 MAX_RANGE_KINKS = 60
 RANGE_NODES = 200
+WIDENING = 10
 
 
 def space_of(book: Book, portfolio: Portfolio) -> Space:
@@ -40,6 +41,11 @@ def lowest_without_milp(payoff: Payoff) -> Lowest | None:
 
 def lowest(payoff: Payoff) -> Lowest:
     return lowest_without_milp(payoff) or lowest_by_milp(payoff.trimmed(), None, lambda: False, 2**31 - 1)
+
+
+def widened(payoff: Payoff) -> Payoff:
+    """On a box that reaches far above the assets' `max`."""
+    return replace(payoff, high=payoff.low + WIDENING * (payoff.high - payoff.low))
 
 
 def holds_above_range(payoff: Payoff) -> bool:

@@ -9,7 +9,9 @@ from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, Side
 from basketwatch.market.portfolio import Leg, Portfolio
 from basketwatch.market.quote import Quote
+from basketwatch.trades.carry import long_carry, short_carry
 from basketwatch.trades.discount import Discount
+from basketwatch.trades.exercise import assignable, switched_off
 
 Sides = tuple[float | None, float | None]
 QuoteChanges = Mapping[Contract, Quote | None]
@@ -23,10 +25,10 @@ class Capacity(NamedTuple):
 
 
 class Prices:
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: Book, discount: Discount, quotes: dict[Contract, Quote]) -> None:
         self.book = book
-        self.discount = Discount(1.0, "default", None)
-        self.quotes: dict[Contract, Quote] = {}
+        self.discount = discount
+        self.quotes = quotes
         self._fees = {name: book.fee_of(name) / book.multiplier_of(name) for name in book.underlyings}
 
     def update(self, changes: QuoteChanges) -> None:
@@ -75,38 +77,46 @@ class Prices:
         """`net`, as amounts paid at expiry."""
         bid, ask = sides = self.net(contract)
         factor = self.discount.factor
-        if factor == 1 or contract.strike is None:
+        if contract.strike is None:
+            if contract.type == "spot" or self.discount.least_mass == 1:
+                return sides
+            # A delivery price is borrowed against, or lent for, at the worse rate.
+            return (
+                None if bid is None else bid - self._interest(self.quotes[contract].bid or 0.0),
+                None if ask is None else ask + self._interest(-(self.quotes[contract].ask or 0.0)),
+            )
+        if factor == 1:
             return sides
         return None if bid is None else bid / factor, None if ask is None else ask / factor
 
+    def _interest(self, owed: float) -> float:
+        """What borrowing against an amount at expiry costs, beyond the rate that cash earns."""
+        return max(owed, 0.0) * (1 - self.discount.least_mass)
+
     def _carried(self, name: str, bid: float | None, ask: float | None) -> Sides:
         """The delivery prices that trading the asset now and holding it locks in, at worst."""
-        asset, (factor, _, years, *_) = self.book.assets[name], self.discount
-        least, most = asset.dividends or (0.0, 0.0)
-        fee = self._fees[name]
-        if bid is not None and asset.borrow:
-            # Without an expiry there is no telling what a short costs.
-            bid = None if years is None else bid - abs(bid) * -math.expm1(-asset.borrow * years)
+        asset, factor, fee = self.book.assets[name], self.discount.factor, self._fees[name]
+        short, long = short_carry(asset, self.discount), long_carry(asset, self.discount)
+        if bid is not None and short is not None:
+            bid -= abs(bid) * (short.yielded - math.expm1(-short.borrow))
         return (
-            None if bid is None else (bid - fee - most) / factor,
-            None if ask is None else (ask + fee - least) / factor,
+            None if bid is None or short is None else (bid - fee - short.dividends) / factor,
+            None if ask is None else (ask - max(ask, 0.0) * long.yielded + fee - long.dividends) / factor,
         )
 
     def warnings(self) -> list[str]:
-        warnings = [self.discount.warning] if self.discount.warning else []
-        for name, asset in self.book.assets.items():
-            if asset.dividends is None and Contract(name, "spot") in self.quotes:
-                warnings.append(
-                    f"{name} states no dividends, so its spot quote is carried as if it paid none"
-                )
-        return warnings
+        spots = {name for name in self.book.assets if Contract(name, "spot") in self.quotes}
+        return [*filter(None, [self.discount.warning]), *switched_off(self.book, spots)]
 
     def portfolio(self, hedge: Hedge, scale: float) -> Portfolio:
         """`scale` times a hedge, at the prices that selling the hedge gets.
 
         So a positive scale gives a portfolio that is sold, and a negative one a portfolio that is bought.
+        Under a range of rates the cash that it borrows is cut, so that at the greatest factor it has the
+        value that it would have at the worst.
         """
-        cash, legs = hedge.cash, []
+        cash = owed = hedge.cash
+        legs = []
         for contract in sorted(
             hedge.positions, key=lambda c: (c.underlying, c.strike is not None, c.strike, c.type)
         ):
@@ -117,9 +127,13 @@ class Prices:
             underlying, kind, strike = contract
             if strike is None:
                 cash += quantity * price
-            spot = (quote.bid if quantity > 0 else quote.ask) if kind == "spot" else None
+            shown = quote.bid if quantity > 0 else quote.ask
+            if kind == "forward":
+                owed += quantity * (shown or 0.0)
+            spot = shown if kind == "spot" else None
             kind = "forward" if kind == "spot" else kind
             legs.append(Leg(underlying, kind, strike, float(scale * quantity), price, quote.ts, spot))
+        cash += hedge.at_hand / self.discount.factor - self._interest(owed)
         return Portfolio(float(scale * cash) + 0.0, tuple(legs))
 
     def edge(self, trade: Portfolio) -> float:
@@ -135,12 +149,7 @@ class Prices:
             per_contract = 1.0 if leg.spot is not None else book.multiplier_of(leg.underlying)
             if size is not None:
                 units.append(size * per_contract / abs(leg.quantity))
-        assignable = any(
-            leg.quantity < 0 and leg.strike is not None and book.exercise_of(leg.underlying) == "american"
-            for leg in trade.legs
-        )
+        early = assignable(book, trade.sides)
         if len(units) < len(trade.legs):
-            return Capacity(None, None, assignable)
-        return Capacity(
-            min(units) / book.multiplier_of(counted_in), min(units) * self.edge(trade), assignable
-        )
+            return Capacity(None, None, early)
+        return Capacity(min(units) / book.multiplier_of(counted_in), min(units) * self.edge(trade), early)

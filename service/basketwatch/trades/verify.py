@@ -1,68 +1,51 @@
-"""Checking an event's portfolio from the event and the book alone."""
+"""Checking what an event claims, from the event and the book alone.
 
-import math
+The prices are taken as the event states them: whether they were on the screen is not in the event.
+"""
 
-from basketwatch.bounds.tolerances import ROUNDING
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple
+
 from basketwatch.market.book import Book
-from basketwatch.market.events import AlertEvent, BreachData
-from basketwatch.market.limits import MAX_MAGNITUDE
-from basketwatch.market.portfolio import Portfolio
-from basketwatch.trades.least_payoff import holds_above_range, lowest, payoff_of
+from basketwatch.market.errors import InputError
+from basketwatch.market.events import AlertEvent, OpportunityData
+from basketwatch.market.times import day_of, parse_time
+from basketwatch.trades.discount import Discount, counts_days, discount_for
+from basketwatch.trades.orders.verify_order import check_order
+from basketwatch.trades.verify_portfolio import portfolio_flaw
+
+
+class Finding(NamedTuple):
+    flaw: str | None
+    """Why the event is not what it claims to be; None if it is."""
+    exact: bool = False
+    """Whether the proof was in rational arithmetic."""
+
+
+def examine(
+    book: Book, event: AlertEvent, *, as_of: date | None = None, absent: Collection[str] = ()
+) -> Finding:
+    """`absent` names the fields that an archive did not keep, and that so claim nothing."""
+    data = event.data
+    if book.expiry is not None and data.expiry != book.expiry:
+        return Finding(f"its expiry is {data.expiry}, and the book's is {book.expiry}")
+    discount = _stated_discount(book, event, as_of or data.as_of or None)
+    if discount is None:
+        return Finding("it has no time from which to count the days to expiry: give --as-of")
+    if isinstance(data, OpportunityData):
+        return Finding(*check_order(book, data, discount))
+    return Finding(portfolio_flaw(book, data, discount, absent))
 
 
 def refute(book: Book, event: AlertEvent) -> str | None:
-    """Why an event's trade is not the arbitrage that it claims to be; None if it is.
-
-    The prices are taken as the event states them: whether they were on the screen is not in the event.
-    """
-    data, trade = event.data, event.data.trade
-    if flaw := _malformed(book, event, trade):
-        return flaw
-    amounts = abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs)
-    rounding = 1e-12 * amounts
-    if (
-        isinstance(data, BreachData)
-        and abs((value := data.portfolio.value(data.discount)) - data.bound) > rounding
-    ):
-        return f"the portfolio is worth {value:.10g}, not the bound of {data.bound:.10g}"
-    edge = -trade.value(data.discount)
-    if abs(edge - data.edge) > rounding:
-        return f"the trade takes in {edge:.10g}, not the edge of {data.edge:.10g}"
-    if edge <= 0:
-        return "the trade takes nothing in"
-    payoff = payoff_of(book, trade)
-    loss = -lowest(payoff).floor
-    if loss > min(10 * ROUNDING * payoff.size, edge / data.discount / 2):
-        return f"the trade can lose {loss:.6g} at expiry"
-    if not data.depends_on_range and not holds_above_range(payoff):
-        return "the trade is said to hold above the assets' max, and could not be proven to"
-    return None
+    return examine(book, event).flaw
 
 
-def _malformed(book: Book, event: AlertEvent, trade: Portfolio) -> str | None:
-    data = event.data
-    numbers = [
-        trade.cash,
-        data.edge,
-        *(n for leg in trade.legs for n in (leg.quantity, leg.price, leg.strike or 0)),
-    ]
-    if not all(abs(number) <= MAX_MAGNITUDE**2 for number in numbers) or not 0 < data.discount < math.inf:
-        return "it holds a number that is out of range"
-    if book.expiry is not None and data.expiry != book.expiry:
-        return f"its expiry is {data.expiry}, and the book's is {book.expiry}"
-    if book.rate is None and book.discount != "implied" and data.discount != (book.discount or 1.0):
-        return f"its discount factor is {data.discount}, and the book's is {book.discount or 1.0}"
-    bought = {leg.contract: leg.price for leg in trade.legs if leg.quantity > 0}
-    if any(leg.quantity < 0 and leg.price > bought.get(leg.contract, math.inf) for leg in trade.legs):
-        return "it sells a contract for more than it buys it, which takes a crossed quote"
-    underlyings = set(book.underlyings)
-    for leg in trade.legs:
-        if leg.underlying not in underlyings:
-            return f"the book has no underlying {leg.underlying!r}"
-        if (leg.strike is None) != (leg.type == "forward") or (
-            leg.spot is not None and leg.strike is not None
-        ):
-            return f"a {leg.type} on {leg.underlying!r} has the wrong fields for its type"
-        if leg.strike is not None and leg.price <= 0:
-            return f"{leg.contract} is priced at {leg.price:g}, which is no quote"
-    return None
+def _stated_discount(book: Book, event: AlertEvent, today: date | None) -> Discount | None:
+    try:
+        today = today or day_of(parse_time(event.time))
+    except InputError:
+        if counts_days(book):
+            return None
+    return discount_for(book, event.data.expiry, today or date.min, ())

@@ -8,6 +8,7 @@ from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.curves.curve import Curves
 from basketwatch.bounds.curves.hull import AskHull
 from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.references import CASH
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -30,6 +31,7 @@ class MergedHull:
             (curves[asset].hulls[sign if weight > 0 else -sign], abs(weight))
             for asset, weight in weights.items()
         ]
+        self._spread = 1 - curves.least_mass
         self._versions = [-1] * len(weights)
         self._forwards = [0.0] * len(weights)
         self._low = sum(weight * hull.knots[0] for hull, weight in self._parts)
@@ -58,13 +60,24 @@ class MergedHull:
         self._lengths, self._owners = np.concatenate(lengths)[order], np.concatenate(owners)[order]
         self.forward = sum(self._forwards)
         # The first segment starts at the low end, where the call is the forward less the strike.
+        first = self.forward - self._low
+        if self._spread:
+            first += sum(weight * hull.interest for hull, weight in self._parts)
         self._knots = np.concatenate(((self._low,), self._lengths)).cumsum()
-        self._prices = np.concatenate(((self.forward - self._low,), self._slopes * self._lengths)).cumsum()
+        self._prices = np.concatenate(((first,), self._slopes * self._lengths)).cumsum()
         self._prices[-1] = 0.0
         return True
 
     def values(self, strikes: Floats) -> Floats:
         return np.asarray(np.interp(strikes, self._knots, self._prices) + np.maximum(self._low - strikes, 0))
+
+    def opposite_floors(self, strikes: Floats) -> Floats:
+        """Jensen's lower bounds for calls on minus this sum, whose least forward is minus this greatest."""
+        floors = -self.forward - strikes
+        if self._spread:
+            cash = sum(weight * hull.forward_cap[CASH] for hull, weight in self._parts)
+            floors -= self._spread * np.maximum(cash - strikes, 0)
+        return np.maximum(floors, 0)
 
     def hedge(self, strike: float) -> Hedge:
         """A hedge of minus the call."""
@@ -111,9 +124,8 @@ class BasketBounds:
             if merged.follow(assets) or everything:
                 places, strikes = self._watched[sign, "upper"]
                 outer[places] = -merged.values(strikes)
-                # The greatest forward on one side is the least on the other.
                 places, strikes = self._watched[-sign, "lower"]
-                outer[places] = np.maximum(-merged.forward - strikes, 0)
+                outer[places] = merged.opposite_floors(strikes)
                 moved = True
         return moved
 
@@ -128,7 +140,7 @@ class BasketBounds:
         if goal.side == "upper":
             return self._merged[sign].hedge(strike)
         opposite = self._merged[-sign]
-        if -opposite.forward <= strike:
+        if not opposite.opposite_floors(np.array([strike])).item():
             return Hedge()
         hedge = opposite.forward_hedge()
         hedge.cash -= strike
@@ -138,11 +150,11 @@ class BasketBounds:
 class SingleAssetBounds:
     """Every goal of a book, bounded by the assets' own curves. The background routes start from these."""
 
-    def __init__(self, book: Book, work: Work) -> None:
+    def __init__(self, book: Book, work: Work, least_mass: float) -> None:
         self._book = book
         self._baskets: dict[str, BasketBounds] = {}
         self._places: dict[Goal, int] = {}
-        self.curves = Curves(book, book.assets, work)
+        self.curves = Curves(book, book.assets, work, least_mass)
         self.outer = np.empty(0)
 
     def follow(self, assets: Collection[str], goals: list[Goal]) -> bool:
@@ -161,6 +173,8 @@ class SingleAssetBounds:
 
     def inner(self) -> Floats:
         """Valid only if there are no references but the curves'."""
+        if self.curves.least_mass < 1:
+            return np.full(len(self.outer), np.inf)
         inner = self.outer.copy()
         for basket in self._baskets.values():
             basket.write_inner(inner)

@@ -49,6 +49,16 @@ class Coupling:
         return outcomes
 
 
+def lockstep(parts: list[Distribution]) -> Distribution:
+    """Of the sum, when all the parts rise together."""
+    sums, probabilities = np.zeros(1), np.ones(1)
+    for values, chances in parts:
+        rising = np.argsort(values)
+        left, right, probabilities = _overlay(probabilities, chances[rising])
+        sums = sums[left] + values[rising[right]]
+    return sums, probabilities
+
+
 def _overlay(first: Floats, second: Floats) -> tuple[Ints, Ints, Floats]:
     """Lay two lists of probabilities along the unit interval: each piece's place in both, and its length."""
     first_ends, second_ends = first.cumsum(), second.cumsum()

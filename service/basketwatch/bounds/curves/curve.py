@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from basketwatch.bounds.budget import finish
 from basketwatch.bounds.conflicts import find_fit
 from basketwatch.bounds.curves.curve_lp import CurveLp
-from basketwatch.bounds.curves.hull import AskHull
+from basketwatch.bounds.curves.hull import AskHull, RangedHull
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal
-from basketwatch.bounds.references import References, RowSide
+from basketwatch.bounds.references import CASH, References, RowSide, sides_sold
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -30,14 +32,17 @@ class Curve:
     So HiGHS runs only when a quote changes which contracts cap the forward, or makes a conflict.
     """
 
-    def __init__(self, book: Book, underlying: str, work: Work, *, conflicts_only: bool = False) -> None:
-        self.references = References(Space(book, [underlying]))
+    _hull = AskHull
+
+    def __init__(self, references: References, work: Work, *, conflicts_only: bool = False) -> None:
+        self.references = references
+        [self.underlying] = references.space.axes
         self.lp = CurveLp(self.references, work)
         signs = (1.0,) if conflicts_only else (1.0, -1.0)
-        self.hulls = {sign: AskHull(self.references, sign) for sign in signs}
+        self.hulls = {sign: self._hull(self.references, sign) for sign in signs}
         """Of the calls (1) and the puts (-1)."""
         self.conflicts: list[ConflictingSide] = []
-        self._forward = Contract(underlying, "forward")
+        self._forward = Contract(self.underlying, "forward")
         self._work = work
         self._least_variance: dict[float, tuple[Floats, Floats]] = {}
         for hull in self.hulls.values():
@@ -49,7 +54,7 @@ class Curve:
         if not sides:
             return sides, False
         self._least_variance.clear()
-        if not self.references.excluded and all(hull.unmoved_by(sides) for hull in self.hulls.values()):
+        if not self.references.excluded and self._unmoved_by(sides):
             self._work.solves_skipped += len(self.hulls)
             return sides, False
         if self.references.excluded or not self._follow(sides):
@@ -69,6 +74,9 @@ class Curve:
             self._least_variance[sign] = self.lp.least_variance(sign, sign * self.hulls[sign].forward)
         return self._least_variance[sign]
 
+    def _unmoved_by(self, sides: list[RowSide]) -> bool:
+        return all(hull.unmoved_by(sides) for hull in self.hulls.values())
+
     def _follow(self, sides: list[RowSide], *, feasible: bool = False) -> bool:
         """Make the hulls sharp again. False if no distribution fits."""
         for sign, hull in self.hulls.items():
@@ -83,13 +91,56 @@ class Curve:
         return True
 
 
+class RangedCurve(Curve):
+    """Under a range of rates, where a hull proves nothing about conflicts. The LP's distributions do."""
+
+    _hull = RangedHull
+
+    def __init__(self, references: References, work: Work, *, conflicts_only: bool = False) -> None:
+        super().__init__(references, work, conflicts_only=conflicts_only)
+        self._expected = dict.fromkeys(self.hulls, np.empty(0))
+        """By row, under the distribution at which each hull's forward cap was found."""
+
+    def _unmoved_by(self, sides: list[RowSide]) -> bool:
+        return False
+
+    def _follow(self, sides: list[RowSide], *, feasible: bool = False) -> bool:
+        references = self.references
+        for sign, hull in self.hulls.items():
+            capping = sides_sold(hull.forward_cap)
+            if all(references.admits(self._expected[sign], s) and s not in capping for s in sides):
+                self._work.solves_skipped += 1
+            else:
+                # The option that is deepest in the money is capped without borrowing, unlike the forward.
+                deepest = Contract(self.underlying, "call" if sign > 0 else "put", sign * hull.knots[0])
+                cap = self.lp.least(Goal(deepest, "upper"), feasible=feasible)
+                if cap is None:
+                    return False
+                hull.forward_cap = cap | {CASH: cap[CASH] - hull.knots[0]}
+                points, probabilities = self.lp.distribution()
+                self._expected[sign] = probabilities @ references.claims.at(points)
+            hull.redraw()
+        return True
+
+
 class Curves:
     """Several underlyings, each on its own."""
 
     def __init__(
-        self, book: Book, underlyings: Iterable[str], work: Work, *, conflicts_only: bool = False
+        self,
+        book: Book,
+        underlyings: Iterable[str],
+        work: Work,
+        least_mass: float = 1.0,
+        *,
+        conflicts_only: bool = False,
     ) -> None:
-        self._by_name = {name: Curve(book, name, work, conflicts_only=conflicts_only) for name in underlyings}
+        kind = Curve if least_mass == 1 else RangedCurve
+        self._by_name = {
+            name: kind(References(Space(book, [name]), least_mass), work, conflicts_only=conflicts_only)
+            for name in underlyings
+        }
+        self.least_mass = least_mass
         self.conflicts: list[ConflictingSide] = []
 
     def __getitem__(self, underlying: str) -> Curve:

@@ -16,6 +16,8 @@ from basketwatch.market.contract import Contract
 from basketwatch.market.errors import SolverError
 
 MAX_PIVOTS = 50_000
+_MASS = 2
+"""Its column, if it has one."""
 
 _Row = tuple[dict[int, float], float, float]
 
@@ -26,6 +28,7 @@ class CurveLp:
     Such prices come from a distribution exactly when they are convex, fall no faster than the strike
     rises, and end at 0. Every contract's price is linear in at most two of them. A new strike adds a
     column and three rows in place; the rows that it splits stay true, and so stay.
+    Under a range of rates the mass is a variable too, and every constant is a multiple of it.
     """
 
     def __init__(self, references: References, work: Work) -> None:
@@ -39,9 +42,13 @@ class CurveLp:
         self._columns = {self._low: 0, self._high: 1}
         self._rows = [-1]
         self._offsets = np.zeros((1, 1))
-        self._loaded = np.full((1, 2), self._scale)
+        self._loaded = references.limits[:1] * self._scale
         self._slacks = np.empty(0, np.intp)
         self._costed = np.empty(0, np.intp)
+        self._ranged = references.least_mass < 1
+        if self._ranged:
+            checked(self._highs.addVar(references.least_mass * UNITS, UNITS))
+            self._add_rows([self._convexity(0)])
 
     def least(self, goal: Goal, *, feasible: bool = False) -> Holdings | None:
         """The best hedge of a goal on this underlying, or None if no distribution fits the limits."""
@@ -68,9 +75,7 @@ class CurveLp:
     def least_variance(self, sign: float, forward: float) -> tuple[Floats, Floats]:
         """Of the distributions with the least (sign -1) or greatest forward, the one of least variance."""
         self._extend([])
-        # The second moment is twice the area under the call prices, here by the trapezium rule.
-        widths = np.diff(self.knots, prepend=self._low, append=self._high) * self._scale
-        columns, costs = self._knot_columns(), (widths[:-1] + widths[1:]) / UNITS
+        columns, costs = self._areas()  # the second moment is twice the area
         for give in (TOLERANCE / 10, TOLERANCE * 100, UNITS):  # the proven extreme may be just out of reach
             level = (forward - self._low) * self._scale - sign * give
             checked(self._highs.changeColBounds(0, *((level, UNITS) if sign > 0 else (0.0, level))))
@@ -81,13 +86,39 @@ class CurveLp:
                 return points[:, 0], probabilities
         raise SolverError("no distribution fits the quotes that Phase I kept")
 
+    def masses(self) -> tuple[float, float]:
+        """The least and greatest that fit the limits, under a range of rates."""
+        self._extend([])
+        masses = []
+        for cost in (1.0, -1.0):
+            self._solve(self._references.limits, np.array([_MASS]), np.array([cost]), feasible=True)
+            masses.append(self._solution.col_value[_MASS] / UNITS)
+        return masses[0], masses[1]
+
+    def extreme_at(self, mass: float, sign: float, *, dearest: bool) -> tuple[Floats, Floats] | None:
+        """Of the distributions of one mass, that whose calls (sign 1) or puts are dearest, or cheapest."""
+        self._extend([])
+        columns, areas = self._areas()
+        if sign < 0:  # by parity
+            areas[0] -= areas.sum()
+        checked(self._highs.changeColBounds(_MASS, mass * UNITS, mass * UNITS))
+        fits = self._solve(self._references.limits, columns, -areas if dearest else areas)
+        checked(self._highs.changeColBounds(_MASS, self._references.least_mass * UNITS, UNITS))
+        return self.distribution() if fits else None
+
     def distribution(self) -> tuple[Floats, Floats]:
         """The last solution, as points and their probabilities."""
         calls = np.array(self._solution.col_value)[self._knot_columns()] / self._scale
         knots = np.array(self.knots)
-        probabilities = np.diff(np.diff(calls) / np.diff(knots), prepend=-1.0, append=0.0)
+        mass = self._solution.col_value[_MASS] / UNITS if self._ranged else 1.0
+        probabilities = np.diff(np.diff(calls) / np.diff(knots), prepend=-mass, append=0.0)
         likely = probabilities > 1e-14
-        return knots[likely, None], probabilities[likely] / probabilities[likely].sum()
+        return knots[likely, None], self._references.with_mass_in_range(probabilities[likely])
+
+    def _areas(self) -> tuple[Ints, Floats]:
+        """The area under the call prices by the trapezium rule, as columns and their weights."""
+        widths = np.diff(self.knots, prepend=self._low, append=self._high) * self._scale
+        return self._knot_columns(), (widths[:-1] + widths[1:]) / UNITS
 
     def _knot_columns(self) -> Ints:
         return np.array([self._columns[knot] for knot in self.knots])
@@ -119,7 +150,14 @@ class CurveLp:
         return holdings_of(quantities, float(residual.min()))
 
     def _price_of(self, contract: Contract) -> tuple[dict[int, float], float]:
-        """A contract's price as variables plus a constant. Column 0 is the forward less the low end."""
+        """A contract's price as variables plus a constant."""
+        terms, constant = self._price_at_mass_1(contract)
+        if self._ranged and constant:
+            return terms | {_MASS: constant * self._scale / UNITS}, 0.0
+        return terms, constant
+
+    def _price_at_mass_1(self, contract: Contract) -> tuple[dict[int, float], float]:
+        """Column 0 is the forward less the low end."""
         if contract.strike is None:
             return {0: 1.0}, self._low
         below = self._low - contract.strike
@@ -152,7 +190,8 @@ class CurveLp:
         """The row that keeps the probability at a knot from being negative."""
         here, right = self.knots[knot : knot + 2]
         if knot == 0:
-            return {self._columns[right]: 1.0, 0: -1.0}, (here - right) * self._scale, np.inf
+            terms, fall = {self._columns[right]: 1.0, 0: -1.0}, (right - here) * self._scale
+            return (terms | {_MASS: fall / UNITS}, 0.0, np.inf) if self._ranged else (terms, -fall, np.inf)
         left = self.knots[knot - 1]
         share = (right - here) / (right - left)
         terms = {self._columns[left]: share, self._columns[here]: -1.0, self._columns[right]: 1 - share}

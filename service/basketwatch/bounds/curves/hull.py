@@ -31,6 +31,8 @@ class AskHull:
         self.forward_cap: Holdings = {CASH: -self._high}
         """A hedge of minus the signed price, which caps the forward."""
         self.forward = self._high
+        self.interest = 0.0
+        """What a range of rates adds to the price at the first knot."""
         self.knots = [self._low, self._high]
         self.segments = np.empty(0), np.empty(0)
         """The hull's slopes and lengths."""
@@ -53,10 +55,7 @@ class AskHull:
         if self._rows != len(references):
             self._lay_out()
         bids, asks = references.limits[:, BID], references.limits[:, ASK]
-        forward = self.forward = -references.value(self.forward_cap)
-        parity = self._constants + self._in_forward * forward
-        caps = (asks - parity)[self._ask_rows]
-        caps[0], caps[-1] = forward - self._low, 0.0
+        caps, parity = self._caps(asks)
         # A point above the lines between any others is no corner, and the last corners are a good guess.
         corners, strikes = self._corners, self._strikes
         near = (caps <= np.interp(strikes, strikes[corners], caps[corners])).nonzero()[0]
@@ -77,6 +76,14 @@ class AskHull:
             and self._prices[-2] >= -tolerance
             and np.minimum(expected - bids, asks - expected).min() >= -tolerance
         )
+
+    def _caps(self, asks: Floats) -> tuple[Floats, Floats]:
+        """The points under which the hull lies, and by row what parity adds to the call at its strike."""
+        forward = self.forward = -self._references.value(self.forward_cap)
+        parity = self._constants + self._in_forward * forward
+        caps = (asks - parity)[self._ask_rows]
+        caps[0], caps[-1] = forward - self._low, 0.0
+        return caps, parity
 
     def distribution(self) -> tuple[Floats, Floats]:
         """The signed prices and their probabilities under which the calls are worth the hull."""
@@ -118,6 +125,26 @@ class AskHull:
         self._ask_rows = np.concatenate(((0,), inside[np.argsort(strikes[inside], kind="stable")], (0,)))
         self._strikes: Floats = np.concatenate(((self._low,), strikes[self._ask_rows[1:]]))
         self._corners = np.array([0, len(self._strikes) - 1])
+
+
+class RangedHull(AskHull):
+    """Under a range of rates. A cap that borrows its strike pays the worst rate on what it borrows net.
+
+    Every point is still the price of a portfolio, but the hull is no longer sure to be sharp.
+    """
+
+    def _caps(self, asks: Floats) -> tuple[Floats, Floats]:
+        spread, cash = 1 - self._references.least_mass, self.forward_cap[CASH]
+        caps, parity = super()._caps(asks)
+        through_forward = self._in_forward[self._ask_rows] != 0
+        through_forward[0] = True
+        # The forward was charged for its own cash alone. Take that back, and charge for the net.
+        own = spread * max(cash, 0.0)
+        net = spread * np.maximum(cash + self._strikes, 0.0)
+        self.forward -= own
+        self.interest = net.item(0)
+        self.version += 1
+        return caps + through_forward * (net - own), parity
 
 
 def lower_hull(xs: list[float], ys: list[float]) -> list[int]:

@@ -1,6 +1,5 @@
-"""Sharpening the lower bounds of a book whose references are all on single assets."""
+"""Sharpening the lower bounds of a basket whose references are all on single assets."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -8,9 +7,10 @@ import numpy as np
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget, Task
 from basketwatch.bounds.curves.coupling import Coupling, call_prices
-from basketwatch.bounds.curves.curve import Curve, Curves, Moves
+from basketwatch.bounds.curves.curve import Curves, Moves
 from basketwatch.bounds.generation.column_generation import MAX_REFERENCES, ColumnGeneration
 from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.tolerances import sharpness
 from basketwatch.bounds.work import Work
@@ -21,48 +21,8 @@ SLOWEST_PROGRESS = 0.9
 """Sweeps stop when one leaves more than this share of the widest gap."""
 
 
-class AssetLowerBounds:
-    """Options on an asset itself: one small LP for each, on the asset's curve."""
-
-    columns = 0
-
-    def __init__(self, asset: str, curve: Curve) -> None:
-        self._asset = asset
-        self._lp = curve.lp
-        self._last = -1
-        self.brackets = Brackets(curve.references)
-
-    def watch(self, goals: dict[int, Goal]) -> None:
-        self.brackets.watch(goals)
-
-    def follow(self, moves: Moves) -> None:
-        self.brackets.follow(moves.sides.get(self._asset, ()))
-
-    def busy(self, proven: Floats) -> bool:
-        return bool(self.brackets.unfinished(proven))
-
-    def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
-        brackets = self.brackets
-        indices = brackets.unfinished(proven, urgent)
-        # Going on from the last goal keeps strikes in order, and neighbours differ by few pivots.
-        index = self._last = indices[bisect_right(indices, self._last) % len(indices)]
-        if holdings := self._lp.least(brackets.goals[index], feasible=True):
-            brackets.offer_hedge(index, holdings)
-        brackets.offer_distribution(*self._lp.distribution())
-        brackets.mark_converged(index)
-        budget.steps -= 1 + len(brackets.references) / 200
-
-    def write_inner(self, inner: Floats) -> None:
-        inner[self.brackets.places] = np.minimum(inner[self.brackets.places], self.brackets.inner)
-
-    def gap(self) -> float:
-        return float(self.brackets.gaps.max(initial=0.0))
-
-
 class BasketLowerBounds:
-    """Options on a basket.
-
-    Jensen's bound is sharp if, at the extreme forwards, the basket can stay on one side of the strike.
+    """Jensen's bound is sharp if, at the extreme forwards, the basket can stay on one side of the strike.
     Coupling the assets' marginals looks for such a distribution. The goals that it leaves open go to
     column generation, which starts from its points.
     """
@@ -177,7 +137,7 @@ class BasketLowerBounds:
         if not places or not self._fits_a_master():
             return
         if self._generation is None:
-            self._generation = ColumnGeneration(self._space, self._work, self._best_hedge)
+            self._generation = ColumnGeneration(References(self._space), self._work, self._best_hedge)
             for curve in self._curves.values():
                 self._generation.fit.update(curve.references.all_standing())
         for points in seeds or ():

@@ -10,7 +10,7 @@ from basketwatch.bounds.generation.pricers import Pricer, SearchPricer, VertexPr
 from basketwatch.bounds.generation.warm_masters import WarmMasters
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.references import References
-from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 
 MAX_REFERENCES = 2_500
@@ -23,12 +23,12 @@ class ColumnGeneration:
 
     def __init__(
         self,
-        space: Space,
+        references: References,
         work: Work,
         best_hedge: Callable[[Goal], Hedge],
         search: type[SearchPricer] = SearchPricer,
     ) -> None:
-        self._references = References(space)
+        self._references = references
         self._work = work
         self._search = search(self._references, work)
         self._vertices: VertexPricer | None = None

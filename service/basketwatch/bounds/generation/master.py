@@ -92,7 +92,9 @@ class Master:
     def support(self) -> tuple[Floats, Floats]:
         """The distribution found: its points and their probabilities."""
         used = self.probabilities > 0
-        return self.points[used], self.probabilities[used] / self.probabilities[used].sum()
+        if not used.any():  # a mass of 0 fits, when cash may be worth nothing
+            return self.points[:1], np.array([1e-100])
+        return self.points[used], self.references.with_mass_in_range(self.probabilities[used])
 
     def least_residual(self) -> float:
         """The dual τ: the least, over the master's own points, of the objective less `quantities`."""
@@ -146,7 +148,8 @@ class Master:
         if not new:
             return new
         # Rows are measured from their least payoff, which keeps the entries between 0 and 1.
-        self._origins = references.implied[:, BID].copy()
+        # That rests on a mass of exactly 1.
+        self._origins = references.implied[:, BID] * (references.least_mass == 1)
         self._origins[CASH] = 0.0
         self._scales = UNITS / references.spans[:, None]
         entries = self._scaled(self.points, new.start)

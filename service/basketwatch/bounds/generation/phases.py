@@ -54,7 +54,9 @@ class PhaseTwoMaster(Master):
         space = self.references.space
         self.goal, self.objective = goal, {goal.target: goal.sign}
         self._target = Claims.of(space, [goal.target])
-        self._cost_origin = goal.sign * self._target.extremes(space)[0].item()
+        self._cost_origin = (
+            goal.sign * self._target.extremes(space)[0].item() * (self.references.least_mass == 1)
+        )
         self.unit = space.span(goal.target.underlying)
         self._objective_payoffs = self._objective_at(self.points)
         self._set_costs(np.arange(len(self.points)), self._costs(self._objective_payoffs))

@@ -32,7 +32,7 @@ class WarmMasters:
         self._best_hedge = best_hedge
         self._masters: dict[int, PhaseTwoMaster] = {}
         self._last_solved: dict[BoundSide, PhaseTwoMaster] = {}
-        self._fed: dict[int, int] = {}
+        self._seeded: dict[int, int] = {}
         """By slot, the version of the quotes whose Phase I points the master was last given."""
 
     @property
@@ -53,12 +53,12 @@ class WarmMasters:
             master.centre = self._references.quantities(self._best_hedge(goal))
             return True
 
-        feasible = self._fed.get(slot) == self._fit.version
+        feasible = self._seeded.get(slot) == self._fit.version
         outcome = next(
             phase_two(master, pricer, budget, feasible=feasible, needs_pricing=needs_pricing), None
         )
         if outcome is None:
-            self._feed(slot)
+            self._seed(slot)
             return
         if outcome.hedge:
             brackets.offer_hedge(index, outcome.hedge)
@@ -75,11 +75,11 @@ class WarmMasters:
             master.aim(goal)
         return master
 
-    def _feed(self, slot: int) -> None:
+    def _seed(self, slot: int) -> None:
         """Give an infeasible master the points of Phase I or, if it has had them, ask for new ones."""
         fitted = self._fit.fitted
-        if fitted is None or fitted[0] == self._fed.get(slot):
+        if fitted is None or fitted[0] == self._seeded.get(slot):
             self._fit.wanted = True
         else:
-            self._fed[slot], points = fitted
+            self._seeded[slot], points = fitted
             self._masters[slot].add(points)

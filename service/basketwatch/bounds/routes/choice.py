@@ -9,15 +9,14 @@ from basketwatch.market.book import Book
 MAX_ENUMERATED_ASSETS = 4
 
 
-def routes_for(book: Book) -> list[RouteMaker]:
+def routes_for(book: Book, least_mass: float = 1.0) -> list[RouteMaker]:
     """In order. A book keeps to each until its quotes outgrow it."""
+    few_assets = len(book.assets) <= MAX_ENUMERATED_ASSETS
+    if least_mass < 1 and book.baskets and few_assets:
+        return [Search]  # one rate holds for all the assets, which ties them together
     if not book.reference_baskets:
         return [Decomposition]
-    return (
-        [Enumeration, Decomposition, Search]
-        if len(book.assets) <= MAX_ENUMERATED_ASSETS
-        else [Decomposition, Search]
-    )
+    return [Enumeration, Decomposition, Search] if few_assets else [Decomposition, Search]
 
 
 def describe_route(book: Book) -> str:

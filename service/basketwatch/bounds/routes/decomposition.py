@@ -4,8 +4,10 @@ from collections.abc import Collection
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.curves.asset_bounds import AssetBounds
 from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
-from basketwatch.bounds.curves.lower_bounds import AssetLowerBounds, BasketLowerBounds
+from basketwatch.bounds.curves.common_mass import CommonMass
+from basketwatch.bounds.curves.lower_bounds import BasketLowerBounds
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
 from basketwatch.bounds.routes.route import Outgrown
 from basketwatch.bounds.space import Floats
@@ -15,19 +17,24 @@ from basketwatch.market.book import Book
 MAX_EAGER_ROWS = 300
 """An index with more references than this proves sharpness only in idle time."""
 
+_Tightener = AssetBounds | BasketLowerBounds | CommonMass
+
 
 class Decomposition:
-    """Conflicts and sharp upper bounds at once. Lower bounds start from Jensen's, and steps tighten them."""
+    """Asset by asset: conflicts and sharp upper bounds at once. Steps tighten Jensen's lower bounds.
+
+    Under a range of rates the upper bounds may have gaps too.
+    """
 
     undecided = False
     limitation = None
 
-    def __init__(self, book: Book, work: Work) -> None:
+    def __init__(self, book: Book, work: Work, least_mass: float) -> None:
         self._book = book
         self._work = work
-        self._bounds = SingleAssetBounds(book, work)
+        self._bounds = SingleAssetBounds(book, work, least_mass)
         self._curves = self._bounds.curves
-        self._lower_bounds: dict[str, AssetLowerBounds | BasketLowerBounds] = {}
+        self._tighteners: dict[str, _Tightener] = {}
         self._turn = 0
         self.tightens_when_idle = False
 
@@ -38,8 +45,8 @@ class Decomposition:
         had_conflicts = bool(curves.conflicts)
         moves = curves.update(changes)
         moved = self._bounds.follow(moves.redrawn, goals)
-        for lower_bounds in self._lower_bounds.values():
-            lower_bounds.follow(moves)
+        for tightener in self._tighteners.values():
+            tightener.follow(moves)
         if goals:
             self._watch(dict(enumerate(goals, first)))
         if moves.sides and not self.tightens_when_idle:
@@ -49,9 +56,7 @@ class Decomposition:
 
     def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
         proven = self._bounds.outer
-        if busy := [
-            lower_bounds for lower_bounds in self._lower_bounds.values() if lower_bounds.busy(proven)
-        ]:
+        if busy := [tightener for tightener in self._tighteners.values() if tightener.busy(proven)]:
             self._turn += 1
             busy[self._turn % len(busy)].step(proven, urgent, budget)
         return bool(busy)
@@ -66,8 +71,8 @@ class Decomposition:
     @property
     def inner(self) -> Floats:
         inner = self._bounds.inner()
-        for lower_bounds in self._lower_bounds.values():
-            lower_bounds.write_inner(inner)
+        for tightener in self._tighteners.values():
+            tightener.write_inner(inner)
         return inner
 
     @property
@@ -75,31 +80,38 @@ class Decomposition:
         return self._curves.conflicts
 
     @property
+    def fits(self) -> bool:
+        return self._curves.least_mass == 1 or len(self._book.assets) == 1
+
+    @property
     def busy(self) -> bool:
-        return any(lower_bounds.busy(self._bounds.outer) for lower_bounds in self._lower_bounds.values())
+        return any(tightener.busy(self._bounds.outer) for tightener in self._tighteners.values())
 
     @property
     def gap(self) -> float:
-        measured = max([0.0, *(lower_bounds.gap() for lower_bounds in self._lower_bounds.values())])
+        measured = max([0.0, *(tightener.gap() for tightener in self._tighteners.values())])
         return min(measured, float((self.inner - self.outer).max(initial=0.0)))
 
     @property
     def columns(self) -> int:
-        return sum(lower_bounds.columns for lower_bounds in self._lower_bounds.values())
+        return sum(tightener.columns for tightener in self._tighteners.values())
 
     def _tightened(self) -> list[Brackets]:
-        return [brackets for bounds in self._lower_bounds.values() if (brackets := bounds.brackets)]
+        return [brackets for bounds in self._tighteners.values() if (brackets := bounds.brackets)]
 
     def _watch(self, goals: dict[int, Goal]) -> None:
         by_underlying: dict[str, dict[int, Goal]] = {}
         for place, goal in goals.items():
-            if goal.side == "lower":
+            if goal.side == "lower" or self._curves.least_mass < 1:
                 by_underlying.setdefault(goal.target.underlying, {})[place] = goal
-        for name, lower_goals in by_underlying.items():
-            if name not in self._lower_bounds:
-                self._lower_bounds[name] = (
-                    AssetLowerBounds(name, self._curves[name])
-                    if name in self._curves
-                    else BasketLowerBounds(self._book, name, self._curves, self._work, self.hedge)
-                )
-            self._lower_bounds[name].watch(lower_goals)
+        for name, unsharp in by_underlying.items():
+            if name not in self._tighteners:
+                self._tighteners[name] = self._tightener(name)
+            self._tighteners[name].watch(unsharp)
+
+    def _tightener(self, name: str) -> _Tightener:
+        if name in self._curves:
+            return AssetBounds(name, self._curves[name])
+        if self._curves.least_mass < 1:
+            return CommonMass(self._book, name, self._curves)
+        return BasketLowerBounds(self._book, name, self._curves, self._work, self.hedge)

@@ -25,12 +25,13 @@ class Enumeration:
     """One warm master for each goal, priced against a table of all vertices, behind a pool of bases."""
 
     busy = False
+    fits = True
     tightens_when_idle = False
     undecided = False
     limitation = None
 
-    def __init__(self, book: Book, work: Work) -> None:
-        self._references = References(Space(book, book.assets))
+    def __init__(self, book: Book, work: Work, least_mass: float) -> None:
+        self._references = References(Space(book, book.assets), least_mass)
         self._work = work
         self._goals: list[Goal] = []
         self._masters: list[PhaseTwoMaster] = []

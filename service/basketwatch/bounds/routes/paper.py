@@ -75,8 +75,8 @@ class Paper:
     limitation = None
     columns = 0
 
-    def __init__(self, book: Book, work: Work) -> None:
-        self._references = References(Space(book, book.assets))
+    def __init__(self, book: Book, work: Work, least_mass: float) -> None:
+        self._references = References(Space(book, book.assets), least_mass)
         self._work = work
         self._brackets = Brackets(self._references)
         self._pricer = BigMPricer(work)
@@ -91,6 +91,10 @@ class Paper:
     @property
     def inner(self) -> Floats:
         return self._brackets.inner
+
+    @property
+    def fits(self) -> bool:
+        return not self.busy
 
     @property
     def gap(self) -> float:

@@ -46,6 +46,10 @@ class Route(Protocol):
         """Whether a conflict has lost its proof, while no distribution is known to fit the quotes."""
 
     @property
+    def fits(self) -> bool:
+        """Whether one distribution is known to fit all the references that are not set aside."""
+
+    @property
     def busy(self) -> bool:
         """Whether `step` has anything to do."""
 
@@ -65,4 +69,5 @@ class Route(Protocol):
     def columns(self) -> int: ...
 
 
-RouteMaker = Callable[[Book, Work], Route]
+RouteMaker = Callable[[Book, Work, float], Route]
+"""The number is `References.least_mass`."""

@@ -9,6 +9,7 @@ from basketwatch.bounds.curves.curve import Curves
 from basketwatch.bounds.generation.column_generation import MAX_REFERENCES, ColumnGeneration
 from basketwatch.bounds.generation.pricers import SearchPricer
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
+from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -25,12 +26,15 @@ class Search:
 
     tightens_when_idle = False
 
-    def __init__(self, book: Book, work: Work, search: type[SearchPricer] = SearchPricer) -> None:
+    def __init__(
+        self, book: Book, work: Work, least_mass: float, search: type[SearchPricer] = SearchPricer
+    ) -> None:
         self._assets = list(book.assets)
-        self._checks = Curves(book, book.assets, work, conflicts_only=True)
-        self._generation = ColumnGeneration(Space(book, book.assets), work, self.hedge, search)
+        self._checks = Curves(book, book.assets, work, least_mass, conflicts_only=True)
+        references = References(Space(book, book.assets), least_mass)
+        self._generation = ColumnGeneration(references, work, self.hedge, search)
         self._fit, self._brackets = self._generation.fit, self._generation.brackets
-        self._bounds = SingleAssetBounds(book, work)
+        self._bounds = SingleAssetBounds(book, work, least_mass)
         self._seeded_rows = 16
 
     def update(self, changes: Changes, goals: list[Goal]) -> bool:
@@ -69,6 +73,10 @@ class Search:
     @property
     def undecided(self) -> bool:
         return self._fit.undecided
+
+    @property
+    def fits(self) -> bool:
+        return self._brackets.has_distribution
 
     @property
     def busy(self) -> bool:

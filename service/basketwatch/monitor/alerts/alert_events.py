@@ -1,4 +1,4 @@
-"""From a breach or a conflict to its event, by way of the checks that its trade must pass."""
+"""From a breach, a conflict or an order to its event, by way of the checks that its trade must pass."""
 
 from msgspec.structs import asdict
 
@@ -10,8 +10,11 @@ from basketwatch.market.events import (
     BreachEvent,
     ConflictData,
     ConflictEvent,
+    OpportunityData,
+    OpportunityEvent,
     subject,
 )
+from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.times import format_time
 from basketwatch.monitor.alerts.life import EventHeader
@@ -53,6 +56,7 @@ def breach_event(analysis: Analysis, rules: AlertRules, goal: Goal, header: Even
         depends_on_range=on_range,
         early_assignment=early_assignment,
         portfolio=portfolio,
+        as_of=analysis.as_of,
     )
     key = subject(analysis.book.name, analysis.expiry, contract)
     return BreachEvent(id=header.event_id, subject=key, time=format_time(header.now), data=data)
@@ -76,6 +80,7 @@ def conflict_event(
         seq=header.seq,
         conflict_id=header.alert_id,
         state=header.state,
+        as_of=analysis.as_of,
         **asdict(conflict_result(analysis, conflict, *checked)),
     )
     return ConflictEvent(
@@ -83,17 +88,32 @@ def conflict_event(
     )
 
 
+def opportunity_event(analysis: Analysis, order: Order, header: EventHeader) -> AlertEvent:
+    """An order is proven as it is made."""
+    data = OpportunityData(
+        book=analysis.book.name,
+        expiry=analysis.expiry,
+        seq=header.seq,
+        opportunity_id=header.alert_id,
+        state=header.state,
+        as_of=analysis.as_of,
+        **asdict(order),
+    )
+    key = subject(data.book, data.expiry, order.underlying)
+    return OpportunityEvent(id=header.event_id, subject=key, time=format_time(header.now), data=data)
+
+
 def _checked(
     analysis: Analysis, rules: AlertRules, trade: Portfolio, *, normalise: bool = False
 ) -> tuple[Portfolio, bool] | None:
     """The trade to send, and whether it depends on the range; None if none may be sent."""
     book, discount = analysis.book, analysis.prices.discount
-    on_range = depends_on_range(book, trade)
-    if on_range and could_lose(book, trade):  # what holds above the range holds inside it
+    on_range = depends_on_range(book, trade, discount)
+    if on_range and could_lose(book, trade, discount):  # what holds above the range holds inside it
         analysis.work.faults.append("a portfolio failed its check, so its alert was withheld")
         return None
     if on_range and rules.suppress_range_dependent:
-        safer = free_of_range(book, trade, discount.factor, analysis.work)
+        safer = free_of_range(book, trade, discount, analysis.work)
         if safer is None:
             return None
         trade, on_range = safer.normalised() if normalise else safer, False

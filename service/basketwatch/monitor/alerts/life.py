@@ -36,8 +36,8 @@ class BlamedSide(NamedTuple):
     side: Side
 
 
-AlertKey = Goal | BlamedSide
-"""A breach is known by the bound that is breached, and a conflict by the side that is blamed."""
+AlertKey = Goal | BlamedSide | str
+"""A breach is known by its bound, a conflict by the blamed side, and an opportunity by its underlying."""
 
 
 class EventHeader(NamedTuple):
@@ -52,8 +52,11 @@ class Present(NamedTuple):
     """The quotes show the arbitrage."""
 
     edge: float
+    """For an opportunity, its profit."""
     prove: Callable[[EventHeader], AlertEvent | None]
     """Builds and checks the event; None if it must not be sent. Costly, so called only when one is due."""
+    legs: object = None
+    """An opportunity is also updated when these change."""
 
 
 class Gone(NamedTuple):
@@ -77,6 +80,7 @@ class Alert:
     """The quotes that its trade uses."""
     sent_at: int = 0
     sent_edge: float = 0.0
+    sent_legs: object = None
     events: int = 0
     refused_edge: float | None = None
     """The edge at which its trade failed its checks, which need not be made again."""
@@ -108,7 +112,7 @@ class Alerts:
         alert = self.by_key.get(key) or self.by_key.setdefault(key, Alert(next(self._ids), now))
         if isinstance(seen, Present):
             if seen.edge != alert.refused_edge:
-                alert.due = self._next_event_at(alert, seen.edge)
+                alert.due = self._next_event_at(alert, seen)
                 if alert.due is None or now < alert.due:
                     if alert.refused_edge is None:
                         alert.undecided_since = None
@@ -128,12 +132,11 @@ class Alerts:
         del self.by_key[key]
         return alert.last and closing(alert.last, seen.reason, now, seq)
 
-    def _next_event_at(self, alert: Alert, edge: float) -> int | None:
+    def _next_event_at(self, alert: Alert, seen: Present) -> int | None:
         if alert.last is None:
             return alert.since + self._hold
-        return (
-            alert.sent_at + self._interval if abs(edge - alert.sent_edge) > 1e-7 * alert.sent_edge else None
-        )
+        changed = abs(seen.edge - alert.sent_edge) > 1e-7 * alert.sent_edge or seen.legs != alert.sent_legs
+        return alert.sent_at + self._interval if changed else None
 
     def follow_blame(self, conflicts: Mapping[BlamedSide, set[QuoteSide]]) -> None:
         """A conflict stays the same alert when the blame moves to another side of its trade."""
@@ -172,7 +175,7 @@ def _open_or_update(alert: Alert, seen: Present, now: int, seq: int) -> AlertEve
     if event is None:
         alert.refused_edge = seen.edge
         return None
-    alert.last, alert.sent_at, alert.sent_edge = event, now, seen.edge
+    alert.last, alert.sent_at, alert.sent_edge, alert.sent_legs = event, now, seen.edge, seen.legs
     alert.sides = event.data.sides
     alert.events += 1
     alert.refused_edge = alert.undecided_since = None

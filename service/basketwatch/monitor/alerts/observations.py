@@ -6,7 +6,7 @@ from functools import partial
 from basketwatch.bounds.hedge import Goal
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract, QuoteSide
-from basketwatch.market.events import AlertEvent
+from basketwatch.market.events import BreachData, ConflictData
 from basketwatch.monitor.alerts.alert_events import breach_event, conflict_event
 from basketwatch.monitor.alerts.life import Alert, AlertKey, BlamedSide, Gone, Observation, Present, Undecided
 from basketwatch.monitor.analysis.analysis import Analysis
@@ -40,8 +40,8 @@ def observe_absent(
             return Undecided()
         if any(prices.of(contract, side) is None for contract, side in alert.sides):
             return Gone("withdrawn")
-        if alert.last and _still_pays(prices, alert.last, rules.min_edge):
-            sent = alert.last.data
+        sent = alert.last and alert.last.data
+        if isinstance(sent, BreachData | ConflictData) and _still_pays(prices, sent, rules.min_edge):
             if not sent.trade.sides.isdisjoint(analysis.set_aside()):
                 return Gone("set_aside")
             return Undecided() if sent.discount == prices.discount.factor else Gone("undecided")
@@ -71,12 +71,12 @@ def sides_in_use(analysis: Analysis) -> dict[AlertKey, set[QuoteSide]]:
     return sides
 
 
-def _still_pays(prices: Prices, last: AlertEvent, min_edge: float) -> bool:
+def _still_pays(prices: Prices, sent: BreachData | ConflictData, min_edge: float) -> bool:
     """Whether the trade that was last sent has enough edge at present prices, at its own discount."""
-    edge, trade = last.data.edge, last.data.trade
+    edge, trade = sent.edge, sent.trade
     for leg in trade.legs:
         price = prices.of(leg.contract, "ask" if leg.quantity > 0 else "bid")
         if price is None:
             return False
-        edge -= leg.quantity * (price - leg.price) * (last.data.discount if leg.strike is None else 1.0)
+        edge -= leg.quantity * (price - leg.price) * (sent.discount if leg.strike is None else 1.0)
     return clears(prices.book, trade, edge, min_edge)

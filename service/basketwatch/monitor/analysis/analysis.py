@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from datetime import date
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.hedge import ConflictingSide, Goal
@@ -14,9 +15,11 @@ from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.portfolio import Portfolio, breach_trade
+from basketwatch.monitor.analysis.american_solver import AmericanSolver
+from basketwatch.monitor.analysis.any_rate import AnyRate
 from basketwatch.monitor.analysis.targets import Option, Targets
 from basketwatch.trades.checks import least_edge, tolerance
-from basketwatch.trades.discount import discount_for
+from basketwatch.trades.discount import Discount, discount_for
 from basketwatch.trades.prices import Prices, QuoteChanges
 
 MAX_DEAD_CONTRACTS = 1_000
@@ -40,7 +43,10 @@ class Analysis:
         self.book = book
         self.expiry = expiry
         self.work = work
-        self.prices = Prices(book)
+        self.prices = Prices(book, Discount(1.0, "default", None), {})
+        self._american = any(book.exercise_of(name) == "american" for name in book.underlyings)
+        self.as_of: date | UnsetType = UNSET
+        """For events: the day from which rates run, if it is not theirs."""
         self._min_edge = min_edge
         self._make_route = make_route
         self._tolerances = {name: tolerance(book, name) for name in book.underlyings}
@@ -48,7 +54,13 @@ class Analysis:
 
     def _start(self) -> None:
         self._targets = Targets(self.book, self.prices)
-        self._solver = Solver(self.book, self.work, self._make_route)
+        self._solver = (
+            AmericanSolver(self.prices, self.work, self._make_route)
+            if self._american
+            else Solver(self.book, self.work, self._make_route, self.prices.discount.least_mass)
+        )
+        self._any_rate = AnyRate(self.prices, self.work)
+        self._conflicts: list[ConflictingSide] | None = None
 
     def apply(self, changes: QuoteChanges, *, discount_on: date | None = None) -> bool:
         """Take quotes in and, given a date, find the discount anew.
@@ -64,11 +76,15 @@ class Analysis:
             prices.discount = discount_for(self.book, self.expiry, discount_on, prices.quotes.values())
             if rediscounted := prices.discount != before:
                 contracts = {**prices.quotes, **changes}
+                restated = self._american and prices.discount.stated != before.stated
+                if restated or prices.discount.least_mass != before.least_mass:
+                    self._start()
         rows = self._solver.quotes.keys()
         dead = len(rows) - len(prices.quotes)
         if dead > max(MAX_DEAD_CONTRACTS, len(prices.quotes)) and not changes.keys() <= rows:
             self._start()
             contracts = prices.quotes
+        self._conflicts = None
         new_goals, touched = self._targets.follow(contracts, self._min_edge)
         moved = self._solver.update(
             {contract: prices.at_expiry(contract) for contract in contracts}, new_goals
@@ -81,6 +97,7 @@ class Analysis:
 
     def tighten(self, budget: Budget, urgent: Collection[Goal] = ()) -> bool:
         """False if the solver failed, and had to start cold."""
+        self._conflicts = None
         return self._solver.tighten(budget, urgent)
 
     @property
@@ -117,6 +134,16 @@ class Analysis:
     def breaches(self) -> dict[Goal, float]:
         """The edge of each bound that its target's quote breaches."""
         factor, breached = self.prices.discount.factor, self._targets.breached(self._solver.outer)
+        if not self._american:
+            return {goal: factor * value - goal.sign * self.quote(goal) for goal, value in breached.items()}
+        # Part of a higher bid may have to be kept back, so only the trade itself tells the edge.
+        edges = {goal: self.prices.edge(self.breach_trade(goal, self.portfolio(goal))) for goal in breached}
+        return {goal: edge for goal, edge in edges.items() if edge > self._min_edge}
+
+    def breached_by_any_edge(self) -> dict[Goal, float]:
+        """As `breaches`, whatever `min_edge` is. The edges only rank them."""
+        factor = self.prices.discount.factor
+        breached = self._targets.breached(self._solver.outer, self._min_edge / factor)
         return {goal: factor * value - goal.sign * self.quote(goal) for goal, value in breached.items()}
 
     def possible_breaches(self) -> set[Goal]:
@@ -139,13 +166,17 @@ class Analysis:
         """The quotes that a breach of this bound trades on."""
         return self._solver.hedge(goal).sides | {(goal.target, goal.quote_side)}
 
-    def conflicts(self) -> list[tuple[ConflictingSide, float]]:
+    def conflicts(self, min_edge: float | None = None) -> list[tuple[ConflictingSide, float]]:
         """Those with enough edge, and their edges."""
-        factor, found = self.prices.discount.factor, []
-        for conflict in self._solver.conflicts:
-            if (edge := conflict.edge * factor) > self._min_edge:
+        discount, found = self.prices.discount, []
+        if self._conflicts is None:
+            conflicts = self._solver.conflicts
+            self._conflicts = self._any_rate.sure(conflicts) if discount.possible and conflicts else conflicts
+        min_edge = self._min_edge if min_edge is None else min_edge
+        for conflict in self._conflicts:
+            if (edge := conflict.edge * discount.factor) > min_edge:
                 rounding = max(self._tolerances[contract.underlying] for contract in conflict.hedge.positions)
-                if edge > least_edge(self._min_edge, rounding):
+                if edge > least_edge(min_edge, rounding):
                     found.append((conflict, edge))
         return found
 
@@ -156,6 +187,28 @@ class Analysis:
     def set_aside(self) -> list[QuoteSide]:
         """The references that conflicts keep out of the bounds, however small their edge."""
         return [(conflict.contract, conflict.side) for conflict in self._solver.set_aside]
+
+    @property
+    def may_hold_an_order(self) -> bool:
+        """A quick look, for when nothing is known to be wrong. `leads.py` takes the careful one."""
+        if self._solver.failed:
+            return False
+        discount, quotes = self.prices.discount, self.prices.quotes
+        return bool(
+            self._solver.conflicts
+            or self._targets.breached(self._solver.outer, self._min_edge / discount.factor)
+            or (
+                discount.least_mass < 1
+                and any((name, "forward", None) in quotes for name in self._tolerances)
+            )
+        )
+
+    @property
+    def fits(self) -> bool:
+        """Whether one distribution is known to fit every quote, the watched baskets' too."""
+        watched = self.book.watched_baskets
+        unchecked = any(contract.underlying in watched for contract in self.prices.quotes)
+        return self._solver.fits and not self._solver.set_aside and not unchecked
 
     @property
     def conflicts_undecided(self) -> bool:

@@ -1,10 +1,11 @@
 """An analysis written out: in full with its portfolios, or as plain numbers for the live page."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 
 from basketwatch.bounds.hedge import ConflictingSide, Goal
 from basketwatch.market.contract import Contract, Side
+from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.results import (
     BookResult,
@@ -14,6 +15,7 @@ from basketwatch.market.results import (
     Excluded,
     TargetResult,
     TargetView,
+    Verdict,
 )
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.targets import Option
@@ -22,8 +24,14 @@ from basketwatch.trades.checks import depends_on_range
 _BOTH_SIDES: tuple[Side, Side] = ("bid", "ask")
 
 
-def book_result(analysis: Analysis) -> BookResult:
+def book_result(analysis: Analysis, orders: Sequence[Order] = ()) -> BookResult:
     prices, breaches = analysis.prices, analysis.breaches()
+    discount, doubtful = prices.discount, _losing_factors(analysis, breaches)
+    breaches = {goal: edge for goal, edge in breaches.items() if goal not in doubtful}
+    doubts = (
+        f"the breach of {goal.target} is no arbitrage at a discount factor of {factor:.5f}, which is possible"
+        for goal, factor in doubtful.items()
+    )
     options, _ = analysis.bounds()
     crossed = (contract for contract, quote in prices.quotes.items() if quote.crossed)
     excluded = [Excluded(*contract, side, "crossed") for contract in crossed for side in _BOTH_SIDES]
@@ -42,11 +50,14 @@ def book_result(analysis: Analysis) -> BookResult:
             for option, gaps in zip(options, analysis.gaps().tolist(), strict=True)
         ),
         conflicts=tuple(
-            conflict_result(analysis, conflict, trade, depends_on_range(analysis.book, trade))
+            conflict_result(analysis, conflict, trade, depends_on_range(analysis.book, trade, discount))
             for conflict, trade in trades
         ),
         excluded=tuple(excluded),
-        warnings=(*analysis.warnings(), *_discount_warnings(analysis), *failures),
+        warnings=(*analysis.warnings(), *doubts, *failures),
+        opportunities=tuple(orders),
+        verdict="arbitrage" if orders else _verdict(analysis),
+        discount_range=(discount.least, discount.factor) if discount.least_mass < 1 else None,
     )
 
 
@@ -97,7 +108,7 @@ def _target_result(
         trades[goal] = analysis.breach_trade(goal, portfolio)
         value, on_range = (
             portfolio.value(prices.discount.factor),
-            depends_on_range(analysis.book, trades[goal]),
+            depends_on_range(analysis.book, trades[goal], prices.discount),
         )
         bounds.append(Bound(value, gap if gap < math.inf else None, portfolio, on_range))
     described = (*option, *prices.net(target), bounds[0], bounds[1])
@@ -109,14 +120,18 @@ def _target_result(
     )
 
 
-def _discount_warnings(analysis: Analysis) -> Iterator[str]:
-    """One for each breach or conflict that an estimated discount factor may have made."""
+def _verdict(analysis: Analysis) -> Verdict:
+    breached = analysis.breached_by_any_edge()
+    if analysis.conflicts(0.0) or len(_losing_factors(analysis, breached)) < len(breached):
+        return "arbitrage"
+    return "none" if analysis.fits else "none_found"
+
+
+def _losing_factors(analysis: Analysis, breached: Iterable[Goal]) -> dict[Goal, float]:
+    """The breaches that an estimated discount factor may have made, each with a factor that undoes it."""
     discount = analysis.prices.discount
-    trades = [
-        (f"breach of {goal.target}", analysis.breach_trade(goal, analysis.portfolio(goal)))
-        for goal in analysis.breaches()
-    ]
-    trades += [(f"conflict at {c.contract}", analysis.conflict_trade(c)) for c, _ in analysis.conflicts()]
-    for name, trade in trades:
-        if (factor := discount.losing_factor(trade)) is not None:
-            yield f"the {name} is no arbitrage at a discount factor of {factor:.5f}, which is possible"
+    factors = {
+        goal: discount.losing_factor(analysis.breach_trade(goal, analysis.portfolio(goal)))
+        for goal in (breached if discount.possible else ())
+    }
+    return {goal: factor for goal, factor in factors.items() if factor is not None}

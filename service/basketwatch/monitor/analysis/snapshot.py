@@ -6,16 +6,18 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
+from msgspec.structs import replace
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.routes.paper import Paper
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.work import Work
-from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.alert_rules import AlertRules, BookRules
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import SHARP, BookResult
 from basketwatch.monitor.analysis.analysis import Analysis
+from basketwatch.monitor.analysis.best_order import best_orders
 from basketwatch.monitor.analysis.report import book_result
 from basketwatch.monitor.quotes.latest import LatestQuotes, Outcome
 
@@ -36,15 +38,23 @@ def solve_snapshot(
 ) -> tuple[list[BookResult], Counter[Outcome]]:
     """A result for each book and expiry, and what became of the quotes."""
     books = list(books)
-    latest = LatestQuotes(books, AlertRules(stale_after="never"))
+    latest = LatestQuotes(
+        [replace(book, alerts=BookRules()) for book in books], AlertRules(stale_after="never")
+    )
     outcomes = Counter(latest.accept(quote, now) for quote in quotes)
     analyses = [
-        analyse(book, expiry, chain, as_of, rules.min_edge, Paper if method == "paper" else None)
+        analyse(
+            book, expiry, chain, as_of, book.alerts.over(rules).min_edge, Paper if method == "paper" else None
+        )
         for book in books
         for expiry, chain in _by_expiry(book, [quote for quote, _ in latest.take(book.name)]).items()
     ]
     tighten(analyses, budget or Budget(), progress)
-    return [book_result(analysis) for analysis in analyses], outcomes
+    return [result_of(analysis, analysis.book.alerts.over(rules)) for analysis in analyses], outcomes
+
+
+def result_of(analysis: Analysis, rules: AlertRules) -> BookResult:
+    return book_result(analysis, best_orders(analysis, rules.min_profit, rules.assumed_size))
 
 
 def analyse(

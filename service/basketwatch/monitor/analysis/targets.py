@@ -76,9 +76,9 @@ class Targets:
                 self._thresholds[upper] = np.inf if bid is None else (margin - bid) / factor
         return new, True
 
-    def breached(self, values: Floats) -> dict[Goal, float]:
-        """The goals whose values, if proven, would make a breach, with those values."""
-        places = (values > self._thresholds).nonzero()[0].tolist()
+    def breached(self, values: Floats, leeway: float = 0.0) -> dict[Goal, float]:
+        """The goals whose values, if proven, would make a breach or come within `leeway` of one."""
+        places = ((values + leeway if leeway else values) > self._thresholds).nonzero()[0].tolist()
         return {self._goals[place]: values.item(place) for place in places}
 
     def listing(self) -> Listing:

@@ -58,7 +58,6 @@ class LatestQuotes:
     def configure(self, books: Iterable[Book], rules: AlertRules) -> None:
         """Switch to these books. One that is new or altered starts with the held quotes that it takes."""
         before = self._books
-        self._lifetime = rules.lifetime
         self._books = {}
         self._routes: dict[str, list[_BookQuotes]] = {}
         for book in books:
@@ -66,6 +65,7 @@ class LatestQuotes:
             if quotes is None or quotes.book != book:
                 quotes = _BookQuotes(book)
                 quotes.inherit(before.values())
+            quotes.lifetime = book.alerts.over(rules).lifetime
             self._books[book.name] = quotes
             for underlying in book.underlyings:
                 self._routes.setdefault(underlying, []).append(quotes)
@@ -90,7 +90,7 @@ class LatestQuotes:
                     filed = quotes.file(quote, since, time)
                 if quotes.pending:
                     self.changed.add(quotes.book.name)
-                if self._lifetime and now - since > self._lifetime and not retained:
+                if quotes.lifetime and now - since > quotes.lifetime and not retained:
                     self.late += 1
                 if outcome != "applied":
                     outcome = filed
@@ -119,7 +119,7 @@ class LatestQuotes:
         if now < quotes.next_sweep:
             return False
         quotes.next_sweep = now + SECOND
-        oldest = -math.inf if self._lifetime is None else now - self._lifetime
+        oldest = -math.inf if quotes.lifetime is None else now - quotes.lifetime
         quotes.keep(
             {
                 key: (quote, since, time)
@@ -138,6 +138,7 @@ class _BookQuotes:
         self.book = book
         self.held: dict[_Key, tuple[Quote, int, int | None]] = {}
         self.pending: dict[_Key, Update] = {}
+        self.lifetime: int | None = None
         self.next_sweep = 0
         self._chains: Counter[tuple[date | None, str]] = Counter()
         self._expiries: set[date | None] = set()

@@ -1,0 +1,76 @@
+"""From a lead to its order: which searches are run, and on which quotes."""
+
+from collections.abc import Callable, Collection
+
+from basketwatch.bounds.hedge import Goal
+from basketwatch.market.contract import QuoteSide, Side
+from basketwatch.market.errors import SolverError
+from basketwatch.market.order import Order
+from basketwatch.monitor.analysis.analysis import Analysis
+from basketwatch.monitor.analysis.leads import MAX_BREACHES, Lead, find_leads
+from basketwatch.trades.orders.proof import MAX_FLOAT_ASSETS
+from basketwatch.trades.orders.search_order import OrderSearch, best_of
+
+MAX_LINKED_SIDES = 120
+"""Up to this many, an order across baskets may use them all. Past it, only those of its proofs."""
+
+_BOTH: tuple[Side, Side] = ("bid", "ask")
+
+
+def best_orders(analysis: Analysis, min_profit: float, assumed_size: float) -> list[Order]:
+    """One at most for each underlying, the most profitable first."""
+    orders = (best_order(analysis, name, lead, assumed_size) for name, lead in find_leads(analysis).items())
+    return sorted((o for o in orders if o and o.profit > min_profit), key=lambda order: -order.profit)
+
+
+def best_order(
+    analysis: Analysis,
+    underlying: str,
+    lead: Lead,
+    assumed_size: float,
+    abort: Callable[[], bool] = lambda: False,
+) -> Order | None:
+    book, search = analysis.book, OrderSearch(analysis.prices, underlying, assumed_size, abort)
+    orders = []
+    try:
+        if lead.in_chain:
+            orders.append(search.in_chain(_sides_on(analysis, {underlying}, lead)))
+        if lead.across and underlying in book.baskets:
+            sides = _sides_on(analysis, {underlying, *book.weights(underlying)}, lead)
+            sold = [side for side in lead.across if side[1] == "bid"][:MAX_BREACHES]
+            rest = [
+                (c, side)
+                for c, side in sides
+                if c.underlying != underlying or side == "ask" or c.strike is None
+            ]
+            orders.append(search.against_assets(list(dict.fromkeys(sold + rest))))
+        if lead.across and (linked := _linked_sides(analysis, underlying, lead)):
+            orders.append(search.across_baskets(linked))
+    except SolverError as error:
+        analysis.work.faults.append(f"the search for an order failed: {error}")
+    return best_of(orders)
+
+
+def _sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> list[QuoteSide]:
+    """In an order that does not depend on the quotes' arrival."""
+    contracts = [contract for contract in analysis.prices.quotes if contract.underlying in underlyings]
+    contracts.sort(key=lambda contract: (contract.underlying, contract.type, contract.strike or 0.0))
+    return [
+        (contract, side) for contract in contracts for side in _BOTH if (contract, side) not in lead.barred
+    ]
+
+
+def _linked_sides(analysis: Analysis, underlying: str, lead: Lead) -> list[QuoteSide]:
+    """For the orders that one basket against its assets cannot make; none if there are too many assets."""
+    book = analysis.book
+    sides = _sides_on(analysis, {underlying, *book.assets, *book.reference_baskets}, lead)
+    if len(sides) > MAX_LINKED_SIDES or len(book.assets) > MAX_FLOAT_ASSETS:
+        proofs = set(lead.partners)
+        for contract, side in lead.across if underlying in book.watched_baskets else ():
+            proofs |= analysis.breach_sides(Goal(contract, "upper" if side == "bid" else "lower"))
+        sides = [side for side in sides if side in proofs]
+    names = {contract.underlying for contract, _ in sides}
+    if len({asset for name in names for asset in book.weights(name)}) > MAX_FLOAT_ASSETS:
+        return []
+    bought = any(side == "ask" and contract.strike is not None for contract, side in lead.across)
+    return sides if bought or underlying in book.assets or len(names & book.baskets.keys()) > 1 else []

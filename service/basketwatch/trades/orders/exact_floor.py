@@ -1,0 +1,133 @@
+"""The least that some positions pay, at any prices from each asset's `min` up, in rational arithmetic."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+from basketwatch.market.book import Book
+from basketwatch.trades.orders.positions import Position, as_written
+
+_Point = tuple[Fraction, Fraction]
+
+
+class _Broken(NamedTuple):
+    """A function of one price: `constant + slope × price + Σ bend × max(price - strike, 0)`."""
+
+    constant: Fraction
+    slope: Fraction
+    bends: dict[Fraction, Fraction]
+
+    @classmethod
+    def of(cls, positions: Iterable[Position[Fraction]]) -> "_Broken":
+        constant, slope, bends = Fraction(), Fraction(), dict[Fraction, Fraction]()
+        for (_, kind, strike), units, _, _ in positions:
+            if strike is None:
+                slope += units
+                continue
+            kink = as_written(strike)
+            bends[kink] = bends.get(kink, Fraction()) + units
+            if kind == "put":
+                constant, slope = constant + units * kink, slope - units
+        return cls(constant, slope, bends)
+
+    def at(self, price: Fraction) -> Fraction:
+        kinked = sum(bend * (price - strike) for strike, bend in self.bends.items() if strike < price)
+        return self.constant + self.slope * price + kinked
+
+    @property
+    def last_slope(self) -> Fraction:
+        return self.slope + sum(self.bends.values())
+
+
+class _Convex(NamedTuple):
+    """A convex function by its corners, and the slopes on which it goes on for ever, if it does."""
+
+    corners: list[_Point]
+    left: Fraction | None
+    right: Fraction | None
+
+
+def exact_floor(book: Book, positions: Sequence[Position[Fraction]]) -> Fraction | None:
+    """None if there is no floor. The positions may be on any assets, but on one basket at most.
+
+    Each asset's payoff is replaced by its convex hull, and the hulls are merged by slope into the least
+    that they pay at each price of the basket. That loses nothing unless an option on the basket is long.
+    """
+    by_name: dict[str, list[Position[Fraction]]] = {}
+    for position in positions:
+        by_name.setdefault(position.contract.underlying, []).append(position)
+    [basket] = [name for name in by_name if name in book.baskets] or [""]
+    weights = book.exact_weights(basket) if basket else {}
+
+    def hull(asset: str) -> _Convex:
+        return _hull(_Broken.of(by_name.get(asset, ())), as_written(book.assets[asset].min))
+
+    floors = [
+        _least(hull(name), _Broken.of(())) for name in by_name if name != basket and name not in weights
+    ]
+    if basket:
+        merged = _merge([_stretch(hull(asset), weight) for asset, weight in weights.items()])
+        floors.append(merged and _least(merged, _Broken.of(by_name[basket])))
+    known = [floor for floor in floors if floor is not None]
+    return sum(known, Fraction()) if len(known) == len(floors) else None
+
+
+def _hull(payoff: _Broken, low: Fraction) -> _Convex:
+    corners: list[_Point] = []
+    for price in (low, *sorted(strike for strike in payoff.bends if strike > low)):
+        point = (price, payoff.at(price))
+        while len(corners) > 1 and _slope(corners[-2], corners[-1]) >= _slope(corners[-1], point):
+            corners.pop()
+        corners.append(point)
+    while len(corners) > 1 and _slope(corners[-2], corners[-1]) >= payoff.last_slope:
+        corners.pop()
+    return _Convex(corners, None, payoff.last_slope)
+
+
+def _stretch(hull: _Convex, weight: Fraction) -> _Convex:
+    """As a function of the weight times the price."""
+    corners = sorted((weight * price, value) for price, value in hull.corners)
+    ray = (hull.right or Fraction()) / weight
+    return _Convex(corners, None, ray) if weight > 0 else _Convex(corners, ray, None)
+
+
+def _merge(parts: list[_Convex]) -> _Convex | None:
+    """The least sum of the parts, for each sum of their arguments. None if it has no floor."""
+    left = max((part.left for part in parts if part.left is not None), default=None)
+    right = min((part.right for part in parts if part.right is not None), default=None)
+    if left is not None and right is not None and left > right:
+        return None
+    price, value = (sum((part.corners[0][axis] for part in parts), Fraction()) for axis in (0, 1))
+    corners = [(price, value)]
+    for slope, length in sorted(
+        (_slope(a, b), b[0] - a[0]) for part in parts for a, b in pairwise(part.corners)
+    ):
+        if right is not None and slope >= right:
+            break
+        price, value = price + length, value + slope * length
+        if left is not None and slope <= left:
+            corners.clear()
+        corners.append((price, value))
+    return _Convex(corners, left, right)
+
+
+def _least(convex: _Convex, other: _Broken) -> Fraction | None:
+    """Of the sum of the two."""
+    corners, left, right = convex
+    if (left is not None and left + other.slope > 0) or (right is not None and right + other.last_slope < 0):
+        return None
+    points = list(corners)
+    for strike in other.bends:
+        if strike < corners[0][0]:
+            start, slope = corners[0], left
+        else:
+            pieces = ((a, _slope(a, b)) for a, b in pairwise(corners) if strike <= b[0])
+            start, slope = next(pieces, (corners[-1], right))
+        if slope is not None:
+            points.append((strike, start[1] + slope * (strike - start[0])))
+    return min(value + other.at(price) for price, value in points)
+
+
+def _slope(start: _Point, end: _Point) -> Fraction:
+    return (end[1] - start[1]) / (end[0] - start[0])

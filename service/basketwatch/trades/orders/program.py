@@ -1,0 +1,161 @@
+"""The best order as an LP, and then as a MILP: most cash taken in, for a payoff that stays above a floor.
+
+The rows that keep it above the floor are added by `floor_rows.py`.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from highspy import HighsModelStatus, HighsSolution
+
+from basketwatch.bounds.highs import checked, new_highs
+from basketwatch.bounds.lowest.milp import LEAN
+from basketwatch.bounds.space import Floats
+from basketwatch.market.order import OrderLeg
+from basketwatch.trades.orders.positions import Position
+
+NEAR_EQUAL = 0.005
+"""The share of its profit that an order may give up to have fewer legs."""
+NODES = 300
+MAX_CUTTING_ROUNDS = 60
+
+Coefficients = dict[int, float]
+
+
+class Candidate(NamedTuple):
+    """One side of one quote."""
+
+    leg: OrderLeg
+    """Of one contract."""
+    position: Position[float]
+    most: int
+    """Contracts."""
+
+
+class Solution(NamedTuple):
+    contracts: Floats
+    """By candidate."""
+    profit: float
+    """In the program's money."""
+    reduced_costs: Floats
+
+
+class Program:
+    """Its first columns are the candidates' contracts. `unit` and `price` scale the rest."""
+
+    def __init__(
+        self,
+        candidates: Sequence[Candidate],
+        factors: tuple[float, float],
+        unit: float,
+        price: float,
+        abort: Callable[[], bool],
+    ) -> None:
+        self.candidates = candidates
+        self.price = price
+        self.units = [candidate.position.units / unit for candidate in candidates]
+        self.cut: Callable[[Floats, float], bool] = lambda contracts, floor: False
+        """Given a solution, adds the rows that it breaks and says whether there were any."""
+        self._abort = abort
+        self._highs = new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES, **LEAN)
+        self._columns: list[tuple[float, float]] = [(0.0, candidate.most) for candidate in candidates]
+        self._rows: list[tuple[Coefficients, float, float]] = []
+        self._values = np.empty(0)
+        money, gain, loss = unit * price, self.variable(least=0), self.variable(least=0)
+        self._profit = {i: c.position.today / money for i, c in enumerate(candidates)}
+        self._profit |= {gain: factors[0], loss: -factors[1]}
+        self.floor = self.variable()
+        """The column that the payoff, without deliveries, must stay above."""
+        delivered = {i: c.position.delivery / money for i, c in enumerate(candidates) if c.position.delivery}
+        self.require(delivered | {self.floor: 1.0, gain: -1.0, loss: 1.0}, most=0.0)
+
+    def variable(self, least: float = -np.inf, most: float = np.inf) -> int:
+        self._columns.append((least, most))
+        return len(self._columns) - 1
+
+    def require(self, terms: Coefficients, least: float = 0.0, most: float = np.inf) -> None:
+        self._rows.append((terms, least, most))
+
+    def in_fractions(self) -> Solution | None:
+        return self._maximise(self._profit)
+
+    def in_whole_contracts(self) -> Solution | None:
+        self._make_whole(range(len(self.candidates)))
+        return self._maximise(self._profit)
+
+    def with_fewer_legs(self, best: Solution) -> Solution | None:
+        """After `in_whole_contracts`: the fewest legs that keep nearly all its profit."""
+        start = [*self._values, *(best.contracts > 0.5)]
+        used = [self.variable(0, 1) for _ in self.candidates]
+        for column, (flag, candidate) in enumerate(zip(used, self.candidates, strict=True)):
+            self.require({flag: candidate.most, column: -1.0})
+        self.require(self._profit, least=best.profit * (1 - NEAR_EQUAL))
+        self._make_whole(used)
+        # A leg costs as much as the whole allowance, so the profit only breaks ties.
+        return self._maximise(self._profit | dict.fromkeys(used, -best.profit * NEAR_EQUAL), start)
+
+    def _make_whole(self, columns: Sequence[int]) -> None:
+        self._load()
+        checked(
+            self._highs.changeColsIntegrality(
+                len(columns), np.array(columns), np.ones(len(columns), np.uint8)
+            )
+        )
+
+    def _maximise(self, objective: Coefficients, start: list[float] | None = None) -> Solution | None:
+        highs, count = self._highs, len(self.candidates)
+        self._load()
+        checked(
+            highs.changeColsCost(len(objective), np.array([*objective]), -np.array([*objective.values()]))
+        )
+        for _ in range(MAX_CUTTING_ROUNDS):
+            self._load()
+            if not self._run(start):
+                return None
+            solution = highs.getSolution()
+            values = self._values = np.array(solution.col_value)
+            if not self.cut(values[:count], values.item(self.floor)):
+                profit = float(values[[*self._profit]] @ [*self._profit.values()])
+                return Solution(values[:count], profit, np.array(solution.col_dual)[:count])
+            if self._abort():
+                break
+        return None
+
+    def _run(self, start: list[float] | None) -> bool:
+        """Whether it has a solution. A MILP that is cut short keeps the best so far."""
+        highs = self._highs
+        if start is not None:
+            solution = HighsSolution()
+            solution.col_value = start
+            highs.setSolution(solution)
+
+        def give_way(event: Any) -> None:
+            if self._abort():
+                event.interrupt()
+
+        highs.cbMipInterrupt.subscribe(give_way)
+        highs.run()
+        highs.cbMipInterrupt.unsubscribe(give_way)
+        return highs.getModelStatus() in _ENDINGS and highs.getSolution().value_valid
+
+    def _load(self) -> None:
+        highs, rows = self._highs, self._rows
+        if columns := self._columns[highs.getNumCol() :]:
+            checked(highs.addVars(len(columns), *np.array(columns, float).T.copy()))
+        if rows:
+            starts = np.cumsum([0, *(len(terms) for terms, _, _ in rows)])
+            indices = np.array([column for terms, _, _ in rows for column in terms], np.intp)
+            values = np.array([value for terms, _, _ in rows for value in terms.values()], float)
+            least, most = np.array([limits for _, *limits in rows], float).T.copy()
+            checked(highs.addRows(len(rows), least, most, len(values), starts[:-1], indices, values))
+            rows.clear()
+
+
+# HiGHS's own. Whatever it finds is proven again exactly.
+_TOLERANCES = {
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+    "mip_feasibility_tolerance": 1e-7,
+}
+_ENDINGS = (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit, HighsModelStatus.kInterrupt)

@@ -1,0 +1,151 @@
+"""An order's least profit, from its legs and the book alone. It shares no code with the search's programs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace as altered
+from fractions import Fraction
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from basketwatch.bounds.tolerances import ROUNDING
+from basketwatch.market.book import Book
+from basketwatch.market.order import Assumption, Order, OrderLeg
+from basketwatch.market.portfolio import Leg, Portfolio
+from basketwatch.trades.discount import Discount, unknown_discount
+from basketwatch.trades.exercise import assignable, can_exercise_together, is_american
+from basketwatch.trades.least_payoff import holds_above_range, lowest, payoff_of, widened
+from basketwatch.trades.orders.exact_floor import exact_floor
+from basketwatch.trades.orders.positions import Position, Valuation, as_written
+
+MICROS = 10**6
+"""A profit is rounded down to this fraction of the currency."""
+MAX_FLOAT_ASSETS = 10
+
+
+class Proof(NamedTuple):
+    profit: Fraction
+    rounding: float = 0.0
+    """How far floating point may have misled; 0 if none was used."""
+
+
+def proven_order(book: Book, discount: Discount, underlying: str, legs: Sequence[OrderLeg]) -> Order | None:
+    """None unless it makes a profit."""
+    proof = least_profit(book, discount, legs)
+    profit = 0.0 if proof is None else math.floor((proof.profit - Fraction(proof.rounding)) * MICROS) / MICROS
+    if profit <= 0:
+        return None
+    return Order(
+        underlying=underlying,
+        profit=profit,
+        sized=all(leg.size is not None for leg in legs),
+        assumes=tuple(assumptions(book, discount, legs, profit)),
+        legs=tuple(legs),
+    )
+
+
+def assumptions(
+    book: Book, discount: Discount, legs: Sequence[OrderLeg], profit: float
+) -> Iterator[Assumption]:
+    """The facts without which this profit cannot be proven."""
+
+    def holds(book: Book, discount: Discount, legs: Sequence[OrderLeg]) -> bool:
+        return proves(least_profit(book, discount, legs, enough=profit), profit)
+
+    if discount.stated.least_mass and not holds(book, unknown_discount(discount.years), legs):
+        yield "rate"
+    if any(leg.type == "spot" for leg in legs) or assignable(
+        book, {(leg.contract, leg.side) for leg in legs}
+    ):
+        unstated = {
+            name: replace(asset, dividends=None, dividend_yield=None) for name, asset in book.assets.items()
+        }
+        if not holds(replace(book, assets=unstated), discount, legs):
+            yield "dividends"
+            if any(leg.contracts < 0 and (leg.type == "spot" or _can_leave_short(book, leg)) for leg in legs):
+                yield "borrow"
+
+
+def _can_leave_short(book: Book, leg: OrderLeg) -> bool:
+    """Whether the assignment of a short leg delivers stock."""
+    sign = 1 if leg.type == "call" else -1
+    return is_american(book, leg.contract) and any(
+        sign * w > 0 for w in book.weights(leg.underlying).values()
+    )
+
+
+def proves(proof: Proof | None, profit: float) -> bool:
+    return proof is not None and proof.profit >= as_written(profit)
+
+
+def least_profit(
+    book: Book, discount: Discount, legs: Sequence[OrderLeg], enough: float = math.inf
+) -> Proof | None:
+    """None if no floor can be proven. Floating point is used only if rationals do not prove `enough`."""
+    exact = _best_split(book, discount.stated, legs, floats=False)
+    baskets = {leg.underlying for leg in legs if leg.underlying in book.baskets}
+    long_basket = any(
+        leg.underlying in baskets and leg.strike is not None and leg.contracts > 0 for leg in legs
+    )
+    loose = len(baskets) > 1 or (long_basket and any(leg.underlying in book.assets for leg in legs))
+    if not loose or (exact is not None and exact.profit >= enough):
+        return exact
+    return _best(exact, _best_split(book, discount.stated, legs, floats=True))
+
+
+def _best_split(book: Book, discount: Discount, legs: Sequence[OrderLeg], *, floats: bool) -> Proof | None:
+    """The order as a whole, or its calls and its puts each on their own."""
+
+    def part(legs: Sequence[OrderLeg]) -> Proof | None:
+        sides = {(leg.contract, leg.side) for leg in legs}
+        ways = [False, True] if assignable(book, sides) and can_exercise_together(book, sides) else [False]
+        return _best(*(_profit(Valuation(book, discount, together), legs, floats) for together in ways))
+
+    calls, puts = ([leg for leg in legs if leg.type == kind] for kind in ("call", "put"))
+    if (
+        calls
+        and puts
+        and len(calls) + len(puts) == len(legs)
+        and assignable(book, {(leg.contract, leg.side) for leg in legs})
+    ):
+        first, second = part(calls), part(puts)
+        if first and second:
+            return _best(part(legs), Proof(first.profit + second.profit, first.rounding + second.rounding))
+    return part(legs)
+
+
+def _best(*proofs: Proof | None) -> Proof | None:
+    return max(filter(None, proofs), key=lambda proof: proof.profit - Fraction(proof.rounding), default=None)
+
+
+def _profit(valuation: Valuation, legs: Sequence[OrderLeg], floats: bool) -> Proof | None:
+    book, positions = valuation.book, []
+    for leg in legs:
+        if (position := valuation.position(leg, as_written)) is None:
+            return None
+        positions.append(position)
+    if floats:
+        floor, rounding = _float_floor(book, positions)
+    elif len({leg.underlying for leg in legs if leg.underlying in book.baskets}) > 1:
+        return None
+    else:
+        floor, rounding = exact_floor(book, positions), 0.0
+    if floor is None:
+        return None
+    floor += sum(position.delivery for position in positions)
+    today = sum(position.today for position in positions)
+    return Proof(today + min(floor * as_written(factor) for factor in valuation.factors), rounding)
+
+
+def _float_floor(book: Book, positions: list[Position[Fraction]]) -> tuple[Fraction | None, float]:
+    """The lowest point in a wide box, if nothing beyond it is lower; and the rounding in it."""
+    legs = (
+        Leg(name, "forward" if kind == "spot" else kind, strike, float(units), 0.0)
+        for (name, kind, strike), units, _, _ in positions
+    )
+    payoff = payoff_of(book, Portfolio(0.0, tuple(legs)))
+    if len(payoff.low) > MAX_FLOAT_ASSETS:
+        return None, 0.0
+    floor, rounding = lowest(widened(payoff)).floor, 10 * ROUNDING * payoff.size
+    holds = holds_above_range(altered(payoff, constant=payoff.constant - floor + rounding))
+    return (Fraction(floor - rounding), rounding) if holds else (None, 0.0)

@@ -1,0 +1,202 @@
+"""Finding the most profitable order on some quotes: in fractions, then in whole contracts, then its proof."""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from msgspec.structs import replace
+
+from basketwatch.bounds.tolerances import UNITS
+from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.order import Order, OrderLeg
+from basketwatch.trades.checks import tolerance
+from basketwatch.trades.exercise import assignable, is_american
+from basketwatch.trades.orders.floor_rows import floor_by_asset, floor_by_cuts, floor_on_one_underlying
+from basketwatch.trades.orders.positions import Valuation
+from basketwatch.trades.orders.program import NEAR_EQUAL, Candidate, Program, Solution
+from basketwatch.trades.orders.proof import proven_order
+from basketwatch.trades.prices import Prices
+
+SPARE_CANDIDATES = 20
+"""Besides the legs that the LP used and their neighbours, the MILP gets this many of the next best."""
+MAX_THINNED_LEGS = 12
+MAX_CONTRACTS = 10**7
+SLOPE_MARGIN = 1e-5
+
+_FloorRows = Callable[[Program], None]
+
+
+class OrderSearch:
+    """For the order that is about one underlying, at the quotes of one moment.
+
+    `abort` is asked inside each MILP, which then keeps the best that it has.
+    """
+
+    def __init__(
+        self, prices: Prices, underlying: str, assumed_size: float, abort: Callable[[], bool] = lambda: False
+    ) -> None:
+        self._book, self._quotes, self._discount = prices.book, prices.quotes, prices.discount.stated
+        self._underlying = underlying
+        self._assumed_size = assumed_size
+        self._abort = abort
+
+    def in_chain(self, sides: Sequence[QuoteSide]) -> Order | None:
+        """Among sides that are all on the underlying."""
+        rows = partial(floor_on_one_underlying, book=self._book, underlying=self._underlying)
+        return self._best_way(sides, [rows], together=sides)
+
+    def against_assets(self, sides: Sequence[QuoteSide]) -> Order | None:
+        """Among sides on the basket and its assets. The basket's bids come first, the best foremost."""
+        rows = partial(floor_by_asset, book=self._book, basket=self._underlying)
+        # Exercising together takes a single short leg, here one for the calls and one for the puts.
+        shorts = [s for s in sides if s[0].underlying == self._underlying and s[1] == "bid"]
+        foremost = {side[0].type: side for side in reversed(shorts)}
+        together = [*foremost.values(), *(side for side in sides if side[1] == "ask")]
+        return self._best_way(sides, [rows, partial(rows, margin=SLOPE_MARGIN)], together)
+
+    def across_baskets(self, sides: Sequence[QuoteSide]) -> Order | None:
+        """Among any sides on a few assets."""
+        rows = partial(floor_by_cuts, book=self._book)
+        return self._solve(Valuation(self._book, self._discount), sides, [rows])
+
+    def repriced(self, order: Order) -> Order | None:
+        """The same contracts at the present quotes, if they are all still shown and still pay."""
+        legs = []
+        for leg in order.legs:
+            shown = self._shown(leg.contract, leg.side == "ask")
+            if shown is None or abs(leg.contracts) > self._most(shown):
+                return None
+            legs.append(replace(shown, contracts=leg.contracts))
+        return self._proven(legs)
+
+    def _best_way(
+        self, sides: Sequence[QuoteSide], rows: list[_FloorRows], together: Sequence[QuoteSide]
+    ) -> Order | None:
+        """With shifted strikes, or with the calls and the puts each exercised together."""
+        book = self._book
+        shifted = self._solve(Valuation(book, self._discount), sides, rows)
+        if not assignable(book, together):
+            return shifted
+        parts = [
+            self._solve(
+                Valuation(book, self._discount, together=True),
+                [
+                    (contract, side)
+                    for contract, side in together
+                    if contract.type == kind and is_american(book, contract)
+                ],
+                rows,
+            )
+            for kind in ("call", "put")
+        ]
+        both = self._proven([leg for part in parts if part for leg in part.legs]) if all(parts) else None
+        return best_of([shifted, *parts, both])
+
+    def _solve(
+        self, valuation: Valuation, sides: Iterable[QuoteSide], rows: list[_FloorRows]
+    ) -> Order | None:
+        """Later `rows` are stricter, for when HiGHS's tolerance has let through an order that can lose."""
+        candidates = list(self._candidates(valuation, sides))
+        if not any(candidate.leg.underlying == self._underlying for candidate in candidates):
+            return None
+        fractions = self._program(valuation, candidates, rows[0]).in_fractions()
+        if fractions is None or fractions.profit <= 1e-7:
+            return None
+        nearby = _near(candidates, fractions)
+        for floor_rows in rows:
+            program = self._program(valuation, nearby, floor_rows)
+            whole = program.in_whole_contracts()
+            if whole is None or whole.profit <= 1e-7:
+                return None
+            order = self._proven(_legs(nearby, whole))
+            if (
+                order
+                and 2 < len(order.legs) <= MAX_THINNED_LEGS
+                and (fewer := program.with_fewer_legs(whole))
+            ):
+                legs = _legs(nearby, fewer)
+                order = best_of([order, self._proven(legs)]) if len(legs) < len(order.legs) else order
+            if order:
+                return order
+        return None
+
+    def _program(self, valuation: Valuation, candidates: list[Candidate], rows: _FloorRows) -> Program:
+        low, high = self._book.price_range(self._underlying)
+        unit = self._book.multiplier_of(self._underlying)
+        program = Program(candidates, valuation.factors, unit, (high - low) / UNITS, self._abort)
+        rows(program)
+        return program
+
+    def _candidates(self, valuation: Valuation, sides: Iterable[QuoteSide]) -> Iterator[Candidate]:
+        for contract, side in sides:
+            leg = self._shown(contract, side == "ask")
+            if leg and (most := self._most(leg)) and (position := valuation.position(leg, float)):
+                yield Candidate(leg, position, most)
+
+    def _shown(self, contract: Contract, buy: bool) -> OrderLeg | None:
+        quote = self._quotes.get(contract)
+        if quote is None or quote.crossed or (price := quote.ask if buy else quote.bid) is None:
+            return None
+        expiry, size = (
+            None if quote.type == "spot" else quote.expiry,
+            quote.ask_size if buy else quote.bid_size,
+        )
+        return OrderLeg(
+            quote.underlying, expiry, quote.type, quote.strike, 1 if buy else -1, price, quote.ts, size
+        )
+
+    def _most(self, leg: OrderLeg) -> int:
+        per_contract = self._book.multiplier_of(leg.underlying) if leg.type == "spot" else 1.0
+        return math.floor(
+            min(self._assumed_size * per_contract if leg.size is None else leg.size, MAX_CONTRACTS)
+        )
+
+    def _proven(self, legs: list[OrderLeg]) -> Order | None:
+        book, name = self._book, self._underlying
+        own = [
+            abs(leg.contracts) * (1 if leg.type == "spot" else book.multiplier_of(name))
+            for leg in legs
+            if leg.underlying == name
+        ]
+        order = proven_order(book, self._discount, name, legs) if own else None
+        return order if order and order.profit > tolerance(book, name) * max(own) else None
+
+
+def best_of(orders: Iterable[Order | None]) -> Order | None:
+    """Of those that pay nearly the most, the one with the fewest legs."""
+    found = [order for order in orders if order]
+    enough = max((order.profit for order in found), default=0.0) * (1 - NEAR_EQUAL)
+    return min((o for o in found if o.profit >= enough), key=lambda o: (len(o.legs), -o.profit), default=None)
+
+
+def _near(candidates: list[Candidate], fractions: Solution) -> list[Candidate]:
+    """The legs that the LP used, those at the next strikes, and the few that it came closest to using."""
+    used: Collection[int] = (fractions.contracts > 1e-9).nonzero()[0].tolist()
+    chosen = {
+        *used,
+        *np.argsort(np.abs(fractions.reduced_costs), kind="stable")[: len(used) + SPARE_CANDIDATES].tolist(),
+    }
+    ladders: dict[tuple[str, str, int], list[int]] = {}
+    for column in sorted(range(len(candidates)), key=lambda column: candidates[column].leg.strike or 0.0):
+        leg = candidates[column].leg
+        ladders.setdefault((leg.underlying, leg.type, leg.contracts), []).append(column)
+    for ladder in ladders.values():
+        for rung, column in enumerate(ladder):
+            if fractions.contracts[column] > 1e-9:
+                chosen.update(ladder[max(rung - 1, 0) : rung + 2])
+    return [candidates[column] for column in sorted(chosen)]
+
+
+def _legs(candidates: list[Candidate], solution: Solution) -> list[OrderLeg]:
+    """Sales first. A contract that is both bought and sold, as a locked quote allows, is netted."""
+    net: dict[Contract, int] = {}
+    for candidate, contracts in zip(candidates, solution.contracts.tolist(), strict=True):
+        leg = candidate.leg
+        net[leg.contract] = net.get(leg.contract, 0) + leg.contracts * round(contracts)
+    legs = [
+        replace(c.leg, contracts=net[c.leg.contract])
+        for c in candidates
+        if net[c.leg.contract] * c.leg.contracts > 0
+    ]
+    return sorted(legs, key=lambda leg: (leg.contracts > 0, leg.underlying, leg.type, leg.strike or 0.0))

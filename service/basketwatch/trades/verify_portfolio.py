@@ -1,0 +1,119 @@
+"""Checking a breach's or a conflict's portfolio against its book."""
+
+import math
+from collections.abc import Collection
+
+from basketwatch.bounds.tolerances import ROUNDING
+from basketwatch.market.book import Book
+from basketwatch.market.events import BreachData, ConflictData
+from basketwatch.market.limits import MAX_MAGNITUDE
+from basketwatch.market.portfolio import Leg
+from basketwatch.market.quote import Quote
+from basketwatch.trades.checks import depends_on_range, worst_cases
+from basketwatch.trades.discount import Discount
+from basketwatch.trades.exercise import assignable
+from basketwatch.trades.least_payoff import lowest, payoff_of
+from basketwatch.trades.prices import Prices
+
+_Data = BreachData | ConflictData
+
+
+def portfolio_flaw(book: Book, data: _Data, stated: Discount, absent: Collection[str]) -> str | None:
+    if flaw := _malformed(book, data):
+        return flaw
+    discount = stated
+    if book.discount == "implied" and any(book.exercise_of(name) == "european" for name in book.underlyings):
+        # The quotes that implied it are not in the event. An order rests on no such factor.
+        discount = Discount(data.discount, "implied", stated.years)
+        if not 0.2 < data.discount < 2:
+            return f"its discount factor is {data.discount}, and none so far from 1 is ever implied"
+    elif not math.isclose(data.discount, stated.factor, rel_tol=1e-12):
+        return f"its discount factor is {data.discount}, and the book's is {stated.factor}"
+    return _wrong_figures(book, data, discount, absent) or _can_lose(book, data, discount)
+
+
+def _wrong_figures(book: Book, data: _Data, discount: Discount, absent: Collection[str]) -> str | None:
+    trade = data.trade
+    rounding = 1e-12 * (abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs))
+    if (
+        isinstance(data, BreachData)
+        and abs((value := data.portfolio.value(data.discount)) - data.bound) > rounding
+    ):
+        return f"the portfolio is worth {value:.10g}, not the bound of {data.bound:.10g}"
+    edge = -trade.value(data.discount)
+    if abs(edge - data.edge) > rounding:
+        return f"the trade takes in {edge:.10g}, not the edge of {data.edge:.10g}"
+    if edge <= 0:
+        return "the trade takes nothing in"
+    if "early_assignment" not in absent and data.early_assignment != (early := assignable(book, trade.sides)):
+        return f"the trade is {'' if early else 'not '}short an American option, and says otherwise"
+    if "size" not in absent and data.profit is not None:
+        counted_in = (
+            max(trade.legs, key=lambda leg: round(abs(leg.quantity), 9))
+            if isinstance(data, ConflictData)
+            else data
+        )
+        units = (data.size or 0.0) * book.multiplier_of(counted_in.underlying)
+        if abs(units * edge - data.profit) > units * rounding + 1e-9 * abs(data.profit):
+            return f"at its size the trade makes {units * edge:.10g}, not the profit of {data.profit:.10g}"
+    return next(filter(None, (_miscarried(book, leg, discount) for leg in trade.legs)), None)
+
+
+def _miscarried(book: Book, leg: Leg, discount: Discount) -> str | None:
+    """Whether a forward that is made from the spot is given a better price than carrying it locks in."""
+    if leg.spot is None:
+        return None
+    prices = Prices(book, discount, {leg.contract: Quote(leg.underlying, "spot", None, leg.spot, leg.spot)})
+    carried = prices.of(leg.contract, "ask" if leg.quantity > 0 else "bid")
+    if carried is None:
+        return f"it sells {leg.underlying} short, and the book sets no limit to what that costs"
+    if math.copysign(1, leg.quantity) * (carried - leg.price) > 1e-9 * abs(carried):
+        return f"{leg.underlying} at {leg.spot:g} is carried to {carried:.10g}, not to {leg.price:.10g}"
+    return None
+
+
+def _can_lose(book: Book, data: _Data, discount: Discount) -> str | None:
+    trade, losses = data.trade, []
+    for form in worst_cases(book, trade, discount):
+        payoff = payoff_of(book, form)
+        losses.append(-lowest(payoff).floor)
+        if losses[-1] <= min(10 * ROUNDING * payoff.size, data.edge / data.discount / 2):
+            if not data.depends_on_range and depends_on_range(book, trade, discount):
+                return "the trade is said to hold above the assets' max, and could not be proven to"
+            return None
+    when = "once a short leg is assigned early" if assignable(book, trade.sides) else "at expiry"
+    if not losses:
+        return f"the book states too little, of rates or dividends, to limit what the trade can lose {when}"
+    return f"the trade can lose {min(losses):.6g} {when}"
+
+
+def _malformed(book: Book, data: _Data) -> str | None:
+    trade = data.trade
+    numbers = [
+        trade.cash,
+        data.edge,
+        *(n for leg in trade.legs for n in (leg.quantity, leg.price, leg.strike or 0)),
+    ]
+    if not all(abs(number) <= MAX_MAGNITUDE**2 for number in numbers) or not 0 < data.discount < math.inf:
+        return "it holds a number that is out of range"
+    if not trade.legs:
+        return "it trades nothing"
+    bought = {leg.contract: leg.price for leg in trade.legs if leg.quantity > 0}
+    if any(leg.quantity < 0 and leg.price > bought.get(leg.contract, math.inf) for leg in trade.legs):
+        return "it sells a contract for more than it buys it, which takes a crossed quote"
+    underlyings = set(book.underlyings)
+    for leg in trade.legs:
+        if leg.underlying not in underlyings:
+            return f"the book has no underlying {leg.underlying!r}"
+        if (leg.strike is None) != (leg.type == "forward") or (
+            leg.spot is not None
+            and (
+                leg.strike is not None
+                or leg.underlying not in book.assets
+                or not abs(leg.spot) <= MAX_MAGNITUDE
+            )
+        ):
+            return f"a {leg.type} on {leg.underlying!r} has the wrong fields for its type"
+        if leg.strike is not None and leg.price <= 0:
+            return f"{leg.contract} is priced at {leg.price:g}, which is no quote"
+    return None
