@@ -82,7 +82,7 @@ def _entries(
     table: Table, at: int, layouts: list[Layout], options: FileOptions, feed: FeedSettings, units: Units
 ) -> Iterator[Entry]:
     header, body = table.rows[at], table.rows[at + 1 :]
-    reader = RowReader(layouts, body, table.delimiter, options, units)
+    reader = RowReader(header.cells, layouts, body, table.delimiter, options, units)
     marks = [
         (header.cells.index(key), str(v)) for key, v in feed.expanded().only.items() if key in header.cells
     ]
@@ -100,7 +100,8 @@ def _entries(
             ]
         else:
             try:
-                entry.readings, entry.quote_date = reader.read(row, heading), reader.quote_date(row)
+                entry.readings, entry.specs = reader.read(row, heading)
+                entry.quote_date = reader.quote_date(row)
             except InputError as error:
                 entry.readings = [error]
         yield entry

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,9 +33,18 @@ HEADINGS = {  # without case, spaces or punctuation; of several in one file, the
         "datetime time",
         "quote_date": "quotedate datadate asofdate asof tradedate date",
         "coin_price": "coinprice indexprice estimateddeliveryprice underlyingprice",
+        "style": "exercisestyle optionexercisestyle exercisetype exerstyle exstyle optionstyle contractstyle "
+        "expirationstyle amereuro americaneuropean style exercise",
+        "multiplier": "multiplier contractmultiplier pricemultiplier premiummultiplier sharespercontract "
+        "contractsize mult",
+        "exchange": "exchange exchangename venue",
+        "currency": "currency ccy",
     }.items()
 }
+SPEC_FIELDS = ("style", "multiplier", "exchange", "currency")
+"""They tell of a contract, and no quote needs them."""
 _KNOWN = {name for names in HEADINGS.values() for name in names}
+_OF_QUOTES = _KNOWN - {name for field in SPEC_FIELDS for name in HEADINGS[field]}
 _SIDES: dict[str, OptionType] = {
     **dict.fromkeys(("calls", "call", "ce", "c"), "call"),
     **dict.fromkeys(("puts", "put", "pe", "p"), "put"),
@@ -59,7 +68,13 @@ class _Heading(NamedTuple):
 
 
 def count_headings(cells: Sequence[Cell]) -> int:
-    return len({_heading(cell).name for cell in cells if isinstance(cell, str)} & _KNOWN)
+    return len({_heading(cell).name for cell in cells if isinstance(cell, str)} & _OF_QUOTES)
+
+
+def spec_keys(keys: Iterable[str]) -> dict[str, str]:
+    """Which of a record's keys holds each of the `SPEC_FIELDS`."""
+    by_name = {_heading(key).name: key for key in keys}
+    return {f: by_name[name] for f in SPEC_FIELDS for name in reversed(HEADINGS[f]) if name in by_name}
 
 
 def find_layouts(header: Sequence[Cell], above: Sequence[Cell], chosen: Mapping[str, str]) -> list[Layout]:

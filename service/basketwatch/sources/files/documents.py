@@ -14,11 +14,12 @@ from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Preset
 from basketwatch.sources.decoding.spellings import TYPES, shown
 from basketwatch.sources.decoding.translator import MAPPED, NOT_A_QUOTE, Reading, Translator
 from basketwatch.sources.files.chains import drop_unreadable_times, mapped_columns
-from basketwatch.sources.files.columns import count_headings, find_layouts
+from basketwatch.sources.files.columns import count_headings, find_layouts, spec_keys
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.options import FileOptions
 from basketwatch.sources.files.recording import arrivals
 from basketwatch.sources.files.rows import RowReader
+from basketwatch.sources.files.specs import UNKNOWN, Spec, read_spec
 from basketwatch.sources.files.tables import Row
 
 _OWN_KEYS = {*Quote.__struct_fields__, MAPPED}
@@ -32,6 +33,7 @@ class JsonReader:
     def __init__(self, options: FileOptions, feed: FeedSettings, as_live: bool) -> None:
         self._options, self._feed, self._as_live = options, feed, as_live
         self._translators: dict[Preset | None, Translator] = {}
+        self._spec_keys: dict[str, str] = {}
 
     def lines(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
         is_own = None if self._feed == FeedSettings() and self._options_add_nothing() else False
@@ -39,6 +41,7 @@ class JsonReader:
             try:
                 if is_own is None:
                     is_own = _is_own_format(text)
+                    self._spec_keys = spec_keys(_keys(_loads(text))) if is_own else {}
                 entry = self._own_entry(number, text) if is_own else self._entry(number, _loads(text))
             except InputError as error:
                 entry = Entry(number, [error])
@@ -46,19 +49,30 @@ class JsonReader:
 
     def _own_entry(self, line: int, text: str) -> Entry:
         try:
-            return Entry(line, decode_quotes(text.encode()))
+            return Entry(line, decode_quotes(text.encode()), specs=self._own_specs(text))
         except InputError:
             if self._as_live:
                 raise
             return self._entry(line, _loads(text))
+
+    def _own_specs(self, text: str) -> list[Spec]:
+        """Our decoder passes over a style or a multiplier. Only a file that has them is parsed twice."""
+        keys = self._spec_keys.items()
+        if not keys or self._as_live:
+            return []
+        return [
+            read_spec({field: record.get(key) for field, key in keys}, None, None, "point")
+            for record in _records(_loads(text))
+        ]
 
     def document(self, text: str) -> Iterator[Entry]:
         """Values that span lines. Raises json.JSONDecodeError."""
         for line, start, value in _values(text, 0, 1):
             entry = self._entry(line, value)
             if isinstance(value, list) and len(value) == len(entry.readings):  # name each element's own line
-                for reading, (at, _, _) in zip(entry.readings, _values(text, start + 1, line), strict=False):
-                    yield Entry(at, [reading], is_row=True, preset=entry.preset)
+                for i, (at, _, _) in zip(range(len(value)), _values(text, start + 1, line), strict=False):
+                    readings, specs = entry.readings[i : i + 1], entry.specs[i : i + 1]
+                    yield Entry(at, readings, is_row=True, preset=entry.preset, specs=specs)
             else:
                 yield entry
 
@@ -103,7 +117,7 @@ class JsonReader:
                 return Entry(line, self._translated(None, message))
             if preset is not None:
                 return Entry(line, self._translated(preset, message), preset=preset)
-            return Entry(line, self._by_keys(line, list(_flattened(message, {}))))
+            return self._by_keys(line, list(_flattened(message, {})))
         except InputError as error:
             return Entry(line, [error])
 
@@ -125,7 +139,7 @@ class JsonReader:
                 readings.append(error)
         return readings
 
-    def _by_keys(self, line: int, records: list[dict[str, Any]]) -> list[Reading | InputError]:
+    def _by_keys(self, line: int, records: list[dict[str, Any]]) -> Entry:
         """The records as a table, with their keys for headings."""
         header = list(dict.fromkeys(key for record in records for key in record))
         chosen, units = mapped_columns(header, self._feed)
@@ -134,15 +148,19 @@ class JsonReader:
         sides = {header[i] for layout in layouts for f, i in layout.columns.items() if f in ("bid", "ask")}
         rows = [Row(line, [record.get(key) for key in header]) for record in records]
         drop_unreadable_times(layouts, header, rows, self._options)
-        reader = RowReader(layouts, rows, None, self._options, units)
+        reader = RowReader(header, layouts, rows, None, self._options, units)
         readings: list[Reading | InputError] = []
+        specs: list[Spec] = []
         for record, row in zip(records, rows, strict=True):
             try:
                 is_trade = record.keys() & _TRADE_KEYS and not record.keys() & sides
-                readings += [NOT_A_QUOTE] if is_trade else reader.read(row)
+                read, specified = ([NOT_A_QUOTE], [UNKNOWN]) if is_trade else reader.read(row)
+                readings += read
+                specs += specified
             except InputError as error:
                 readings.append(error)
-        return readings
+                specs.append(UNKNOWN)
+        return Entry(line, readings, specs=specs)
 
 
 def _values(text: str, position: int, line: int) -> Iterator[tuple[int, int, object]]:
@@ -173,8 +191,16 @@ def _is_own_format(text: str) -> bool:
         decode_quotes(text.encode())
     except InputError:
         return False
-    records: Any = message if isinstance(message, list) else [message]
-    return not count_headings(list({key for record in records for key in record} - _OWN_KEYS))
+    return not count_headings([key for key in _keys(message) if key not in _OWN_KEYS])
+
+
+def _records(message: Any) -> list[dict[str, Any]]:
+    """Of a message in our own format."""
+    return message if isinstance(message, list) else [message]
+
+
+def _keys(message: object) -> list[str]:
+    return list(dict.fromkeys(key for record in _records(message) for key in record))
 
 
 def _vendor(message: object) -> Preset | None:

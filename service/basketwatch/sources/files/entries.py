@@ -8,6 +8,7 @@ from msgspec import Struct
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import Preset
 from basketwatch.sources.decoding.translator import Reading
+from basketwatch.sources.files.specs import Spec
 
 
 class Entry(Struct, gc=False):
@@ -24,6 +25,8 @@ class Entry(Struct, gc=False):
     received: int | None = None
     retained: bool = False
     feed_lost: bool = False
+    specs: Sequence[Spec] = ()
+    """One for each reading, or none where the format says no more than its preset does."""
 
     @property
     def place(self) -> str:

@@ -1,6 +1,6 @@
 """Files as one snapshot of the market, for `bounds` and `init`, with an account of every row."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from basketwatch.sources.decoding.mapping import FeedSettings, Preset
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
 from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.specs import PRESET_SPECS, Spec
 from basketwatch.sources.files.text import Source, located, name_of
 
 _EMPTY = "with neither a bid nor an ask"
@@ -61,6 +62,8 @@ class QuoteFiles(Struct, frozen=True):
     """The price at which each underlying's premiums were converted, by expiry."""
     quote_date: date | None
     """The day of the quotes, if a column gives it."""
+    specs: dict[str, Counter[Spec]]
+    """By underlying, how many options say what. Those replaced or empty count too: they are still listed."""
 
     def report(self) -> list[str]:
         """Lines that say how many rows were used, and why the others were not."""
@@ -104,6 +107,7 @@ class _Snapshot:
         self._tallies: list[Tally] = []
         self._presets: set[Preset] = set()
         self._days: set[date] = set()
+        self._specs: defaultdict[str, Counter[Spec]] = defaultdict(Counter)
         self._repeats: list[tuple[_Held, _Held]] = []
 
     def add(self, path: Source, entries: Iterable[Entry]) -> None:
@@ -132,6 +136,9 @@ class _Snapshot:
                         after_gap = False
                     quote = reading if isinstance(reading, Quote) else reading.quote
                     self._hold(_Held(quote, reading, tally, entry))
+                    if quote.strike is not None:
+                        spec = entry.specs[position - 1] if entry.specs else PRESET_SPECS[entry.preset]
+                        self._specs[quote.underlying][spec] += 1
         self._check_one_chain(path, tally)
 
     def _hold(self, new: _Held) -> None:
@@ -188,7 +195,8 @@ class _Snapshot:
         for tally in self._tallies:
             if not (tally.has_effect and quotes):
                 raise InputError(f"{tally.name}: no usable quote: {_why_none(tally)}")
-        return QuoteFiles(quotes, self._tallies, self._presets, used_prices, max(self._days, default=None))
+        day = max(self._days, default=None)
+        return QuoteFiles(quotes, self._tallies, self._presets, used_prices, day, dict(self._specs))
 
 
 def _why_none(tally: Tally) -> str:

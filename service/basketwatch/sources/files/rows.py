@@ -26,7 +26,8 @@ from basketwatch.sources.decoding.units import Units
 from basketwatch.sources.files.columns import Layout
 from basketwatch.sources.files.numbers import decimal_mark, parse_number
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.tables import Row
+from basketwatch.sources.files.specs import Spec, read_spec, venue_of_format
+from basketwatch.sources.files.tables import Cell, Row
 
 _NUMERIC = ("strike", "bid", "ask", "bid_size", "ask_size", "coin_price")
 _CLOCK = re.compile(
@@ -44,6 +45,7 @@ class RowReader:
 
     def __init__(
         self,
+        header: Sequence[Cell],
         layouts: list[Layout],
         rows: Sequence[Row],
         delimiter: str | None,
@@ -56,12 +58,19 @@ class RowReader:
         orders = Counter(filter(None, map(date_order_shown_by, sorted(dates))))
         self._order = options.date_order or max(orders, key=orders.__getitem__, default=None)
         self._spellings = _by_casefold(options.underlyings)
+        self._venue = venue_of_format(tuple(header))
         self._in_coin: bool | None = None
         self._marks_with_minus_one: bool | None = None
 
-    def read(self, row: Row, heading: ContractType | None = None) -> list[Reading]:
-        """One reading for each layout. `heading` is the type that a title over the row gives."""
-        return [self._reading(_fields(row, layout), layout.type or heading) for layout in self._layouts]
+    def read(self, row: Row, heading: ContractType | None = None) -> tuple[list[Reading], list[Spec]]:
+        """One of each for each layout. `heading` is the type that a title over the row gives."""
+        readings, specs = [], []
+        for layout in self._layouts:
+            cells = _fields(row, layout)
+            symbol = _symbol(cells)
+            readings.append(self._reading(cells, symbol, layout.type or heading))
+            specs.append(read_spec(cells, symbol, self._venue, self._mark))
+        return readings, specs
 
     def quote_date(self, row: Row) -> date | None:
         layout = self._layouts[0]
@@ -72,8 +81,7 @@ class RowReader:
         columns = {layout.columns[f] for layout in self._layouts for f in fields if f in layout.columns}
         return (row.cells[i] for row in self._rows for i in columns if i < len(row.cells))
 
-    def _reading(self, cells: dict[str, object], kind: ContractType | None) -> Reading:
-        symbol = _symbol(cells)
+    def _reading(self, cells: dict[str, object], symbol: Symbol | None, kind: ContractType | None) -> Reading:
         strike = self._number("strike", cells)
         if symbol is not None:
             _check_agreement(symbol, strike, cells.get("type"))
