@@ -44,14 +44,14 @@ def bounds(capsys, *options):
 
 
 def test_each_root_gets_its_own_book_discount_and_band(init, capsys):
-    assert "used 28 of 28 rows" in init(HEADER + chain("IDX", 100) + chain("IDXW", 100, 0.9)).err
+    assert "used 28 of 28 rows" in init(HEADER + chain("SPX", 100) + chain("SPXW", 100, 0.9)).err
     books = bounds(capsys)
-    assert [books[name]["discount"] for name in ("IDX", "IDXW")] == pytest.approx([0.95, 0.9], abs=2e-3)
+    assert [books[name]["discount"] for name in ("SPX", "SPXW")] == pytest.approx([0.95, 0.9], abs=2e-3)
     assert [(len(book["targets"]), book["conflicts"]) for book in books.values()] == [(14, [])] * 2
 
 
 def test_every_commented_setting_works_once_uncommented(init, tmp_path):
-    lines = init(HEADER + chain("A", 100)).out.splitlines()
+    lines = init(HEADER + chain("A", 100)).out.replace("multiplier = 1 ", "multiplier = 100 ").splitlines()
     is_setting = [line.startswith("# [") or line.split()[2:3] == ["="] for line in lines]
     text = "\n".join(
         line.removeprefix("# ") if on else line for line, on in zip(lines, is_setting, strict=True)
@@ -93,6 +93,14 @@ def test_weights_that_do_not_add_up_to_the_quoted_basket_are_doubted(init):
     outcome = init(quotes, "--weights", "ab.csv", ab="asset,weight\nA,67%\nB,33%")
     assert "AB trades near 150, but its weights make it 83.5" in outcome.err
     assert "Percentages were read as units" in outcome.out
+
+
+def test_early_exercise_in_a_far_expiry_casts_no_doubt_on_weights(init):
+    """Parity at a far strike would put A at 112, and so AB's parts at 162."""
+    rows = "A,2027-01-15,C,100,2.1,2.2\nA,2027-01-15,P,100,1.9,2\nA,2029-12-21,C,112,20,21\n"
+    rows += "A,2029-12-21,P,112,20,21\nB,,spot,,50,50\nAB,2027-01-15,forward,,150,150.5\n"
+    outcome = init("underlying,expiry,type,strike,bid,ask\n" + rows, "--weights", "ab.csv", ab="A,1\nB,1")
+    assert outcome.status == 0 and "warning" not in outcome.err
 
 
 def test_an_asset_without_quotes_is_refused(init):

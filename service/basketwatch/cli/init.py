@@ -1,19 +1,26 @@
 """`basketwatch init`: a working configuration for some files of quotes."""
 
+import re
 import shlex
 import sys
-from argparse import ArgumentParser, Namespace
-from collections.abc import Collection
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Collection, Iterator
+from decimal import Decimal
 from pathlib import Path
 
 from basketwatch.app.drafting.draft import Baskets, by_underlying, doubts, draft_books
+from basketwatch.app.drafting.facts import spec_doubts
+from basketwatch.app.drafting.terms import with_terms
 from basketwatch.cli.file_arguments import add_file_options, as_arguments, file_options
 from basketwatch.cli.template import configuration
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import FeedSettings
-from basketwatch.sources.files import read_quotes
+from basketwatch.sources.files import QuoteFiles, read_quotes
 from basketwatch.sources.files.text import name_of
 from basketwatch.sources.files.weights import Weights, read_weights
+
+# No leading zeros: 0,01 is a hundredth with a decimal comma, and must not pass for the range from 0 to 1.
+_RATE = re.compile(r"([-+]?(?=\.?[0-9])(?:0|[1-9][0-9]{0,5})?(?:\.[0-9]+)?(?:e-[0-9]{1,2})?)(%?)")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -22,6 +29,17 @@ def configure(parser: ArgumentParser) -> None:
         "--weights", metavar="FILE", help="baskets to watch, as rows of basket, asset, weight"
     )
     parser.add_argument("--basket", metavar="NAME", help="the basket's name, if the weights do not give it")
+    parser.add_argument(
+        "--rate",
+        type=_rate,
+        metavar="RATE|LOW:HIGH",
+        help="the yearly interest rate, as in 0.04; or what cash earns and what it costs, as in 0.03:0.055",
+    )
+    parser.add_argument(
+        "--exercise", choices=["european", "american"], help="every option's style, whatever the files say"
+    )
+    # Older versions of argparse take -0.01:0.02 for an option, and have no public way to say otherwise.
+    parser._negative_number_matcher = re.compile(r"-\.?[0-9]")
     add_file_options(parser)
 
 
@@ -38,7 +56,12 @@ def run(args: Namespace) -> int:
     except InputError as error:
         raise InputError(f"{name_of(args.weights)}: {error}") from None
 
+    drafts = [with_terms(book, files.specs, args.exercise, args.rate) for book in books]
+
     warnings = [doubt for book in books for doubt in doubts(chains, book)]
+    warnings += spec_doubts(files.specs)
+    if args.rate is not None:
+        warnings += _rate_doubts(files)
     if weights.in_percent:
         warnings.append(
             "Percentages were read as units (50% is half a unit), not as shares of the basket's value."
@@ -52,8 +75,27 @@ def run(args: Namespace) -> int:
     notes = ["Written by basketwatch init. To check these quotes for arbitrage:", f"  {command}"]
     notes += (f"Warning: {warning}" for warning in warnings)
     preset = min(files.presets) if len(files.presets) == 1 else None
-    sys.stdout.buffer.write(configuration(books, preset, notes).encode())  # TOML is UTF-8 in any locale
+    sys.stdout.buffer.write(configuration(drafts, preset, notes).encode())  # TOML is UTF-8 in any locale
     return 0
+
+
+def _rate(text: str) -> float | tuple[float, float]:
+    parts = [_RATE.fullmatch(part.strip()) for part in re.split("[:,]", text.strip("[] "))]
+    rates = [float(Decimal(part[1]) / (100 if part[2] else 1)) for part in parts if part]
+    if len(rates) != len(parts) or len(rates) > 2:
+        raise ArgumentTypeError(f"must be a rate such as 0.04, or a range such as 0.03:0.055, not {text!r}")
+    if max(map(abs, rates)) > 1:
+        raise ArgumentTypeError(f"must be from -1 to 1 (0.05 is 5% a year), not {text!r}")
+    if rates != sorted(rates):
+        raise ArgumentTypeError(f"must give the lower rate first, not {text!r}")
+    return rates[0] if len(rates) == 1 else (rates[0], rates[1])
+
+
+def _rate_doubts(files: QuoteFiles) -> Iterator[str]:
+    if files.coin_prices:
+        yield "Premiums in coin are discounted at each expiry's own basis, which --rate may not cover."
+    if files.quote_date is None and all(quote.ts is None for quote in files.quotes):
+        yield "The quotes have no date, so the rate runs from today. If they are older, give bounds --as-of."
 
 
 def _named(weights: Weights, args: Namespace, quoted: Collection[str]) -> Baskets:

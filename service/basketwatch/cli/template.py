@@ -3,17 +3,21 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
-from basketwatch.market.book import Book
+from basketwatch.app.drafting.facts import Fact
+from basketwatch.app.drafting.terms import Draft
 from basketwatch.sources.decoding.mapping import Preset
 
-_TERMS = """\
-# Put-call parity gives each expiry's discount factor. A number, or a yearly `rate = 0.04`, can replace it.
-discount = "implied"
-# expiry = 2027-05-14      # to watch one expiry; without it, each is watched apart
-# exercise = "american"    # as for US stocks and ETFs: marks alerts that are open to early assignment
-# fee = 0.65               # per contract traded; it comes off every edge
-# multiplier = 100         # units of the underlying per contract"""
+_PARITY = """\
+Put-call parity gives each expiry's discount factor. A number, or a yearly `rate = 0.04`, can replace it."""
+_NO_PARITY = """\
+Put-call parity does not hold for American options, so the rate is unknown, and a trade must pay at any rate
+of 0 or more. In place of `discount`, `rate = [low, high]` turns on trades that borrow: 0.04 is 4% a year."""
+_EXPIRY = "expiry = 2027-05-14   # to watch one expiry; without it, each is watched apart"
+_DIVIDENDS = """\
+No dividends are stated. Adding a year's least and greatest to an asset, as in `dividend_yield = [0, 0.02]`,
+turns on short stock"""
 
 _SECTIONS = """\
 # What follows has these defaults.
@@ -36,29 +40,44 @@ _SECTIONS = """\
 """
 
 
-def configuration(books: Sequence[Book], preset: Preset | None, notes: Sequence[str]) -> str:
+def configuration(drafts: Sequence[Draft], preset: Preset | None, notes: Sequence[str]) -> str:
     lines = [f"# {note if note.isprintable() else ascii(note)}" for note in notes]
-    for position, book in enumerate(books):
-        lines += ("", *_book(book, explained=position == 0))
+    explained: set[str] = set()
+    for draft in drafts:
+        lines += ("", *_book(draft, explained))
     if preset is not None:
         lines += ("", "[feed]", f'preset = "{preset}"   # how `run` is to read this vendor\'s messages')
     return "\n".join((*lines, "", _SECTIONS))
 
 
-def _book(book: Book, explained: bool) -> Iterator[str]:
+def _book(draft: Draft, explained: set[str]) -> Iterator[str]:
     def comment(text: str) -> list[str]:
-        return [f"# {line}" for line in text.splitlines()] if explained else []
+        """Each explanation is given once, in the first book that needs it."""
+        lines = [] if text in explained else text.splitlines()
+        explained.add(text)
+        return [f"# {line}" for line in lines]
 
-    yield from (
-        "[[book]]",
-        f"name = {_value(book.name)}",
-        _TERMS if explained else 'discount = "implied"',
-        "",
-    )
+    book = draft.book
+    yield from ("[[book]]", f"name = {_value(book.name)}")
+    for key, fact in draft.facts._asdict().items():
+        yield _fact(key if fact.known else f"# {key}", fact)
+    if isinstance(book.rate, tuple):
+        low, high = map(_value, book.rate)
+        yield _noted(f"rate = [{low}, {high}]", "from --rate: what cash earns a year, and what it costs")
+    elif book.rate is not None:
+        yield _noted(f"rate = {_value(book.rate)}", "from --rate: what cash earns and costs a year")
+    else:
+        yield from (*comment(_PARITY if draft.has_parity else _NO_PARITY), 'discount = "implied"')
+    yield from (*comment(_EXPIRY), "")
+    for name, facts in draft.exceptions.items():
+        yield from (*comment("Where an underlying differs from its book."), f"[book.terms.{_key(name)}]")
+        yield from (*(_fact(key, fact) for key, fact in facts.items()), "")
     yield from comment(
         "Bounds and trades hold if each price ends in its range. These reach well past every strike.\n"
         "Too narrow a range finds arbitrage that is not there; a wider one only loosens some bounds."
     )
+    is_american = any(book.exercise_of(name) == "american" for name in book.assets)
+    yield from comment(_DIVIDENDS + (", and calls against puts." if is_american else "."))
     yield "[book.assets]"
     for name, asset in book.assets.items():
         low = f"min = {_value(asset.min)}, " if asset.min else ""
@@ -79,6 +98,14 @@ def _book(book: Book, explained: bool) -> Iterator[str]:
         if target.strikes:
             strikes = ", ".join(map(_value, target.strikes))
             yield f"strikes = [{strikes}]   # around the money, as the files have no quotes on it"
+
+
+def _fact(key: str, fact: Fact[Any]) -> str:
+    return _noted(f"{key} = {_value(fact.value)}", fact.source)
+
+
+def _noted(setting: str, note: str) -> str:
+    return f"{setting:<21}   # {note}"
 
 
 def _key(name: str) -> str:

@@ -32,6 +32,7 @@ def suggest_range(quotes: Sequence[Quote]) -> Asset:
 def price_level(quotes: Sequence[Quote], *, rough: bool = False) -> float | None:
     """About the forward price: from a quote on it, put-call parity, or calls deep in the money.
 
+    Parity is taken at the money of the first expiry, where early exercise and carry bend it least.
     With `rough`, any call will do, although its time value makes the answer too high.
     """
     mids = {(q.expiry, q.type, q.strike): (q.bid + q.ask) / 2 for q in quotes if q.bid and q.ask}
@@ -40,9 +41,9 @@ def price_level(quotes: Sequence[Quote], *, rough: bool = False) -> float | None
         if strike is None:
             return mid
         if kind == "call" and (put := mids.get((expiry, "put", strike))):
-            parities.append((abs(mid - put), strike + mid - put))
+            parities.append((expiry or date.max, abs(mid - put), strike + mid - put))
     if parities:
-        return min(parities)[1]
+        return min(parities)[-1]
     calls = sorted(k + mid for (_, kind, k), mid in mids.items() if kind == "call" and k is not None)
     has_no_time_value = len(calls) > 1 and calls[1] - calls[0] < 0.01 * abs(calls[0])
     return calls[0] if has_no_time_value or (calls and rough) else None
