@@ -11,7 +11,7 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND
 from basketwatch.monitor.book_monitor import BookMonitor
-from basketwatch.monitor.schedule import FLOOD_SHARE, MILP_GRACE, SLICE, Batch, FeedGap, Schedule
+from basketwatch.monitor.schedule import FLOOD_SHARE, MILP_GRACE, ORDER_WAIT, SLICE, Batch, FeedGap, Schedule
 from tests.support.driver import PAIR, REFERENCES, START, dated, target
 from tests.support.markets import index_market, jiggled, spread_market
 
@@ -21,10 +21,10 @@ STAR = [(0, i) for i in range(1, 6)]
 class Rig:
     """An inbox whose clocks move only when told, and the schedule that reads it."""
 
-    def __init__(self, book=PAIR, **rules):
+    def __init__(self, book=PAIR, *, opportunities=False, **rules):
         self.seq, self.seconds, self.beats = 0, 0.0, 0
         self.inputs = deque()
-        self.monitor = BookMonitor(book, AlertRules(**rules))
+        self.monitor = BookMonitor(book, AlertRules(**rules), opportunities=opportunities)
         self.schedule = Schedule(self.monitor, self, self.beat)
 
     def beat(self):
@@ -88,6 +88,25 @@ def test_a_timer_never_fires_on_a_quote_whose_correction_is_waiting():
     rig.seconds = 6
     rig.send(target(10))
     assert rig.run() == [("quotes",)]
+
+
+def test_an_order_follows_its_breach_and_gives_way_to_a_correction():
+    rig = Rig(opportunities=True)
+    rig.send(*REFERENCES, target(12))
+    rig.send(target(10))
+    assert rig.run()[:3] == [("quotes", "opened"), ("quotes", "repriced"), ("orders",)]
+    rig.send(target(12))
+    assert rig.run()[:2] == [("quotes", "opened"), ("orders", "opened")]
+
+
+def test_a_flood_of_quotes_does_not_starve_the_orders():
+    rig, kinds = Rig(opportunities=True), []
+    rig.send(*REFERENCES, target(12))
+    for _ in range(4):
+        rig.send(REFERENCES[0])
+        kinds.append(rig.schedule.step().kind)
+        rig.seconds += ORDER_WAIT * 0.6
+    assert kinds == ["quotes", "quotes", "orders", "quotes"]
 
 
 def test_inputs_are_taken_in_order():

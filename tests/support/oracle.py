@@ -48,21 +48,25 @@ def scale(book):
 
 
 class Oracle:
-    """Bounds from the given quotes, less the `excluded` sides. Crossed quotes are left out."""
+    """Bounds from the given quotes, less the `excluded` sides. Crossed quotes are left out.
 
-    def __init__(self, book, quotes, targets=(), excluded=(), discount=1.0):
+    The discount factor may be anything from `least_mass` times `discount` to `discount`.
+    """
+
+    def __init__(self, book, quotes, targets=(), excluded=(), discount=1.0, least_mass=1.0):
         self.book, self.discount, self.unit = book, discount, scale(book) / 100
         quotes = [q for q in quotes if q.bid is None or q.ask is None or q.bid <= q.ask]
         self.points = vertices(book, [*quotes, *targets])
         gone = {(e.underlying, e.type, e.strike, e.side) for e in excluded}
         rows, limits = [np.zeros(len(self.points))], [0.0]
         for quote in quotes:
-            carry = 1.0 if quote.strike is None else discount
             for side, sign, price in (("bid", -1, quote.bid), ("ask", 1, quote.ask)):
                 if price is not None and (quote.underlying, quote.type, quote.strike, side) not in gone:
-                    rows.append(sign * pays(book, quote, self.points) / self.unit)
-                    limits.append(sign * price / carry / self.unit)
-        self._constraints = {"A_ub": rows, "b_ub": limits, "A_eq": [np.ones(len(self.points))], "b_eq": [1]}
+                    delivery, premium = (price, 0.0) if quote.strike is None else (0.0, price / discount)
+                    rows.append(sign * (pays(book, quote, self.points) - delivery) / self.unit)
+                    limits.append(sign * premium / self.unit)
+        mass = np.ones(len(self.points))
+        self._constraints = {"A_ub": [*rows, mass, -mass], "b_ub": [*limits, 1, -least_mass]}
 
     def _minimise(self, costs):
         options = {

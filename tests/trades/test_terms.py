@@ -47,13 +47,14 @@ def test_a_forwards_fee_is_paid_today():
     [("SUM", target(12), True), ("A", target(12), False), ("SUM", target(ask=1), False)],
 )
 def test_a_trade_that_is_short_an_american_option_is_marked(american, quote, marked):
-    book = replace(PAIR, terms={american: Terms(exercise="american")})
+    assets = dict.fromkeys("AB", Asset(max=300, dividends=(0, 0)))
+    book = replace(PAIR, assets=assets, terms={american: Terms(exercise="american")})
     assert breach(book, *REFERENCES, quote).early_assignment == marked
 
 
 def test_a_short_spot_is_carried_at_the_worst_dividend_and_borrow():
     expiry = date(2027, 1, 5)
-    assets = {"A": Asset(max=300, dividends=(1, 2), borrow=0.03), "B": Asset(max=300)}
+    assets = {"A": Asset(max=300, dividends=(1, 2), borrow=0.03), "B": Asset(max=300, dividends=(0, 0))}
     book = replace(PAIR, assets=assets, discount=0.95)
     spots = Quote("A", "spot", None, 110, 111, 700, 700), Quote("B", "spot", None, 100, 101, 900, 900)
     data = breach(book, *spots, target(ask=1, ask_size=1000, expiry=expiry))
@@ -72,7 +73,20 @@ def test_a_long_spot_is_carried_at_the_least_dividend_for_every_expiry():
     assert [event.data.edge for event in driver.at(2, Quote("A", "spot", None, 101, 101.25))] == [0.25, 0.25]
 
 
-def test_a_spot_without_stated_dividends_is_warned_of():
+def test_a_spot_without_stated_dividends_is_not_sold_short():
     driver = Driver()
-    driver.at(0, Quote("A", "spot", None, 101, 102), target(ask=9))
-    assert "A states no dividends" in driver.monitor.views()[0].warnings[0]
+    assert driver.at(0, Quote("A", "spot", None, 111, 112), REFERENCES[1], target(ask=9)) == []
+    [warning] = driver.monitor.views()[0].warnings
+    assert warning.startswith("no dividends are stated for A: trades that sell stock short are off")
+
+
+@pytest.mark.parametrize(
+    ("side", "carried"), [("bid", 100 - 100 * 0.04 * 1.25), ("ask", 101 - 101 * 0.02 * 0.75)]
+)
+def test_a_yield_may_pay_one_quarter_more_or_less(side, carried):
+    book = replace(PAIR, assets={"A": Asset(max=300, dividend_yield=(0.02, 0.04)), "B": Asset(max=300)})
+    forward = Quote(
+        "A", "forward", None, *((None, 50) if side == "bid" else (150, None)), expiry=date(2027, 1, 5)
+    )
+    data = breach(book, Quote("A", "spot", None, 100, 101), forward)
+    assert [leg.price for leg in data.portfolio.legs if leg.spot] == pytest.approx([carried])

@@ -1,12 +1,13 @@
 """What one book does next. This is the only place that decides, for `run` and `replay` alike.
 
 1. Input, in the order in which it came: quotes, a gap in the feed, or new rules. Breaches and conflicts are
-   reviewed with it, and then, as a step of their own, the orders of the expiries that it touched.
-2. Timers: quotes that go stale, alerts whose `hold` or update is due, a failed solver's retry.
-3. Tightening, in slices, in the time that is left. Input ends a slice after each busy expiry's present step,
+   reviewed with it.
+2. Orders, an expiry at a time, where something that they rest on has changed.
+3. Timers: quotes that go stale, alerts whose `hold` or update is due, a failed solver's retry.
+4. Tightening, in slices, in the time that is left. Input ends a slice after each busy expiry's present step,
    and cuts a MILP short once it has waited `MILP_GRACE`.
 
-In a flood of quotes, orders get at most a quarter of the time, and tightening goes first for a tenth.
+In a flood of quotes, orders go first for up to a quarter of the time, and tightening for a tenth.
 A route that `tightens_when_idle` does so only in the passes that `_Passes` grants.
 """
 
@@ -31,6 +32,8 @@ MILP_GRACE = 0.250
 """How long input and alerts' timers wait before a MILP is cut short, which loses its search tree."""
 FLOOD_SHARE = 0.1
 """Tightening's share of a flood's time. Without it, a breach that only tightening shows would never open."""
+ORDER_WAIT = 0.050
+"""How long orders give way to input, which may correct the quotes that they would be made of."""
 ORDER_SHARE = 0.25
 ORDER_GRACE = 2.0
 """How long the search for one expiry's orders may take before it makes do with the best so far."""
@@ -131,15 +134,15 @@ class Schedule:
         self._credit = 0.0
         """Seconds of tightening that are owed even if input waits."""
         self.orders_owed = False
-        self._orders_rest_until = 0.0
-        """On the stopwatch. Until then, input goes before orders."""
+        self._orders_overdue = 0.0
+        """On the stopwatch. Until then, input goes before the orders that are owed."""
         self._passes: dict[date | None, _Passes] = {}
         """In the order in which the expiries take their turns."""
 
     def step(self) -> Step | None:
         self._now = max(self._inbox.now(), self._now)
         waiting = self._inbox.waited() is not None
-        if self.orders_owed and not (waiting and self._inbox.stopwatch() < self._orders_rest_until):
+        if self.orders_owed and not (waiting and self._inbox.stopwatch() < self._orders_overdue):
             return self._review_orders()
         if waiting:
             if self._credit >= LEAST_SLICE and self.busy:
@@ -190,7 +193,7 @@ class Schedule:
 
         events = self._monitor.expiries[owed[0]].review_orders(self._now, inbox.seq, abort)
         took = inbox.stopwatch() - start
-        self.orders_owed, self._orders_rest_until = len(owed) > 1, start + took / ORDER_SHARE
+        self.orders_owed, self._orders_overdue = len(owed) > 1, start + took / ORDER_SHARE
         self._passes[owed[0]] = self._passes.pop(owed[0])
         return Step("orders", events, took)
 
@@ -216,7 +219,7 @@ class Schedule:
         """Bring every expiry to the present: apply, tighten if there is a budget, and review."""
         book, now, seq = self._monitor, self._now, self._inbox.seq
         events = book.retire(now, seq)
-        shares, self.orders_owed = book.share_out(updates, now), False
+        shares, owed = book.share_out(updates, now), False
         if self._passes.keys() != book.expiries.keys():
             turns = [*(day for day in self._passes if day in book.expiries), *book.expiries]
             self._passes = {day: self._passes.get(day) or _Passes() for day in turns}
@@ -228,9 +231,12 @@ class Schedule:
             has_share = budget is not None and (budget.steps > 0 or expiry in shares)
             self._tighten_expiry(monitor, passes, budget if has_share else None)
             events += monitor.review(now, seq)
-            self.orders_owed |= monitor.orders_owed
+            owed |= monitor.orders_owed
             if monitor.failed and passes.retry_at is None:
                 passes.retry_at = now + RETRY_AFTER
+        if owed and not self.orders_owed:
+            self._orders_overdue = max(self._orders_overdue, self._inbox.stopwatch() + ORDER_WAIT)
+        self.orders_owed = owed
         if budget is not None and len(self._passes) > 1:  # the next budget goes to another expiry first
             first = next(iter(self._passes))
             self._passes[first] = self._passes.pop(first)

@@ -55,7 +55,11 @@ def discount_for(book: Book, expiry: date | None, today: date, quotes: Iterable[
     if book.rate is not None:
         if years is None:
             return _unknown(years, "these quotes have no expiry to apply the rate to", "discount")
-        past = f"{expiry} has passed, so the rate discounts nothing" if expiry and expiry < today else None
+        past = (
+            "the expiry has passed, so the rate discounts nothing: give --as-of"
+            if expiry and expiry < today
+            else None
+        )
         most, least = (math.exp(-rate * min(years, 100)) for rate in ends(book.rate))
         return Discount(most, "rate", years, past, least_mass=least / most)
     if book.discount is None:

@@ -128,14 +128,14 @@ def lowest_by_milp(payoff: Payoff, start: Floats | None, abort: Callable[[], boo
         model.require(
             {column: UNITS * share for column, share in link.items()}, UNITS * offset, UNITS * offset
         )
-    found = model.minimise(abort, None if start is None else values, mip_max_nodes=nodes, **LEAN)
+    found = model.minimise(abort, None if start is None else values, mip_max_nodes=nodes, **_LEAN)
     points = payoff.low + width * np.clip(found.points[:, : len(width)], 0, 1)
     floor = found.floor + payoff.constant + float(payoff.slope @ payoff.low)
     return Lowest(min(floor, payoff.at(points).min(initial=np.inf)), points, found.exact)
 
 
 # The search has done the heuristics' job already, and the models are too small to gain from restarts.
-LEAN: dict[str, float | bool] = {
+_LEAN: dict[str, float | bool] = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,

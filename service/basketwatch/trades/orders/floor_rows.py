@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ class _Chain(NamedTuple):
     """By strike, and at the least price."""
     first_slope: Coefficients
     """Below them all."""
-    last_slope: int
+    last_slope: Coefficients
+    """Above them all. In the contracts themselves, so that HiGHS can round it."""
 
 
 def floor_on_one_underlying(program: Program, book: Book, underlying: str) -> None:
@@ -37,7 +39,7 @@ def floor_on_one_underlying(program: Program, book: Book, underlying: str) -> No
         if rises or strike <= at_least:
             program.require({value: 1.0, program.floor: -1.0})
     if rises:
-        program.require({chain.last_slope: 1.0})
+        program.require(chain.last_slope)
     if falls:
         program.require(chain.first_slope, -np.inf, 0.0)
 
@@ -77,7 +79,7 @@ def floor_by_asset(program: Program, book: Book, basket: str, margin: float = 0.
             constant[floor] = 1.0
             for strike, value in chain.values.items():
                 program.require({value: 1.0, slope: weight * strike / program.price, floor: -1.0})
-            program.require({chain.last_slope: 1.0, slope: weight * (1 + margin)})
+            program.require(chain.last_slope | {slope: weight * (1 + margin)})
         program.require(constant)
 
 
@@ -85,6 +87,7 @@ def _chain(program: Program, columns: list[int], least: float, *, from_there: bo
     """A value and a slope at each strike, each from the one before. That keeps the rows sparse."""
     bends: dict[float, Coefficients] = defaultdict(dict, {least: {}})
     first_slope: Coefficients = {}
+    last_slope: Coefficients = {}
     for column in columns:
         _, kind, strike = program.candidates[column].position.contract
         units = program.units[column]
@@ -92,17 +95,20 @@ def _chain(program: Program, columns: list[int], least: float, *, from_there: bo
             bends[max(strike, least) if from_there else strike][column] = units
         if kind != "call":
             first_slope[column] = -units if kind == "put" else units
+        if kind != "put":
+            last_slope[column] = units
     strikes = sorted(bends)
     payoffs = ((i, program.candidates[i].position.contract.payoff(strikes[0])) for i in columns)
     value = {column: program.units[column] * payoff / program.price for column, payoff in payoffs if payoff}
-    slope, values, last_slope = first_slope, {}, 0
-    for strike, following in zip(strikes, [*strikes[1:], 0.0], strict=True):
-        values[strike], last_slope = program.variable(), program.variable()
+    slope, values = first_slope, {}
+    for strike, following in zip_longest(strikes, strikes[1:]):
+        values[strike] = program.variable()
         program.require(value | {values[strike]: -1.0}, most=0.0)
-        bent = {column: slope.get(column, 0.0) + units for column, units in bends[strike].items()}
-        program.require(slope | bent | {last_slope: -1.0}, most=0.0)
-        value = {values[strike]: 1.0, last_slope: (following - strike) / program.price}
-        slope = {last_slope: 1.0}
+        if following is not None:
+            bent = {column: slope.get(column, 0.0) + units for column, units in bends[strike].items()}
+            onward = program.variable()
+            program.require(slope | bent | {onward: -1.0}, most=0.0)
+            slope, value = {onward: 1.0}, {values[strike]: 1.0, onward: (following - strike) / program.price}
     return _Chain(values, first_slope, last_slope)
 
 

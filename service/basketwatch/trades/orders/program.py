@@ -10,15 +10,17 @@ import numpy as np
 from highspy import HighsModelStatus, HighsSolution
 
 from basketwatch.bounds.highs import checked, new_highs
-from basketwatch.bounds.lowest.milp import LEAN
 from basketwatch.bounds.space import Floats
 from basketwatch.market.order import OrderLeg
 from basketwatch.trades.orders.positions import Position
 
 NEAR_EQUAL = 0.005
 """The share of its profit that an order may give up to have fewer legs."""
-NODES = 300
+MAX_SWAPPED_LEGS = 3
+"""A longer order may drop legs, but not take others in their place, which is slow to search."""
+NODES = 100
 MAX_CUTTING_ROUNDS = 60
+WHOLE = 1e-6
 
 Coefficients = dict[int, float]
 
@@ -37,8 +39,8 @@ class Solution(NamedTuple):
     contracts: Floats
     """By candidate."""
     profit: float
-    """In the program's money."""
     reduced_costs: Floats
+    columns: list[float]
 
 
 class Program:
@@ -58,11 +60,11 @@ class Program:
         self.cut: Callable[[Floats, float], bool] = lambda contracts, floor: False
         """Given a solution, adds the rows that it breaks and says whether there were any."""
         self._abort = abort
-        self._highs = new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES, **LEAN)
+        self._highs = new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES)
         self._columns: list[tuple[float, float]] = [(0.0, candidate.most) for candidate in candidates]
         self._rows: list[tuple[Coefficients, float, float]] = []
-        self._values = np.empty(0)
         money, gain, loss = unit * price, self.variable(least=0), self.variable(least=0)
+        self._money = money
         self._profit = {i: c.position.today / money for i, c in enumerate(candidates)}
         self._profit |= {gain: factors[0], loss: -factors[1]}
         self.floor = self.variable()
@@ -81,19 +83,34 @@ class Program:
         return self._maximise(self._profit)
 
     def in_whole_contracts(self) -> Solution | None:
+        fractions = self.in_fractions()  # which also finds most of the cuts
+        if fractions is None or np.abs(fractions.contracts - fractions.contracts.round()).max() <= WHOLE:
+            return fractions
         self._make_whole(range(len(self.candidates)))
         return self._maximise(self._profit)
 
+    def rounded(self, column: int, contracts: int) -> Solution | None:
+        """With one leg of this size, and each other leg its best size in fractions, rounded up or down."""
+        self._load()
+        checked(self._highs.changeColBounds(column, contracts, contracts))
+        if (fractions := self.in_fractions()) is None:
+            return None
+        least, most = np.floor(fractions.contracts + WHOLE), np.ceil(fractions.contracts - WHOLE)
+        checked(self._highs.changeColsBounds(len(least), np.arange(len(least)), least, most))
+        return self.in_whole_contracts()
+
     def with_fewer_legs(self, best: Solution) -> Solution | None:
-        """After `in_whole_contracts`: the fewest legs that keep nearly all its profit."""
-        start = [*self._values, *(best.contracts > 0.5)]
-        used = [self.variable(0, 1) for _ in self.candidates]
+        """The fewest legs that keep nearly all the profit of an order in whole contracts."""
+        held = best.contracts > 0.5
+        start, few = [*best.columns, *held], held.sum() <= MAX_SWAPPED_LEGS
+        used = [self.variable(0, few or flag) for flag in held.tolist()]
         for column, (flag, candidate) in enumerate(zip(used, self.candidates, strict=True)):
             self.require({flag: candidate.most, column: -1.0})
-        self.require(self._profit, least=best.profit * (1 - NEAR_EQUAL))
-        self._make_whole(used)
+        profit = best.profit / self._money
+        self.require(self._profit, least=profit * (1 - NEAR_EQUAL))
+        self._make_whole([*range(len(used)), *used])
         # A leg costs as much as the whole allowance, so the profit only breaks ties.
-        return self._maximise(self._profit | dict.fromkeys(used, -best.profit * NEAR_EQUAL), start)
+        return self._maximise(self._profit | dict.fromkeys(used, -profit * NEAR_EQUAL), start)
 
     def _make_whole(self, columns: Sequence[int]) -> None:
         self._load()
@@ -114,10 +131,15 @@ class Program:
             if not self._run(start):
                 return None
             solution = highs.getSolution()
-            values = self._values = np.array(solution.col_value)
+            values = np.array(solution.col_value)
             if not self.cut(values[:count], values.item(self.floor)):
                 profit = float(values[[*self._profit]] @ [*self._profit.values()])
-                return Solution(values[:count], profit, np.array(solution.col_dual)[:count])
+                return Solution(
+                    values[:count],
+                    profit * self._money,
+                    np.array(solution.col_dual)[:count],
+                    solution.col_value,
+                )
             if self._abort():
                 break
         return None

@@ -1,10 +1,9 @@
 """Finding the most profitable order on some quotes: in fractions, then in whole contracts, then its proof."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
-import numpy as np
 from msgspec.structs import replace
 
 from basketwatch.bounds.tolerances import UNITS
@@ -16,10 +15,9 @@ from basketwatch.trades.orders.floor_rows import floor_by_asset, floor_by_cuts, 
 from basketwatch.trades.orders.positions import Valuation
 from basketwatch.trades.orders.program import NEAR_EQUAL, Candidate, Program, Solution
 from basketwatch.trades.orders.proof import proven_order
+from basketwatch.trades.orders.rounding import nearby, round_sizes
 from basketwatch.trades.prices import Prices
 
-SPARE_CANDIDATES = 20
-"""Besides the legs that the LP used and their neighbours, the MILP gets this many of the next best."""
 MAX_THINNED_LEGS = 12
 MAX_CONTRACTS = 10**7
 SLOPE_MARGIN = 1e-5
@@ -40,6 +38,8 @@ class OrderSearch:
         self._underlying = underlying
         self._assumed_size = assumed_size
         self._abort = abort
+        self._refuted = False
+        self._noise = tolerance(self._book, underlying) * self._book.multiplier_of(underlying)
 
     def in_chain(self, sides: Sequence[QuoteSide]) -> Order | None:
         """Among sides that are all on the underlying."""
@@ -74,52 +74,66 @@ class OrderSearch:
         self, sides: Sequence[QuoteSide], rows: list[_FloorRows], together: Sequence[QuoteSide]
     ) -> Order | None:
         """With shifted strikes, or with the calls and the puts each exercised together."""
-        book = self._book
-        shifted = self._solve(Valuation(book, self._discount), sides, rows)
-        if not assignable(book, together):
-            return shifted
-        parts = [
-            self._solve(
-                Valuation(book, self._discount, together=True),
-                [
-                    (contract, side)
-                    for contract, side in together
-                    if contract.type == kind and is_american(book, contract)
-                ],
-                rows,
-            )
-            for kind in ("call", "put")
-        ]
-        both = self._proven([leg for part in parts if part for leg in part.legs]) if all(parts) else None
-        return best_of([shifted, *parts, both])
+        book, parts = self._book, []
+        for kind in ("call", "put") if assignable(book, together) else ():
+            alike = [side for side in together if side[0].type == kind and is_american(book, side[0])]
+            parts.append(self._solve(Valuation(book, self._discount, together=True), alike, rows))
+        if len(parts) == 2 and parts[0] and parts[1]:
+            parts.append(self._proven([*parts[0].legs, *parts[1].legs]))
+        best = best_of(parts)
+        return best_of([best, self._solve(Valuation(book, self._discount), sides, rows, best)])
 
     def _solve(
-        self, valuation: Valuation, sides: Iterable[QuoteSide], rows: list[_FloorRows]
+        self,
+        valuation: Valuation,
+        sides: Iterable[QuoteSide],
+        rows: list[_FloorRows],
+        rival: Order | None = None,
     ) -> Order | None:
-        """Later `rows` are stricter, for when HiGHS's tolerance has let through an order that can lose."""
+        """None also if it cannot beat `rival`.
+
+        Later `rows` are stricter, for when HiGHS's tolerance has let through an order that can lose.
+        """
         candidates = list(self._candidates(valuation, sides))
         if not any(candidate.leg.underlying == self._underlying for candidate in candidates):
             return None
         fractions = self._program(valuation, candidates, rows[0]).in_fractions()
-        if fractions is None or fractions.profit <= 1e-7:
+        if fractions is None or fractions.profit <= max(
+            self._noise, rival.profit * (1 + NEAR_EQUAL) if rival else 0
+        ):
             return None
-        nearby = _near(candidates, fractions)
+        sizes = round_sizes(self._book, self._underlying, candidates, fractions)
         for floor_rows in rows:
-            program = self._program(valuation, nearby, floor_rows)
-            whole = program.in_whole_contracts()
-            if whole is None or whole.profit <= 1e-7:
-                return None
-            order = self._proven(_legs(nearby, whole))
-            if (
-                order
-                and 2 < len(order.legs) <= MAX_THINNED_LEGS
-                and (fewer := program.with_fewer_legs(whole))
-            ):
-                legs = _legs(nearby, fewer)
-                order = best_of([order, self._proven(legs)]) if len(legs) < len(order.legs) else order
-            if order:
+            if sizes:
+                used = [c for c, held in zip(candidates, fractions.contracts, strict=True) if held > 1e-9]
+                order = best_of(
+                    self._rounded(self._program(valuation, used, floor_rows), leg) for leg in sizes
+                )
+            else:
+                order = self._whole(self._program(valuation, nearby(candidates, fractions), floor_rows))
+            if order or not self._refuted:
                 return order
         return None
+
+    def _whole(self, program: Program) -> Order | None:
+        whole = program.in_whole_contracts()
+        order = self._order(program, whole)
+        if whole and order and 2 < len(order.legs) <= MAX_THINNED_LEGS:
+            fewer = program.with_fewer_legs(whole)
+            if fewer and len(legs := _legs(program.candidates, fewer)) < len(order.legs):
+                return best_of([order, self._proven(legs)])
+        return order
+
+    def _rounded(self, program: Program, main: OrderLeg) -> Order | None:
+        column = [(c.leg.contract, c.leg.side) for c in program.candidates].index((main.contract, main.side))
+        return self._order(program, program.rounded(column, abs(main.contracts)))
+
+    def _order(self, program: Program, whole: Solution | None) -> Order | None:
+        if whole is None or whole.profit <= self._noise:
+            return None
+        order = self._proven(_legs(program.candidates, whole))
+        self._refuted |= order is None
+        return order
 
     def _program(self, valuation: Valuation, candidates: list[Candidate], rows: _FloorRows) -> Program:
         low, high = self._book.price_range(self._underlying)
@@ -170,25 +184,7 @@ def best_of(orders: Iterable[Order | None]) -> Order | None:
     return min((o for o in found if o.profit >= enough), key=lambda o: (len(o.legs), -o.profit), default=None)
 
 
-def _near(candidates: list[Candidate], fractions: Solution) -> list[Candidate]:
-    """The legs that the LP used, those at the next strikes, and the few that it came closest to using."""
-    used: Collection[int] = (fractions.contracts > 1e-9).nonzero()[0].tolist()
-    chosen = {
-        *used,
-        *np.argsort(np.abs(fractions.reduced_costs), kind="stable")[: len(used) + SPARE_CANDIDATES].tolist(),
-    }
-    ladders: dict[tuple[str, str, int], list[int]] = {}
-    for column in sorted(range(len(candidates)), key=lambda column: candidates[column].leg.strike or 0.0):
-        leg = candidates[column].leg
-        ladders.setdefault((leg.underlying, leg.type, leg.contracts), []).append(column)
-    for ladder in ladders.values():
-        for rung, column in enumerate(ladder):
-            if fractions.contracts[column] > 1e-9:
-                chosen.update(ladder[max(rung - 1, 0) : rung + 2])
-    return [candidates[column] for column in sorted(chosen)]
-
-
-def _legs(candidates: list[Candidate], solution: Solution) -> list[OrderLeg]:
+def _legs(candidates: Sequence[Candidate], solution: Solution) -> list[OrderLeg]:
     """Sales first. A contract that is both bought and sold, as a locked quote allows, is netted."""
     net: dict[Contract, int] = {}
     for candidate, contracts in zip(candidates, solution.contracts.tolist(), strict=True):

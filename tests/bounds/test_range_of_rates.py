@@ -1,0 +1,69 @@
+"""Bounds and conflicts under a range of rates, against a cold LP over all vertices with a free mass."""
+
+from datetime import date
+
+import pytest
+from msgspec.structs import replace
+
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.routes.decomposition import Decomposition
+from basketwatch.bounds.routes.paper import Paper
+from basketwatch.monitor.analysis.report import book_result
+from basketwatch.monitor.analysis.snapshot import analyse, tighten
+from basketwatch.trades.checks import could_lose
+from tests.support.markets import RandomMarket
+from tests.support.oracle import Oracle, check_proofs, scale
+from tests.support.seeds import seeds
+
+TODAY, EXPIRY = date(2026, 1, 5), date(2027, 1, 5)
+
+
+def follow_stream(market, rate, route, ticks, *, forwards):
+    """Yields each bound with the true one, and whether the route claims to know it."""
+    book = replace(market.book, discount=None, rate=rate)
+    analysis = analyse(book, EXPIRY if rate != (0, 0) else None, [], TODAY, make_route=route)
+    batch, live = market.snapshot(), {}
+    for _ in range(ticks):
+        batch = {q.contract: q for q in batch if not q.withdrawn and (forwards or q.strike is not None)}
+        live |= batch
+        analysis.apply(batch)
+        tighten([analysis], Budget())
+        result, discount = book_result(analysis), analysis.prices.discount
+        assert analysis.work.faults == []
+        check_proofs(book, live.values(), result)
+        assert not any(could_lose(book, conflict.portfolio, discount) for conflict in result.conflicts)
+        references = [quote for quote in live.values() if quote.underlying != "T"]
+        excluded = [side for side in result.excluded if side.reason == "conflict"]
+        oracle = Oracle(book, references, market.targets, excluded, discount.factor, discount.least_mass)
+        if oracle.feasible:
+            for target in result.targets:
+                lower, upper = oracle.bounds(target)
+                yield target.lower, lower - target.lower.value
+                yield target.upper, target.upper.value - upper
+        else:  # forwards are taken at the worse rate, and assets are checked apart
+            assert forwards or route is Decomposition
+        batch = [market.tick(), market.tick()]
+
+
+RATES = [(0.0, 0.08), (-0.02, 0.04), (0, 0)]
+"""The last has no expiry to apply to, which leaves the rate unknown."""
+
+
+@pytest.mark.parametrize("seed", seeds(500_000))
+@pytest.mark.parametrize("rate", RATES)
+@pytest.mark.parametrize("route", [None, Paper])
+def test_small_books_are_sharp(seed, rate, route):
+    market = RandomMarket(seed, assets=2, strikes=2) if route else RandomMarket(seed)
+    for _, short_by in follow_stream(market, rate, route, 1 if route else 6, forwards=False):
+        assert abs(short_by) <= 1e-8 * scale(market.book)
+
+
+@pytest.mark.parametrize("seed", seeds(600_000))
+@pytest.mark.parametrize("rate", RATES)
+@pytest.mark.parametrize("forwards", [False, True])
+def test_asset_by_asset_the_true_bound_is_within_the_gap(seed, rate, forwards):
+    market = RandomMarket(seed, linked=False)
+    tolerance = 1e-8 * scale(market.book)
+    for bound, short_by in follow_stream(market, rate, Decomposition, 8, forwards=forwards):
+        assert short_by >= -tolerance
+        assert forwards or bound.gap is None or short_by <= bound.gap + tolerance
