@@ -94,8 +94,9 @@ def components(kinds: list[Any], reference: str) -> tuple[list[Json], Json]:
         for field in msgspec.structs.fields(struct):
             if field.name in notes:
                 definition["properties"][field.encode_name]["description"] = notes[field.name]
-        if struct.__module__ == BreachEvent.__module__:  # written by us, with every field
-            definition["required"] = list(definition["properties"])
+        if struct.__module__ == BreachEvent.__module__:  # written by us, with every field that is set
+            unset = {f.encode_name for f in msgspec.structs.fields(struct) if f.default is msgspec.UNSET}
+            definition["required"] = [name for name in definition["properties"] if name not in unset]
         if struct is Quote:
             definition |= _STRIKE_RULE
     _visit([list(roots), definitions], _to_draft_7)
@@ -144,6 +145,8 @@ def _to_draft_7(node: Json) -> None:
 
 def _drop_null(node: Json) -> None:
     """TOML has no null: such a key is left out."""
+    if isinstance(node.get("default"), dict):
+        node["default"] = {key: value for key, value in node["default"].items() if value is not None}
     if {"type": "null"} in node.get("anyOf", ()):
         node["anyOf"].remove({"type": "null"})
         node.pop("default", None)

@@ -3,9 +3,10 @@ asyncapi: 3.0.0
 info:
   title: basketwatch
   description: >-
-    Reads option quotes, and publishes static-arbitrage bounds and their breaches. Events are CloudEvents 1.0
-    in structured JSON mode. Breaches and conflicts arrive at least once and in order per key; a repeat keeps
-    its `id`. Fields may be added within a version, so ignore those that you do not know.
+    Reads option quotes, and publishes static-arbitrage bounds, their breaches, and the orders that profit
+    from them. Events are CloudEvents 1.0 in structured JSON mode. Opportunities, breaches and conflicts arrive
+    at least once and in order per key; a repeat keeps its `id`.
+    Fields may be added within a version, so ignore those that you do not know.
   license: {name: MIT}
 servers:
   mqtt:
@@ -38,6 +39,12 @@ channels:
     parameters: *prefix
     messages:
       conflict: {$ref: "#/components/messages/conflict"}
+  opportunities:
+    address: "{prefix}.opportunities"
+    servers: *kafka
+    parameters: *prefix
+    messages:
+      opportunity: {$ref: "#/components/messages/opportunity"}
   bounds:
     address: "{prefix}.bounds"
     description: Rate-limited. While Kafka is away, only the newest event of each key is kept.
@@ -53,6 +60,7 @@ operations:
   receiveQuotes: {action: receive, channel: {$ref: "#/channels/quotes"}}
   sendBreaches: {action: send, channel: {$ref: "#/channels/breaches"}}
   sendConflicts: {action: send, channel: {$ref: "#/channels/conflicts"}}
+  sendOpportunities: {action: send, channel: {$ref: "#/channels/opportunities"}}
   sendBounds: {action: send, channel: {$ref: "#/channels/bounds"}}
 components:
   parameters:
@@ -85,6 +93,14 @@ components:
         kafka:
           key: {type: string, description: "The event's `subject`: BOOK."}
       payload: {$ref: "#/components/schemas/ConflictEvent"}
+    opportunity:
+      name: basketwatch.opportunity.v1
+      contentType: *cloudevent
+      headers: *headers
+      bindings:
+        kafka:
+          key: {type: string, description: "The event's `subject`: BOOK/EXPIRY/UNDERLYING."}
+      payload: {$ref: "#/components/schemas/OpportunityEvent"}
     bounds:
       name: basketwatch.bounds.v1
       contentType: *cloudevent

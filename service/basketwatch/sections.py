@@ -9,6 +9,17 @@ from msgspec import Struct
 from basketwatch.market.errors import InputError
 from basketwatch.market.times import SECOND, parse_duration
 
+ALERT_KINDS = ("opportunity", "breach", "conflict")
+"""The events that open and close, and are delivered at least once."""
+EVENT_KINDS = (*ALERT_KINDS, "bounds")
+
+_TOPICS = {
+    "opportunity": "opportunities",
+    "breach": "breaches",
+    "conflict": "conflicts",
+    "bounds": "bounds",
+    "quote": "quotes",
+}
 _KAFKA_NAME = re.compile(r"[A-Za-z0-9._-]{1,200}")
 _MQTT_FILTER = re.compile(r"(([^/+#\0]*|\+)/)*([^/+#\0]*|\+|#)")
 
@@ -82,7 +93,7 @@ class KafkaSettings(Credentials, frozen=True, kw_only=True, forbid_unknown_field
     bootstrap_servers: str = "127.0.0.1:9092"
     """HOST:PORT, or several with commas between."""
     topic_prefix: str = "basketwatch"
-    """Events go to PREFIX.breaches, PREFIX.conflicts and PREFIX.bounds."""
+    """Events go to PREFIX.opportunities, PREFIX.breaches, PREFIX.conflicts and PREFIX.bounds."""
     partitions: int = 12
     """Of each topic that has to be created. The quote topic's count is the most replicas that can work."""
     tls: bool = False
@@ -115,11 +126,10 @@ class KafkaSettings(Credentials, frozen=True, kw_only=True, forbid_unknown_field
         return [server.strip() for server in self.bootstrap_servers.split(",")]
 
     def topic(self, kind: str) -> str:
-        """The topic for "breach", "conflict", "bounds" or "quote"."""
+        """The topic for a kind of event, or for "quote"."""
         if kind == "quote" and self.quotes_topic is not None:
             return self.quotes_topic
-        plural = {"breach": "breaches", "conflict": "conflicts", "bounds": "bounds", "quote": "quotes"}
-        return f"{self.topic_prefix}.{plural[kind]}"
+        return f"{self.topic_prefix}.{_TOPICS[kind]}"
 
 
 class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -147,5 +147,5 @@ def test_a_state_directory_that_cannot_be_used_is_a_clear_error(tmp_path, mqtt):
         run.wait_metric("messages_total", 2)
     assert "cannot use the state directory" in refusal(state={"dir": "config.toml/state"})
     with closing(sqlite3.connect(tmp_path / "state/outbox.sqlite")) as db:
-        db.execute("PRAGMA user_version = 2")
-    assert "has format 2" in refusal()
+        db.execute("PRAGMA user_version = 3")
+    assert "has format 3" in refusal()

@@ -6,11 +6,13 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 
+import msgspec
 import pytest
 from aiokafka.protocol.group import LeaveGroupRequest
 
 from basketwatch.sources.kafka.group import SESSION_TIMEOUT
 from tests.support.brokers import Cluster, wait_for
+from tests.support.orders import opportunity
 from tests.support.running import (
     Running,
     administer,
@@ -209,3 +211,21 @@ def test_a_plain_topic_needs_no_mqtt_and_its_old_quotes_stay_old(tmp_path, kafka
         assert replica.metric("connected", broker="mqtt") is None
         produce(kafka, "quotes", record(target(17)))
         replica.wait_on_kafka(kafka, "opened")
+
+
+def test_a_book_that_keeps_quotes_longer_is_rebuilt_from_further_back(tmp_path, kafka):
+    old = {"value": json.dumps(mispriced() + mispriced("brief")).encode(), "timestamp_ms": now_ms() - 600_000}
+    produce(kafka, "quotes", old)
+    books = book() + 'alerts.stale_after = "1h"\n' + book("brief")
+    with program(tmp_path, "r", None, kafka, books, "topic", {"stale_after": "1m"}) as replica:
+        [opened] = replica.wait_on_kafka(kafka, "opened")
+    assert opened["data"]["book"] == "pair"
+
+
+def test_an_opportunity_that_another_left_open_is_closed(tmp_path, kafka):
+    left = opportunity(book="pair")
+    produce(kafka, "quotes", {"value": b"[]"})
+    produce(kafka, "opportunities", {"key": left.subject.encode(), "value": msgspec.json.encode(left)})
+    with program(tmp_path, "r", None, kafka, feed="topic") as replica:
+        _, closed = replica.wait_on_kafka(kafka, "opened", "unknown:reassigned", topic="opportunities")
+    assert (closed["subject"], closed["data"]["opportunity_id"]) == (left.subject, "o1")

@@ -1,5 +1,6 @@
 """`run` on a real MQTT broker, with events on standard output."""
 
+import os
 import re
 import signal
 import socket
@@ -75,6 +76,7 @@ def test_metrics_exist_from_the_start_and_pass_promtool(tmp_path, mqtt):
             *("solve_duration_seconds_count", "quote_to_bound_seconds_count", "master_solves_total"),
             *("simplex_iterations_total", "columns_generated_total", "pricing_calls_total"),
             *("open_breaches", "open_conflicts", "events_published_total", "events_pending", "quotes_total"),
+            *("open_opportunities", "opportunity_profit"),
         ):
             assert run.metric(name) == 0, name
         assert run.metric("connected") == run.metric("connected", broker="mqtt") == 1
@@ -218,3 +220,20 @@ def test_quotes_that_watch_nothing_are_not_passed_over_in_silence(tmp_path, mqtt
         publish(mqtt, *[call("paira", 100, 9, 10)] * 3, call("pairA", 100, 9, 10, ts=now_ms() - 900_000))
         run.wait(lambda: run.logs("quotes arrive older than stale_after"))
         assert [line["underlying"] for line in run.logs("no book takes these quotes")] == ["paira"]
+
+
+def test_a_warning_is_logged_once_for_its_book(tmp_path, mqtt):
+    implied = book() + 'discount = "implied"\n'
+    days = [str(date.today() + timedelta(days=days)) for days in (30, 60)]
+    with Running(write_config(tmp_path, implied, mqtt=mqtt)) as run:
+        publish(mqtt, [quote for day in days for quote in mispriced(expiry=day)])
+        run.wait(lambda: run.logs("a book has a warning"))
+        os.kill(run.worker_pids()[0], signal.SIGKILL)  # a new worker knows nothing of what this one said
+        run.wait_metric("alerts_opened_total", 4, type="breach")
+        publish(mqtt, [quote for day in days for quote in mispriced(edge=-1, expiry=day)])
+        run.wait_metric("open_breaches", 0)
+        run.stop()
+    said = [(line["book"], line["warning"]) for line in run.logs("a book has a warning")]
+    assert len(said) == len(set(said))
+    assert {name for name, _ in said} == {"pair"}
+    assert any("too few strikes" in warning for _, warning in said)

@@ -27,6 +27,16 @@ BREACH_1 = b"""{"type":"basketwatch.breach.v1","specversion":"1.0","id":"a1-0","
 "legs":[{"underlying":"A","type":"call","strike":200.0,"quantity":1.0,"price":11.0}]},"breach_id":"a1",
 "underlying":"SUM","type":"call","strike":200.0,"side":"upper","quote":12.0,"quote_ts":null,"bound":11.0}}"""
 
+STATE_2 = STATE_1.replace("user_version = 1", "user_version = 2")
+KEY_2 = b"b/-/A"
+OPPORTUNITY_2 = b"""{"type":"basketwatch.opportunity.v1","specversion":"1.0","id":"o1-0",
+"source":"/basketwatch","subject":"b/-/A","time":"2027-01-05T14:30:02.000000Z",
+"datacontenttype":"application/json",
+"data":{"underlying":"A","profit":5.0,"sized":true,"assumes":[],"legs":[{"underlying":"A","expiry":null,
+"type":"call","strike":100.0,"contracts":5,"price":4.0,"ts":null,"size":5.0},{"underlying":"A","expiry":null,
+"type":"call","strike":110.0,"contracts":-5,"price":5.0,"ts":null,"size":9.0}],"book":"b","expiry":null,
+"seq":3,"opportunity_id":"o1","state":"opened","reason":null}}"""
+
 RECORDING_1 = """{"basketwatch_recording":1}
 {"received":"1970-01-01T00:00:07.000000Z","topic":"q","retained":true,"message":\
 {"underlying":"A","type":"put","strike":9,"ask":1.5,"expiry":"2027-05-14"}}
@@ -43,6 +53,22 @@ def test_state_directory_format_1(tmp_path):
     with closing(Outbox(tmp_path, DeliveryMetrics(CollectorRegistry()))) as outbox:
         assert [row.record for row in outbox.head("breach", 10)] == [(KEY_1, BREACH_1)]
         assert [(event.data.breach_id, event.data.edge) for event in outbox.left_open] == [("a1", 1)]
+    with closing(sqlite3.connect(tmp_path / "outbox.sqlite")) as db:
+        # So that a release that cannot read opportunities refuses the file, and does not set it aside.
+        assert db.execute("PRAGMA user_version").fetchone() > (1,)
+        assert db.execute("SELECT number, body FROM pending").fetchall() == [(4, BREACH_1)]
+        assert db.execute("SELECT * FROM open_alerts").fetchall() == [("a1", BREACH_1)]
+
+
+def test_state_directory_format_2(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "outbox.sqlite")) as db, db:
+        db.executescript(STATE_2)
+        row = (KEY_2, OPPORTUNITY_2, zlib.crc32(KEY_2 + OPPORTUNITY_2))
+        db.execute("INSERT INTO pending VALUES (4, 'opportunity', ?, ?, ?)", row)
+        db.execute("INSERT INTO open_alerts VALUES ('o1', ?)", [OPPORTUNITY_2])
+    with closing(Outbox(tmp_path, DeliveryMetrics(CollectorRegistry()))) as outbox:
+        assert [row.record for row in outbox.head("opportunity", 10)] == [(KEY_2, OPPORTUNITY_2)]
+        assert [(event.data.opportunity_id, event.data.profit) for event in outbox.left_open] == [("o1", 5)]
 
 
 def test_recording_format_1(tmp_path):

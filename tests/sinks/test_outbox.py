@@ -12,6 +12,7 @@ from basketwatch.monitor.alerts.life import closing as closing_event
 from basketwatch.sinks import outbox as outbox_module
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.outbox import Outbox
+from tests.support.orders import opportunity
 
 
 def opened(number):
@@ -66,6 +67,15 @@ def test_pending_events_and_open_alerts_outlive_the_process(tmp_path):
         box.add([opened(3)])
         assert (box.pending("conflict"), box.pending("breach")) == (3, 0)
         assert box.drain() == ["e2", "c1-resolved", "e3"]
+
+
+def test_opportunities_wait_in_their_own_lane_and_outlive_the_process(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        box.add([opportunity(), opened(1)])
+        assert box.drain() == ["e1"]
+    with closing(Box(tmp_path)) as box:
+        assert opportunity() in box.left_open
+        assert [row.record.key for row in box.head("opportunity", 9)] == [b"b/2027-03-02/IDX"]
 
 
 @pytest.mark.parametrize("seed", range(5))

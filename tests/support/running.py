@@ -158,9 +158,11 @@ class Running:
         assert states(self.events(kind)) == list(expected)
         return self.events(kind)
 
-    def wait_on_kafka(self, kafka, *expected):
-        self.wait(lambda: len(first_deliveries(kafka_events(kafka))) >= len(expected), f"{expected}")
-        assert states(first_deliveries(kafka_events(kafka))) == list(expected)
+    def wait_on_kafka(self, kafka, *expected, topic="breaches"):
+        self.wait(lambda: len(first_deliveries(kafka_events(kafka, topic))) >= len(expected), f"{expected}")
+        events = first_deliveries(kafka_events(kafka, topic))
+        assert states(events) == list(expected)
+        return events
 
     def worker_pids(self):
         return [line["pid"] for line in self.logs("worker started")]
@@ -197,7 +199,7 @@ def states(events):
 
 
 def alert_id(event):
-    return event["data"].get("breach_id") or event["data"]["conflict_id"]
+    return event["data"][event["type"].split(".")[1] + "_id"]
 
 
 def first_deliveries(events):

@@ -12,12 +12,12 @@ import msgspec
 from basketwatch.logs import log, throttled
 from basketwatch.market.errors import InputError
 from basketwatch.market.events import AlertEvent
+from basketwatch.sections import ALERT_KINDS
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.sink import Record
 from basketwatch.sinks.state_directory import StateDirectory, StoredEvent, is_corruption
 
 MAX_UNWRITTEN_BYTES = 256 * 2**20
-_KINDS = ("breach", "conflict")
 _RETRY_INTERVAL = 1.0
 _DiskError = (sqlite3.Error, OSError)
 
@@ -27,13 +27,13 @@ class Outbox:
 
     def __init__(self, directory: Path, metrics: DeliveryMetrics) -> None:
         self._metrics = metrics
-        self._on_disk: dict[str, deque[int]] = {kind: deque() for kind in _KINDS}
+        self._on_disk: dict[str, deque[int]] = {kind: deque() for kind in ALERT_KINDS}
         """The numbers of the rows that wait there."""
-        self._unwritten: dict[str, deque[StoredEvent]] = {kind: deque() for kind in _KINDS}
+        self._unwritten: dict[str, deque[StoredEvent]] = {kind: deque() for kind in ALERT_KINDS}
         """Always younger than the rows on disk."""
         self._unwritten_bytes = 0
         self._number = 0
-        self._sent = dict.fromkeys(_KINDS, 0)
+        self._sent = dict.fromkeys(ALERT_KINDS, 0)
         """The last number acknowledged. The disk may have refused to delete it."""
         self._open: dict[str, bytes] = {}
         self._changed: set[str] = set()
@@ -55,7 +55,7 @@ class Outbox:
             if (damage := self._state.check()) is None:
                 decoder = msgspec.json.Decoder[AlertEvent](AlertEvent)
                 self.left_open = [decoder.decode(body) for body in self._state.open_alerts()]
-                self._on_disk = {kind: deque(self._state.numbers(kind)) for kind in _KINDS}
+                self._on_disk = {kind: deque(self._state.numbers(kind)) for kind in ALERT_KINDS}
                 self._number = max(chain(*self._on_disk.values()), default=0)
         except (sqlite3.Error, msgspec.DecodeError, UnicodeError, TypeError) as error:
             if isinstance(error, sqlite3.Error) and not is_corruption(error):

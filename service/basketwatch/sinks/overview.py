@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from basketwatch.market.book import Book
-from basketwatch.market.events import AlertEvent
+from basketwatch.market.events import AlertEvent, OpportunityEvent, PortfolioEvent
 from basketwatch.market.results import BookView
 
 
@@ -19,3 +19,18 @@ class Overview(Struct, frozen=True, kw_only=True):
     """By broker, "mqtt" or "kafka", for those that are in use."""
     messages: int
     time: str
+
+    @property
+    def opportunities(self) -> list[OpportunityEvent]:
+        """Those that are open, the most profitable first."""
+        events = (event for event in self.open_alerts if isinstance(event, OpportunityEvent))
+        return sorted(events, key=lambda event: -event.data.profit)
+
+    @property
+    def breaches_and_conflicts(self) -> list[PortfolioEvent]:
+        """Those that are open, the newest first."""
+        return [event for event in reversed(self.open_alerts) if not isinstance(event, OpportunityEvent)]
+
+    @property
+    def ranked_alerts(self) -> list[AlertEvent]:
+        return [*self.opportunities, *self.breaches_and_conflicts]

@@ -13,7 +13,8 @@ from typing import NamedTuple
 from basketwatch.market.errors import InputError
 from basketwatch.sinks.sink import Record
 
-VERSION = 1
+VERSION = 2
+"""Format 2 has format 1's tables, and may hold opportunities, which a reader of 1 would take for damage."""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE pending (number INTEGER PRIMARY KEY, kind TEXT, key BLOB, body BLOB, crc INTEGER);
@@ -70,13 +71,15 @@ class StateDirectory:
     def _prepare(self, db: sqlite3.Connection) -> None:
         db.execute("PRAGMA locking_mode = EXCLUSIVE")  # so that the log needs no shared memory file
         (version,) = db.execute("PRAGMA user_version").fetchone()
-        if version not in (0, VERSION):
-            raise InputError(f"{self.file} has format {version}, and this basketwatch knows only {VERSION}")
+        if not 0 <= version <= VERSION:
+            raise InputError(f"{self.file} has format {version}, and this basketwatch knows up to {VERSION}")
         if version == 0:
             db.execute("PRAGMA auto_vacuum = FULL")  # give the disk back after a long outage
         db.execute("PRAGMA journal_mode = WAL")
         if version == 0:
             db.executescript(_SCHEMA)
+        elif version < VERSION:
+            db.execute(f"PRAGMA user_version = {VERSION}")
 
     def check(self) -> str | None:
         """What SQLite finds wrong with the file."""

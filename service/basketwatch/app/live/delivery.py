@@ -14,7 +14,8 @@ import msgspec
 from basketwatch.brokers.outage import Backoff, BrokerError
 from basketwatch.logs import log, throttled
 from basketwatch.market.events import AlertEvent, BoundsEvent, Event
-from basketwatch.sinks.metrics.delivery_metrics import KINDS, DeliveryMetrics
+from basketwatch.sections import ALERT_KINDS, EVENT_KINDS
+from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.outbox import Outbox
 from basketwatch.sinks.sink import Record, RejectedError, Sink
 from basketwatch.sinks.state_directory import StoredEvent
@@ -37,9 +38,9 @@ class Delivery:
         """Not yet in the outbox."""
         self._bounds: dict[bytes, StoredEvent] = {}
         self._to_store = asyncio.Event()
-        self._to_send = {kind: asyncio.Event() for kind in KINDS}
-        self._connected = dict.fromkeys(KINDS, False)
-        for kind in KINDS:
+        self._to_send = {kind: asyncio.Event() for kind in EVENT_KINDS}
+        self._connected = dict.fromkeys(EVENT_KINDS, False)
+        for kind in EVENT_KINDS:
             metrics.pending.labels(kind).set_function(partial(self._pending, kind))
 
     @property
@@ -106,13 +107,13 @@ class Delivery:
         await self._store()
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN):
-                while any(map(self._pending, KINDS)):
+                while any(map(self._pending, EVENT_KINDS)):
                     await asyncio.sleep(0.01)
 
     async def close(self) -> None:
         await self._on_disk(self._outbox.close)
         self._disk.shutdown()
-        if waiting := self._pending("breach") + self._pending("conflict"):
+        if waiting := sum(map(self._pending, ALERT_KINDS)):
             log.warning("events wait in the outbox for the next start", count=waiting)
 
     def _pending(self, kind: str) -> int:

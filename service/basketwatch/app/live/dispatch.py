@@ -7,6 +7,7 @@ however slow the solver is, its next batch is the present market.
 import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -28,6 +29,7 @@ from basketwatch.sinks.metrics.solver_metrics import Cause, SolverMetrics
 _LONGEST_REST = 30.0
 _FORGIVEN_AFTER = 300.0
 _VIEW_TIMEOUT = 0.25
+_WARNINGS_REMEMBERED = 256
 
 
 @dataclass(eq=False, slots=True)
@@ -48,10 +50,18 @@ class _Assignment:
     """How long to wait after its next failure."""
     failed_at: float = -math.inf
     retry: asyncio.TimerHandle | None = None
+    warned: deque[str] = field(default_factory=lambda: deque(maxlen=_WARNINGS_REMEMBERED))
+    """Kept here, so that neither a gap in the feed nor a new worker repeats them."""
 
     @property
     def active(self) -> bool:
         return self.fed and self.epoch is not None
+
+    def warn_once(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            if warning not in self.warned:
+                self.warned.append(warning)
+                log.warning("a book has a warning", book=self.book.name, warning=warning)
 
 
 class Dispatch:
@@ -184,6 +194,8 @@ class Dispatch:
             if current and assignment.look is not None:
                 assignment.look.set()
                 assignment.views, assignment.look = report.views, None
+        elif isinstance(report, protocol.Warned):
+            assignment.warn_once(report.warnings)
         elif isinstance(report, protocol.Failed):
             log.error("solver failed", book=report.name, exception=report.traceback)
             self.pool.close(report.name)

@@ -53,7 +53,7 @@ class Replica:
         self._settings, self._intake, self._dispatch = settings, intake, dispatch
         self._open_alerts, self._seq, self._tasks = open_alerts, seq, tasks
         self._books: tuple[Book, ...] = ()
-        self._lifetime: int | None = None
+        self._rules = AlertRules()
         self._lease = _NO_LEASE
         self._expiry: asyncio.TimerHandle | None = None
         self._running: list[_Running] = []
@@ -68,7 +68,7 @@ class Replica:
         return self._lease is not _NO_LEASE
 
     def configure(self, books: Iterable[Book], rules: AlertRules) -> None:
-        self._books, self._lifetime = tuple(books), rules.lifetime
+        self._books, self._rules = tuple(books), rules
         self._rearrange("reloaded")
 
     async def run(self) -> NoReturn:
@@ -126,20 +126,22 @@ class Replica:
             if all(running.plan != plan for running in self._running):
                 names = [book.name for book in plan.books]
                 share = Share(self._settings, plan.partitions, names, self._intake, self._dispatch)
-                self._running.append(_Running(plan, share, self._tasks.start(self._take_over(share))))
+                task = self._tasks.start(self._take_over(share, plan.books))
+                self._running.append(_Running(plan, share, task))
 
     def _end(self, running: _Running, reason: Reason) -> None:
         running.share.end(reason)
         running.task.cancel()
         self._running.remove(running)
 
-    async def _take_over(self, share: Share) -> None:
+    async def _take_over(self, share: Share, books: Iterable[Book]) -> None:
         """The last owner's alerts are closed before ours can open."""
         swept = asyncio.Event()
         self._awaiting_sweep.append(swept)
         self._sweep_wanted.set()
         await swept.wait()
-        await share.run(self._lifetime)
+        lifetimes = [book.alerts.over(self._rules).lifetime for book in books]
+        await share.run(None if None in lifetimes else max(filter(None, lifetimes)))
 
     def _positions(self) -> Positions:
         return {p: offset for running in self._running for p, offset in running.share.positions.items()}

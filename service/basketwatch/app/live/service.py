@@ -21,8 +21,9 @@ from basketwatch.market.events import Event
 from basketwatch.market.results import BookView
 from basketwatch.market.times import format_time
 from basketwatch.monitor.quotes.latest import LatestQuotes, expired
+from basketwatch.sections import EVENT_KINDS
 from basketwatch.sinks.kafka_sink import kafka_sink
-from basketwatch.sinks.metrics.delivery_metrics import KINDS, DeliveryMetrics
+from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.metrics.feed_metrics import FeedMetrics
 from basketwatch.sinks.metrics.market_metrics import MarketMetrics
 from basketwatch.sinks.metrics.registry import new_registry
@@ -118,7 +119,9 @@ class Service:
         sink = standard_output() if kafka is None else partial(kafka_sink, kafka)
         delivery = self._delivery = Delivery(Path(self.settings.state.dir), sink, self._delivery_metrics)
         stack.push_async_callback(delivery.close)
-        await stack.enter_async_context(self.tasks.running(delivery.store(), *map(delivery.send, KINDS)))
+        await stack.enter_async_context(
+            self.tasks.running(delivery.store(), *map(delivery.send, EVENT_KINDS))
+        )
         stack.push_async_callback(delivery.drain)
         self._open_alerts.close(delivery.left_open, "restarted", 0)
 

@@ -43,6 +43,7 @@ class Share:
         self._ended = False
 
     async def run(self, lifetime: int | None) -> None:
+        """`lifetime` is the longest that any of its books keeps a quote."""
         backoff = Backoff()
         while not self._ended:
             self._void(self.books, "feed_lost")

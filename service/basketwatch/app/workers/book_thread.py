@@ -21,6 +21,7 @@ from basketwatch.app.workers.protocol import (
     Report,
     SetRules,
     Views,
+    Warned,
 )
 from basketwatch.market.times import SECOND
 from basketwatch.monitor.book_monitor import BookMonitor
@@ -28,6 +29,7 @@ from basketwatch.monitor.schedule import Batch, FeedGap, Input, Schedule, Step
 from basketwatch.sinks.metrics.solver_metrics import SolverStats
 
 _STATS_INTERVAL = 0.1
+_WARNINGS_INTERVAL = 5.0
 _HEARTBEAT = 0.5
 
 
@@ -75,8 +77,9 @@ class BookThread:
         self._newest_epoch = opening.epoch
         self._looks: deque[int] = deque()
         """The epoch in which each unanswered `Look` was posted."""
-        self._dropped = self._bounds_owed = self._stats_owed = False
-        self._next_bounds = self._next_stats = self._next_heartbeat = 0.0
+        self._dropped = self._bounds_owed = self._stats_owed = self._warnings_owed = False
+        self._next_bounds = self._next_stats = self._next_warnings = self._next_heartbeat = 0.0
+        self._warnings: dict[str, None] = {}
         self._solve_seconds: list[float] = []
         self._latency_seconds: list[float] = []
         threading.Thread(target=self._run, args=[opening], name=self._name, daemon=True).start()
@@ -118,6 +121,7 @@ class BookThread:
             self._next_heartbeat,
             self._next_bounds if self._bounds_owed else math.inf,
             self._next_stats if self._stats_owed else math.inf,
+            self._next_warnings if self._warnings_owed else math.inf,
         )
         until_due = math.inf if due is None else (due - time.time_ns()) / SECOND
         self._posted.wait(min(next_report - time.monotonic(), until_due))
@@ -126,7 +130,7 @@ class BookThread:
         self._stats_owed = True
         if step.kind == "gap":  # the service has closed the alerts itself
             return
-        self._bounds_owed = True
+        self._bounds_owed = self._warnings_owed = True
         if step.kind == "quotes":
             self._solve_seconds.append(step.seconds)
             self._latency_seconds.append(max(time.time_ns() - self._inbox.arrived, 0) / SECOND)
@@ -151,7 +155,16 @@ class BookThread:
             latencies, self._latency_seconds = self._latency_seconds, []
             stats = SolverStats(monitor.take_work(), solves, latencies, monitor.columns, monitor.gap)
             self._send(Measured(self._name, epoch, stats))
+        if self._warnings_owed and now >= self._next_warnings:
+            self._warnings_owed, self._next_warnings = False, now + _WARNINGS_INTERVAL
+            self._warn()
         self._beat()
+
+    def _warn(self) -> None:
+        standing = dict.fromkeys(warning for view in self._monitor.views() for warning in view.warnings)
+        if new := [warning for warning in standing if warning not in self._warnings]:
+            self._send(Warned(self._name, self._inbox.epoch, new))
+        self._warnings = standing
 
     def _beat(self) -> None:
         if (now := time.monotonic()) >= self._next_heartbeat:

@@ -83,6 +83,11 @@ class Views(Report):
     views: list[BookView]
 
 
+class Warned(Report):
+    warnings: list[str]
+    """Those of the book's views that were not there at the last look."""
+
+
 class Failed(Report):
     """The monitor raised, and is gone."""
 

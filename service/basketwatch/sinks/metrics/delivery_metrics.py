@@ -2,7 +2,7 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-KINDS = ("breach", "conflict", "bounds")
+from basketwatch.sections import EVENT_KINDS
 
 
 class DeliveryMetrics:
@@ -29,7 +29,7 @@ class DeliveryMetrics:
         self.durable.set(1)
         for cause in ("write", "corrupt"):
             self.errors.labels(cause)
-        for kind in KINDS:
+        for kind in EVENT_KINDS:
             self.published.labels(kind)
             self.pending.labels(kind)
             for reason in ("rejected", "corrupt", "overflow"):

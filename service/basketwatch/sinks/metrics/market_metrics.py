@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from basketwatch.market.results import TargetView
-from basketwatch.sections import MetricsSettings
+from basketwatch.sections import ALERT_KINDS, MetricsSettings
 from basketwatch.sinks.overview import Overview
 
 _TARGET_LABELS = ["book", "expiry", "underlying", "type", "strike", "side"]
@@ -24,25 +24,46 @@ class MarketMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         if self.overview is not None:
-            yield from self._alerts(self.overview)
+            yield from self._opportunities(self.overview)
+            yield from self._breaches_and_conflicts(self.overview)
+            yield self._openings(self.overview)
             if self._settings.per_target:
                 yield from self._targets(self.overview)
 
-    def _alerts(self, overview: Overview) -> Iterator[Metric]:
+    def _opportunities(self, overview: Overview) -> Iterator[Metric]:
+        profits = defaultdict(list)
+        for event in overview.opportunities:
+            profits[event.data.book].append(event.data.profit)
+        count = GaugeMetricFamily("basketwatch_open_opportunities", "Open opportunities.", labels=["book"])
+        profit = GaugeMetricFamily(
+            "basketwatch_opportunity_profit", "The sum of their least profits, in money.", labels=["book"]
+        )
+        for book in overview.books:
+            count.add_metric([book.name], len(profits[book.name]))
+            profit.add_metric([book.name], sum(profits[book.name]))
+        yield from (count, profit)
+
+    def _breaches_and_conflicts(self, overview: Overview) -> Iterator[Metric]:
         edges = defaultdict(list)
-        for alert in overview.open_alerts:
+        for alert in overview.breaches_and_conflicts:
             edges[alert.data.book, alert.kind].append(alert.data.edge)
         labels = ["book", "type"]
-        opened = CounterMetricFamily("basketwatch_alerts_opened", "Alerts that have opened.", labels=labels)
         largest = GaugeMetricFamily("basketwatch_open_edge", "The largest open edge, or 0.", labels=labels)
         for kind, plural in (("breach", "breaches"), ("conflict", "conflicts")):
             count = GaugeMetricFamily(f"basketwatch_open_{plural}", f"Open {plural}.", labels=["book"])
             for book in overview.books:
                 count.add_metric([book.name], len(edges[book.name, kind]))
-                opened.add_metric([book.name, kind], self.opened[book.name, kind])
                 largest.add_metric([book.name, kind], max(edges[book.name, kind], default=0))
             yield count
-        yield from (opened, largest)
+        yield largest
+
+    def _openings(self, overview: Overview) -> Metric:
+        labels = ["book", "type"]
+        opened = CounterMetricFamily("basketwatch_alerts_opened", "Alerts that have opened.", labels=labels)
+        for book in overview.books:
+            for kind in ALERT_KINDS:
+                opened.add_metric([book.name, kind], self.opened[book.name, kind])
+        return opened
 
     def _targets(self, overview: Overview) -> Iterator[Metric]:
         bounds = GaugeMetricFamily("basketwatch_target_bound", "A proven bound.", labels=_TARGET_LABELS)

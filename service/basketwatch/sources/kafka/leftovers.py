@@ -11,7 +11,7 @@ from basketwatch.brokers.kafka_clients import SENDER
 from basketwatch.brokers.kafka_topics import ensure_topic
 from basketwatch.logs import throttled
 from basketwatch.market.events import AlertEvent
-from basketwatch.sections import KafkaSettings
+from basketwatch.sections import ALERT_KINDS, KafkaSettings
 from basketwatch.sources.kafka.tail import Positions, tail
 
 _DECODER = msgspec.json.Decoder[AlertEvent](AlertEvent)
@@ -30,7 +30,7 @@ class Leftovers:
         """Gives a function that reads up to the present."""
         partitions = [
             TopicPartition(self._settings.topic(kind), number)
-            for kind in ("breach", "conflict")
+            for kind in ALERT_KINDS
             for number in range(await ensure_topic(self._settings, kind))
         ]
         async with tail(self._settings, partitions, resume=self._positions) as reader:
