@@ -33,6 +33,22 @@ def desk() -> Dashboard:
         .with_variable(one_of("type", f'basketwatch_target_bound{{{BOOK}, underlying="$underlying"}}'))
         .with_variable(one_of("strike", f"basketwatch_target_bound{{{chain}}}"))
         .with_panel(
+            steps(
+                "Open opportunities",
+                "Orders in whole contracts that make money whatever happens.",
+                {"{{book}}": open_now("opportunities")},
+                span=12,
+            )
+        )
+        .with_panel(
+            steps(
+                "Their profit",
+                "The sum of the least profits, in today's money and after fees.",
+                {"{{book}}": f"sum by (book) (basketwatch_opportunity_profit{{{BOOK}}})"},
+                span=12,
+            )
+        )
+        .with_panel(
             figure(
                 "Open breaches",
                 "Targets quoted outside their bounds.",

@@ -13,6 +13,7 @@ replicas: 1
 # Quote names such as "ON", "NO" and "Y", which YAML takes for booleans.
 books:
   - name: crack
+    multiplier: 42000
     assets:
       UG: {max: 5.8632}
       HO: {max: 5.8632}
@@ -25,6 +26,8 @@ books:
       - underlying: CRACK321
         strikes: [0.05, 0.09, 0.1275, 0.17, 0.21]
         types: [call]
+    # Any key of config.alerts, for this book alone:
+    # alerts: {min_profit: 250}
 
 # The configuration's other sections: mqtt, kafka, feed, alerts, metrics and solver, with their usual keys.
 config:
@@ -39,6 +42,9 @@ config:
     # bridge: a bridge pod copies MQTT to a topic, and the replicas share out the books.
     # topic:  the replicas read a topic that you fill, config.kafka.quotes_topic.
     feed: mqtt
+  alerts:
+    # In money. An opportunity must exceed this.
+    min_profit: 0
   metrics:
     # The desk dashboard's bounds and quotes need this: up to four series a target.
     per_target: false

@@ -3,6 +3,22 @@ rule_files: [../../helm/basketwatch/rules/alerts.yml]
 evaluation_interval: 30s
 
 tests:
+  - name: an opportunity fires at once, with its profit
+    interval: 1m
+    input_series:
+      - series: basketwatch_opportunity_profit{book="a"}
+        values: 0 213.3 0
+    alert_rule_test:
+      - {alertname: BasketwatchOpportunityOpen, eval_time: 0m, exp_alerts: []}
+      - alertname: BasketwatchOpportunityOpen
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, book: a}
+            exp_annotations:
+              summary: "Open opportunities in book a make 213.30."
+              runbook: docs/runbook.md#basketwatchopportunityopen
+      - {alertname: BasketwatchOpportunityOpen, eval_time: 2m, exp_alerts: []}
+
   - name: a breach fires at once, summed over replicas and apart for each release
     interval: 1m
     input_series:

@@ -2,10 +2,14 @@ import json
 import subprocess
 import sys
 
+import msgspec
+
+from basketwatch.monitor.alerts.life import closing
+from tests.support.orders import opportunity
 from tests.support.running import Running, kafka_records, mispriced, produce, publish, target, write_config
 from tests.support.shipped import DEPLOY, script
 
-Breaches = script("deploy/consumer.py")["Breaches"]
+Alerts = script("deploy/consumer.py")["Alerts"]
 
 
 def event(breach, number, state, edge=1.0):
@@ -13,34 +17,52 @@ def event(breach, number, state, edge=1.0):
     return {"type": "basketwatch.breach.v1", "id": f"{breach}-{number}", "data": data}
 
 
+def consume(kafka, topic, lines):
+    words = [sys.executable, DEPLOY / "consumer.py", kafka.address, f"{kafka.prefix}.{topic}"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as consumer:
+        try:
+            return [consumer.stdout.readline().rstrip() for _ in range(lines)]
+        finally:
+            consumer.kill()
+
+
 def test_a_repeated_batch_changes_nothing():
     batch = [event("a", 0, "opened"), event("b", 0, "opened"), event("a", 1, "updated", 2.0)]
     batch.append(event("b", 1, "resolved"))
-    breaches = Breaches()
-    assert [breaches.apply(e) for e in batch + batch[:2]] == [True] * 4 + [False] * 2
-    assert {name: data["edge"] for name, data in breaches.open.items()} == {"a": 2.0}
+    alerts = Alerts()
+    assert [alerts.apply(e) for e in batch + batch[:2]] == [True] * 4 + [False] * 2
+    assert {name: data["edge"] for name, data in alerts.open.items()} == {"a": 2.0}
 
 
 def test_a_closed_breach_stays_closed():
-    breaches = Breaches()
+    alerts = Alerts()
     states = ["opened", "unknown", "updated", "resolved"]
-    news = [breaches.apply(event("a", number, state)) for number, state in enumerate(states)]
-    assert (news, breaches.open) == ([True, True, False, False], {})
+    news = [alerts.apply(event("a", number, state)) for number, state in enumerate(states)]
+    assert (news, alerts.open) == ([True, True, False, False], {})
 
 
 def test_it_can_start_in_the_middle_and_passes_over_other_types():
-    breaches = Breaches()
-    assert breaches.apply(event("a", 7, "updated"))
-    assert breaches.apply(event("b", 9, "resolved"))
-    assert not breaches.apply({"type": "basketwatch.breach.v2"})
-    assert list(breaches.open) == ["a"]
+    alerts = Alerts()
+    assert alerts.apply(event("a", 7, "updated"))
+    assert alerts.apply(event("b", 9, "resolved"))
+    assert not alerts.apply({"type": "basketwatch.breach.v2"})
+    assert list(alerts.open) == ["a"]
 
 
 def test_only_the_latest_closed_breaches_are_remembered():
-    breaches = Breaches(memory=2)
+    alerts = Alerts(memory=2)
     for name in "abc":
-        breaches.apply(event(name, 0, "resolved"))
-    assert [breaches.apply(event(name, 0, "resolved")) for name in "cba"] == [False, False, True]
+        alerts.apply(event(name, 0, "resolved"))
+    assert [alerts.apply(event(name, 0, "resolved")) for name in "cba"] == [False, False, True]
+
+
+def test_it_shows_an_order_while_it_is_open(kafka):
+    events = [opportunity(), closing(opportunity(), "repriced", 0, 2)]
+    produce(kafka, "opportunities", *({"key": b"k", "value": msgspec.json.encode(e)} for e in events))
+    lines = consume(kafka, "opportunities", 6)
+    assert lines[0].endswith("opened   b/2027-03-02/IDX profit 213.30; 1 open")
+    assert lines[1:3] == ["  sell 9 IDX 2027-03-02 100 call at 5.25", "  buy 3 A 2027-03-02 100 call at 5.0"]
+    assert lines[5].endswith("resolved b/2027-03-02/IDX profit 213.30; 0 open")
 
 
 def test_it_follows_the_real_service_through_a_redelivery(mqtt, kafka, tmp_path):
@@ -50,12 +72,7 @@ def test_it_follows_the_real_service_through_a_redelivery(mqtt, kafka, tmp_path)
         produce(kafka, "breaches", {"key": opened.key, "value": opened.value})
         publish(mqtt, target(14))
         service.wait(lambda: len(kafka_records(kafka, "breaches")) == 3, "its end")
-    words = [sys.executable, DEPLOY / "consumer.py", kafka.address, f"{kafka.prefix}.breaches"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as consumer:
-        try:
-            lines = [consumer.stdout.readline().split()[1:] for _ in range(2)]
-        finally:
-            consumer.kill()
+    lines = [line.split()[1:] for line in consume(kafka, "breaches", 2)]
     subject = json.loads(opened.value)["subject"]
     assert lines == [
         ["opened", subject, "upper", "edge", "1;", "1", "open"],

@@ -102,10 +102,13 @@ def test_every_panel_has_data(stack, name, everything):
 
 
 def test_the_rules_see_the_simulated_breaches_and_no_fault(stack):
-    stack.service.wait(lambda: has_data(stack, 'ALERTS{alertname="BasketwatchBreachOpen"}'), "the alert")
+    for name in "BasketwatchOpportunityOpen", "BasketwatchBreachOpen":
+        stack.service.wait(lambda n=name: has_data(stack, f'ALERTS{{alertname="{n}"}}'), name)
     rules = [rule for group in stack.ask("rules")["groups"] for rule in group["rules"]]
     assert {rule["name"]: rule["health"] for rule in rules} == dict.fromkeys(alert_rules(), "ok")
-    assert not has_data(stack, 'ALERTS{alertstate="firing", alertname!="BasketwatchBreachOpen"}')
+    assert not has_data(
+        stack, 'ALERTS{alertstate="firing", alertname!~"Basketwatch(Breach|Opportunity)Open"}'
+    )
 
 
 def test_every_series_that_a_rule_selects_exists(stack):
@@ -119,7 +122,7 @@ def test_promtool_passes_the_metrics(stack):
     succeed(program("promtool"), "check", "metrics", input=stack.service.get("/metrics")[1])
 
 
-@pytest.mark.parametrize("channel", ["breaches", "conflicts", "bounds"])
+@pytest.mark.parametrize("channel", ["opportunities", "breaches", "conflicts", "bounds"])
 def test_records_on_kafka_are_what_asyncapi_says(stack, channel):
     document = load(ROOT / "schemas/asyncapi.json")
     topic = document["channels"][channel]["address"].removeprefix("{prefix}.")

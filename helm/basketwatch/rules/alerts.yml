@@ -5,6 +5,13 @@
 groups:
   - name: basketwatch-market
     rules:
+      - alert: BasketwatchOpportunityOpen
+        expr: sum by (namespace, service, book) (basketwatch_opportunity_profit) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: 'Open opportunities in book {{ $labels.book }} make {{ $value | printf "%.2f" }}.'
+          runbook: docs/runbook.md#basketwatchopportunityopen
+
       - alert: BasketwatchBreachOpen
         expr: sum by (namespace, service, book) (basketwatch_open_breaches) > 0
         labels: {severity: warning}
