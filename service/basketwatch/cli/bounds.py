@@ -1,9 +1,10 @@
-"""`basketwatch bounds`: bounds, breaches and conflicts for a snapshot of quotes."""
+"""`basketwatch bounds`: opportunities, bounds, breaches and conflicts for a snapshot of quotes."""
 
 import signal
 import sys
 import time
 from argparse import ArgumentParser, Namespace
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,18 +13,19 @@ from threading import Event
 import msgspec
 from rich.console import Console
 
-from basketwatch.app.config.settings import load_settings
+from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
 from basketwatch.app.timed_solve import solve_now
+from basketwatch.cli.answer import print_answer
 from basketwatch.cli.arguments import add_as_of, add_config, seconds
 from basketwatch.cli.file_arguments import add_file_options, file_options
-from basketwatch.cli.terminal import print_result, print_ticket
-from basketwatch.market.book import Book
+from basketwatch.cli.findings import count_found, print_findings
 from basketwatch.market.results import BookResult
-from basketwatch.sinks.display.figures import book_title, counted, figure, some
-from basketwatch.sinks.display.spreadsheet import write_csv
-from basketwatch.sinks.display.ticket import result_tickets
+from basketwatch.sinks.display.figures import counted, figure, some
+from basketwatch.sinks.display.spreadsheet import write_csv, write_orders_csv
 from basketwatch.sources.files import read_quotes
+
+_ANSWER = ("book", "expiry", "verdict", "opportunities")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -33,12 +35,17 @@ def configure(parser: ArgumentParser) -> None:
     )
     output = parser.add_mutually_exclusive_group()
     output.add_argument(
-        "--tickets", action="store_true", help="also print the trade behind each breach and conflict"
+        "--tickets", action="store_true", help="print the ticket of each opportunity, breach and conflict"
     )
     output.add_argument(
         "--json", action="store_true", help="print the whole result, with its portfolios, as JSON"
     )
     output.add_argument("--csv", action="store_true", help="print a row for each target and conflict")
+    extent = parser.add_mutually_exclusive_group()
+    extent.add_argument(
+        "--opportunities", action="store_true", help="print only those; with --csv, a row for each leg"
+    )
+    extent.add_argument("--all", action="store_true", help="print every row and ticket, however many")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the bounds into a .png, .svg or .pdf file"
     )
@@ -79,43 +86,44 @@ def run(args: Namespace) -> int:
             progress=progress.show,
         )
     _note(*describe_outcomes(outcomes))
-    for result in results:
-        _note(*(f"warning: {book_title(result.book, result.expiry)}: {text}" for text in result.warnings))
+    _note(*_warnings(results))
     if interrupted.is_set():
         _note("interrupted: these values are proven, but may not be sharp")
 
-    if args.json:
-        sys.stdout.buffer.write(msgspec.json.encode({"books": results}) + b"\n")
-    elif args.csv:
-        write_csv(results, sys.stdout)
-    else:
-        _print(settings.books, results, tickets=args.tickets)
+    _write(args, settings, results)
     if args.plot and (left_out := plot.write_plot(results, args.plot)):
         _note(f"{args.plot} has no room for {counted(left_out, 'more chain')}; a book's expiry picks fewer")
     return 130 if interrupted.is_set() else 0
 
 
-def _print(books: Sequence[Book], results: Sequence[BookResult], *, tickets: bool) -> None:
-    console = Console()
-    by_name = {book.name: book for book in books}
-    for index, result in enumerate(results):
-        if index:
-            console.print()
-        print_result(console, result)
-        for ticket in result_tickets(by_name[result.book], result) if tickets else ():
-            console.print()
-            print_ticket(console, ticket)
-    breaches = sum(target.breach is not None for result in results for target in result.targets)
-    conflicts = sum(len(result.conflicts) for result in results)
-    places = [
-        book_title(r.book, r.expiry) for r in results if r.conflicts or any(t.breach for t in r.targets)
-    ]
-    if len(results) > 1:
-        where = f", in {some(places)}" if places else ""
-        print(f"\nIn all: {counted(breaches, 'breach')}, {counted(conflicts, 'conflict')}{where}.")
-    if places and not tickets:
-        sys.stdout.flush()
-        _note("add --tickets to see the trades")
+def _write(args: Namespace, settings: Settings, results: Sequence[BookResult]) -> None:
+    if args.json:
+        books = [{key: getattr(r, key) for key in _ANSWER} if args.opportunities else r for r in results]
+        sys.stdout.buffer.write(msgspec.json.encode({"books": books}) + b"\n")
+    elif args.csv:
+        (write_orders_csv if args.opportunities else write_csv)(results, sys.stdout)
+    else:
+        console = Console()
+        print_answer(console, settings, results, tickets=args.tickets, whole=args.all or args.opportunities)
+        if not args.opportunities:
+            print_findings(console, settings.books, results, tickets=args.tickets, whole=args.all)
+        if not args.tickets and any(
+            r.opportunities or (count_found(r) and not args.opportunities) for r in results
+        ):
+            sys.stdout.flush()
+            _note("add --tickets to see each trade with what it assumes")
+
+
+def _warnings(results: Sequence[BookResult]) -> Iterator[str]:
+    """Each once for its book, with the expiries that it is about unless that is all of several."""
+    expiries = defaultdict(list)
+    for result in results:
+        for text in dict.fromkeys(result.warnings):
+            expiries[result.book, text].append(result.expiry)
+    counts = Counter(result.book for result in results)
+    for (book, text), days in expiries.items():
+        dated = "" if 1 < len(days) == counts[book] else some(map(str, filter(None, days)), 3)
+        yield f"warning: {book}{dated and ' '}{dated}: {text}"
 
 
 def _note(*lines: str) -> None:

@@ -1,19 +1,20 @@
-"""The demo's screen: bounds and quotes, then alerts. It fits 80 columns by 24 lines."""
+"""The demo's screen: bounds and quotes, then opportunities and other alerts. It fits 80 by 24."""
 
 from collections.abc import Iterator
 
 from rich.text import Text
 
-from basketwatch.cli.terminal import BREACH, CONFLICT, columns, price
+from basketwatch.cli.terminal import BREACH, CONFLICT, OPPORTUNITY, columns, price
 from basketwatch.market.contract import BoundSide
-from basketwatch.market.events import AlertEvent, BreachData
+from basketwatch.market.events import AlertEvent, BreachData, OpportunityData
 from basketwatch.market.results import TargetView
-from basketwatch.sinks.display.figures import figure
+from basketwatch.sinks.display.figures import figure, money
 from basketwatch.sinks.display.ticket import headline
 from basketwatch.sinks.overview import Overview
 
 _GAUGE_WIDTH = 24
 _MOST_ALERTS = 12
+_STYLES = {"opportunity": OPPORTUNITY, "breach": BREACH, "conflict": CONFLICT}
 
 
 def render(overview: Overview, url: str, height: int) -> Text:
@@ -67,16 +68,18 @@ def _gauge(target: TargetView, breach: BoundSide | None) -> Text:
 
 
 def _alerts(overview: Overview, room: int) -> Iterator[Text]:
-    events = [*reversed(overview.open_alerts), *overview.recent_alerts][: max(room, 0)]
-    return columns(
-        ("time", "state", "alert", "edge", "size"), [_alert_row(event) for event in events], "<<<>>"
-    )
+    events = [*overview.ranked_alerts, *overview.recent_alerts][: max(room, 0)]
+    header = ("time", "state", "alert", "profit", "edge", "size")
+    return columns(header, [_alert_row(event) for event in events], "<<<>>>")
 
 
 def _alert_row(event: AlertEvent) -> list[Text]:
     data = event.data
     is_open = data.state in ("opened", "updated")
-    size = "" if data.size is None else figure(data.size, 3)
-    cells = (event.time[11:19], "open" if is_open else data.state, headline(data), f"{data.edge:.4f}", size)
-    style = (BREACH if event.kind == "breach" else CONFLICT) if is_open else "dim"
+    if isinstance(data, OpportunityData):
+        figures = (money(data.profit), "", "" if data.sized else "assumed")
+    else:
+        figures = ("", f"{data.edge:.4f}", "" if data.size is None else figure(data.size, 3))
+    cells = (event.time[11:19], "open" if is_open else data.state, headline(data), *figures)
+    style = _STYLES[event.kind] if is_open else "dim"
     return [Text(cell, style) for cell in cells]

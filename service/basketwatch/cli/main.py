@@ -17,7 +17,7 @@ from basketwatch.market.errors import InputError, SolverError
 COMMANDS = {
     "demo": "run the service on a simulated crack-spread market",
     "run": "run the service",
-    "bounds": "bound a snapshot of quotes",
+    "bounds": "find the opportunities in a snapshot of quotes, and bound it",
     "replay": "run a recorded stream through the monitor",
     "verify": "prove or refute the portfolios in a file of events",
     "init": "print a working configuration for some quotes",

@@ -25,19 +25,30 @@ def configure(parser: ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("ticks", type=Path, metavar="TICKS", help="a stream of quotes; - is standard input")
     parser.add_argument("--bounds", action="store_true", help="also print the bounds whenever one changes")
+    parser.add_argument(
+        "--opportunities", action="store_true", help="print opportunities in place of breaches and conflicts"
+    )
     add_as_of(parser, "the stream's clock")
     add_file_options(parser)
 
 
 def run(args: Namespace) -> int:
     settings = load_settings(args.config)
-    replay = Replay(settings.books, settings.alerts, bounds=args.bounds, as_of=args.as_of)
+    replay = Replay(
+        settings.books,
+        settings.alerts,
+        bounds=args.bounds,
+        opportunities=args.opportunities,
+        as_of=args.as_of,
+    )
     skipped = Skipped()
     options = file_options(args, settings.books)
     messages = read_messages(args.ticks, options, settings.feed, skipped.unreadable, skipped.no_quotes)
     # A pipe may be a live feed, whose reader should not wait for a buffer to fill.
     written = write_events(replay.run(messages), sys.stdout.buffer, flush=not args.ticks.is_file())
 
+    for warning in replay.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     for fault, times in replay.faults.items():
         print(f"basketwatch: solver failure ({counted(times, 'time')}) in {fault}", file=sys.stderr)
     quotes = replay.outcomes.total()

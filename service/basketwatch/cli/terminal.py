@@ -1,6 +1,6 @@
 """Results and tickets laid out for a terminal. Names from outside are always `Text`, never markup."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 from rich.console import Console
@@ -8,10 +8,12 @@ from rich.text import Text
 
 from basketwatch.market.contract import Contract
 from basketwatch.market.results import SHARP, BookResult, TargetResult
+from basketwatch.sinks.display.assumptions import DISCOUNT_SOURCES, discount_factors, rate_unknown
 from basketwatch.sinks.display.figures import book_title, counted, decimals_for, figure, some
-from basketwatch.sinks.display.ticket import Ticket, describe_discount, headline
+from basketwatch.sinks.display.ticket import Ticket, headline
 
 Cell = str | Text
+OPPORTUNITY = "bold green"
 BREACH = "bold red"
 CONFLICT = "bold magenta"
 
@@ -37,9 +39,28 @@ def price(value: float | None, decimals: int, style: str = "") -> Text:
     return Text() if value is None else Text(f"{value:z.{decimals}f}", style)
 
 
+def action(word: str) -> Text:
+    return Text(word, "green" if word in ("Buy", "Lend") else "red")
+
+
+def print_lines(console: Console, lines: Iterable[Text]) -> None:
+    console.print(Text("\n").join(lines), soft_wrap=True)
+
+
+def count_breaches(result: BookResult) -> int:
+    return sum(target.breach is not None for target in result.targets)
+
+
+def count_sharp(result: BookResult) -> int:
+    gaps = (bound.gap for target in result.targets for bound in (target.lower, target.upper))
+    return sum(gap is not None and gap <= SHARP for gap in gaps)
+
+
 def print_result(console: Console, result: BookResult) -> None:
-    discount = describe_discount(result.discount, result.discount_source)
-    lines = [Text.assemble((book_title(result.book, result.expiry), "bold"), f"  discount {discount}")]
+    discount = discount_factors(result)
+    if not rate_unknown(result):
+        discount = f"discount {discount} ({DISCOUNT_SOURCES[result.discount_source]})"
+    lines = [Text.assemble((book_title(result.book, result.expiry), "bold"), f"  {discount}")]
     for (underlying, kind), chain in groupby(
         sorted(result.targets, key=lambda t: (t.underlying, t.type, t.strike)),
         lambda t: (t.underlying, t.type),
@@ -48,29 +69,22 @@ def print_result(console: Console, result: BookResult) -> None:
     notes = list(_notes(result))
     lines += [Text(), *notes] if notes else []
     lines += [Text(), _verdict(result)] if result.targets or notes else [_verdict(result)]
-    console.print(Text("\n").join(lines), soft_wrap=True)
+    print_lines(console, lines)
 
 
 def print_ticket(console: Console, ticket: Ticket) -> None:
-    rows = [
-        (
-            Text(o.action, "green" if o.action in ("Buy", "Lend") else "red"),
-            o.quantity,
-            o.contract,
-            o.price,
-            o.full_size,
-        )
-        for o in ticket.orders
-    ]
+    rows = [(action(o.action), o.quantity, o.contract, o.price, o.full_size) for o in ticket.orders]
+    finding, profit = Text(f"  {ticket.finding}"), Text(f"  {ticket.profit}", "bold")
+    first, last, size = (profit, finding, "size shown") if ticket.whole else (finding, profit, "full size")
     lines = [
         Text.assemble((ticket.title, "bold"), f"  book {ticket.book}"),
-        Text(f"  {ticket.finding}\n"),
-        *columns(("", "quantity", "contract", "price", "full size"), rows, "<><>>"),
-        Text(f"\n  {ticket.profit}\n", "bold"),
+        *(first, Text()),
+        *columns(("", "quantity", "contract", "price", size), rows, "<><>>"),
+        *(Text(), last, Text()),
         *(Text(f"  ! {risk}", "yellow") for risk in ticket.risks),
         *(Text(f"  - {assumption}") for assumption in ticket.assumptions),
     ]
-    console.print(Text("\n").join(lines), soft_wrap=True)
+    print_lines(console, lines)
 
 
 def _chain(targets: Sequence[TargetResult]) -> Iterator[Text]:
@@ -116,13 +130,11 @@ def _notes(result: BookResult) -> Iterator[Text]:
 
 
 def _verdict(result: BookResult) -> Text:
-    breaches = sum(target.breach is not None for target in result.targets)
-    gaps = [bound.gap for target in result.targets for bound in (target.lower, target.upper)]
-    sharp = sum(gap is not None and gap <= SHARP for gap in gaps)
+    breaches, bounds, sharp = count_breaches(result), 2 * len(result.targets), count_sharp(result)
     found = counted(len(result.conflicts), "conflict")
-    if gaps:
-        quality = "all sharp" if sharp == len(gaps) else f"all proven, {sharp:,} known to be sharp"
-        found = f"{counted(breaches, 'breach')}, {found}; {counted(len(gaps), 'bound')}, {quality}"
-    if sharp < len(gaps):
+    if bounds:
+        quality = "all sharp" if sharp == bounds else f"all proven, {sharp:,} known to be sharp"
+        found = f"{counted(breaches, 'breach')}, {found}; {counted(bounds, 'bound')}, {quality}"
+    if sharp < bounds:
         found += ".\n  A longer solve may find more"
     return Text(f"  {found}.", "bold" if breaches or result.conflicts else "")

@@ -42,10 +42,20 @@ def test_a_breach_counts_fees_multipliers_and_the_thinnest_leg():
         ("Buy", "B 100 call", "2", "3.01", "8"),
     ]
     assert ticket.profit == "At least 0.87 a unit, in today's money; 348 at the full size."
-    assert ticket.risks == ("Early assignment: it is short American options on SUM.",)
+    assert ticket.risks == ()
+    assert "short American options on SUM, and holds even if they are assigned" in " ".join(
+        ticket.assumptions
+    )
     assert "It holds at any final prices of 0 or more." in ticket.assumptions
     assert "The discount factor is 0.95 (set in the book)." in ticket.assumptions
     assert "Prices include a fee for each unit: SUM 0.1, A 0.01, B 0.01." in ticket.assumptions
+
+
+def test_european_exercise_is_said_to_be_assumed():
+    [ticket] = tickets(replace(PAIR, terms={}), RICH)
+    assert (
+        'European exercise is assumed for SUM. If it is not, set exercise = "american".' in ticket.assumptions
+    )
 
 
 def test_the_page_and_the_terminal_get_the_same_ticket():

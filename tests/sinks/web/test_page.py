@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 from basketwatch import Asset, Book, Quote, Target, load_books, read_quotes
 from basketwatch.sinks.web.page import add_page
 from tests.support.desk import BOOK, MISPRICED, QUOTES, overview_of
+from tests.support.orders import THIRDS, opportunity
 
 expect.set_options(timeout=30_000)
 CRACK = (load_books(BOOK)[0], read_quotes(QUOTES, MISPRICED))
@@ -107,6 +108,19 @@ def test_a_breach_from_chain_to_ticket_to_its_end(page, site):
 
     site.overview = replace(site.overview, recent_alerts=[])
     expect(page.locator("#ticket")).to_contain_text("no longer listed")
+
+
+def test_the_best_opportunity_leads_with_its_profit_ticket_and_payoff(page, site):
+    site.overview = overview_of(CRACK, (THIRDS, []))
+    site.overview.open_alerts[:0] = [opportunity(profit=1e6), opportunity("o2", underlying="A", profit=1)]
+    page.goto(site.url)
+    expect(page.locator("#open button").first).to_contain_text(
+        "Opportunity in IDXb 2027-03-02profit1,000,000.00"
+    )
+    expect(page.locator("#ticket .least")).to_contain_text("At least 1,000,000.00")
+    expect(page.locator("#ticket tbody tr").first).to_have_text("Sell9IDX 2 Mar 2027 100 call5.2510")
+    expect(page.locator("#ticket thead")).to_contain_text("Size shown")
+    expect(page.get_by_role("img", name="Profit against IDX")).to_be_visible()
 
 
 def test_it_says_when_the_service_or_its_feed_is_lost(page, site):

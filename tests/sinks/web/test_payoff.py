@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from basketwatch import Asset, Book, Leg, Portfolio
-from basketwatch.sinks.web.payoff_chart import trace_payoff
+from basketwatch.sinks.web.payoff_chart import trace_order, trace_payoff
+from tests.support.orders import ORDER, THIRDS
 
 BOOK = Book("b", {"A": Asset(max=200), "B": Asset(max=100)}, {"SPREAD": {"A": 1, "B": -1}})
 
@@ -27,3 +28,9 @@ def test_several_assets_move_together_or_alone(axis, points):
     payoff = trace_payoff(BOOK, Portfolio(0, legs), 1, axis)
     assert payoff.axes == ["SPREAD", "A", "B"]
     assert np.allclose(payoff.points, points)
+
+
+def test_an_order_is_drawn_whole_and_after_fees():
+    payoff = trace_order(THIRDS, ORDER, "A")
+    assert np.allclose(payoff.points, [(0, 213.3), (100, 213.3), (300, 213.3)])
+    assert "never below 213.30" in payoff.caption

@@ -14,6 +14,19 @@ def figure(value: float, digits: int = 6) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def money(amount: float) -> str:
+    """To the cent, and never rounded up, as it often follows "at least"."""
+    if 0 < abs(amount) < 0.01:
+        return figure(amount, 2)
+    return f"{math.floor(round(amount * 100, 4)) / 100:,.2f}"
+
+
+def displayed(price: float) -> str:
+    """Every digit of a quoted price, and two decimals at least."""
+    whole, _, decimals = figure(price, 12).partition(".")
+    return f"{whole}.{decimals:0<2}"
+
+
 def decimals_for(prices: Iterable[float]) -> int:
     """How many decimals a column of prices needs, at any scale from cents to bitcoin."""
     largest = max(map(abs, prices), default=0) or 1
@@ -21,7 +34,10 @@ def decimals_for(prices: Iterable[float]) -> int:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+    plural = (
+        f"{noun[:-1]}ies" if noun.endswith(("ty", "ry")) else noun + ("es" if noun.endswith("ch") else "s")
+    )
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def book_title(book: str, expiry: date | None) -> str:

@@ -1,10 +1,11 @@
-"""Results as CSV: one row for each target, then one for each conflict."""
+"""Results as CSV: a row for each target and conflict, or else for each leg of each opportunity."""
 
 import csv
 from collections.abc import Iterable, Iterator
 from typing import TextIO
 
 from basketwatch.market.results import BookResult
+from basketwatch.sinks.display.ranking import ranked_orders
 
 COLUMNS = (
     "book",
@@ -26,15 +27,31 @@ COLUMNS = (
     "depends_on_range",
     "early_assignment",
 )
+_LEG_COLUMNS = ("underlying", "type", "strike", "contracts", "price", "size", "ts")
+ORDER_COLUMNS = ("order", "book", "expiry", "opportunity", "profit", "sized", "assumes", *_LEG_COLUMNS)
 
 
 def write_csv(results: Iterable[BookResult], file: TextIO) -> None:
-    writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
+    rows = (_pick(result, "book", "expiry", "discount") | row for result in results for row in _rows(result))
+    _write(COLUMNS, rows, file)
+
+
+def write_orders_csv(results: Iterable[BookResult], file: TextIO) -> None:
+    rows = (
+        _pick(result, "book", "expiry")
+        | {"order": number, "opportunity": order.underlying, "assumes": " ".join(order.assumes)}
+        | _pick(order, "profit", "sized")
+        | _pick(leg, *_LEG_COLUMNS)
+        for number, (result, order) in enumerate(ranked_orders(results), 1)
+        for leg in order.legs
+    )
+    _write(ORDER_COLUMNS, rows, file)
+
+
+def _write(columns: tuple[str, ...], rows: Iterable[dict[str, object]], file: TextIO) -> None:
+    writer = csv.DictWriter(file, columns, lineterminator="\n")
     writer.writeheader()
-    for result in results:
-        shared = {"book": result.book, "expiry": result.expiry, "discount": result.discount}
-        for row in _rows(result):
-            writer.writerow({column: _cell(value) for column, value in (shared | row).items()})
+    writer.writerows({column: _cell(value) for column, value in row.items()} for row in rows)
 
 
 def _rows(result: BookResult) -> Iterator[dict[str, object]]:

@@ -6,11 +6,22 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from basketwatch.market.book import Book
+from basketwatch.market.book import Book, ends
 from basketwatch.market.contract import BoundSide, Contract
 from basketwatch.market.events import BreachData, ConflictData
+from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Leg, Portfolio, breach_trade
 from basketwatch.market.results import BookResult, Conflict, DiscountSource, TargetResult
+from basketwatch.sinks.display.assumptions import (
+    DISCOUNT_SOURCES,
+    assets_of,
+    at_any_prices,
+    dividend_ends,
+    exercise_terms,
+    percent,
+    rate_unknown,
+    span,
+)
 from basketwatch.sinks.display.figures import book_title, figure, some
 
 AlertData = BreachData | ConflictData
@@ -18,22 +29,15 @@ AlertData = BreachData | ConflictData
 _DUST = 1e-6
 """Cash below this share of the edge is rounding, and no order."""
 
-_DISCOUNT_SOURCES: dict[DiscountSource, str] = {
-    "default": "the default: no interest",
-    "fixed": "set in the book",
-    "rate": "from the book's rate",
-    "implied": "implied by put-call parity",
-}
-
 
 class TicketLine(Struct, frozen=True):
     action: str
     contract: str
     quantity: str
-    """Units of the underlying, for one unit of the trade."""
+    """Units of the underlying, for one unit of the trade; in an order, contracts or shares."""
     price: str
     full_size: str
-    """What the displayed sizes allow, in contracts; empty if a size is unknown."""
+    """What the displayed sizes allow, in contracts; in an order, the size shown. Empty if unknown."""
 
 
 class Ticket(Struct, frozen=True):
@@ -45,10 +49,13 @@ class Ticket(Struct, frozen=True):
     risks: tuple[str, ...]
     """Stated ways in which it could still lose."""
     assumptions: tuple[str, ...]
+    whole: bool = False
+    """It is an opportunity's order in whole contracts, and its profit comes first."""
 
 
 def result_tickets(book: Book, result: BookResult) -> Iterator[Ticket]:
-    writer = _Writer(book, book_title(book.name, result.expiry), result.discount, result.discount_source)
+    source = None if rate_unknown(result) else result.discount_source
+    writer = _Writer(book, book_title(book.name, result.expiry), result.discount, source)
     for target in result.targets:
         quote, bound = (target.bid, target.upper) if target.breach == "upper" else (target.ask, target.lower)
         if target.breach and quote is not None:
@@ -72,27 +79,25 @@ def alert_finding(alert: AlertData) -> str:
     return _breach_finding(alert.side, alert.quote, alert.bound)
 
 
-def headline(arbitrage: AlertData | TargetResult | Conflict) -> str:
+def headline(arbitrage: AlertData | TargetResult | Conflict | Order) -> str:
+    if isinstance(arbitrage, Order):
+        return f"Opportunity in {arbitrage.underlying}"
     if isinstance(arbitrage, ConflictData | Conflict):
         return f"Conflict in {some(arbitrage.underlyings)}"
     return f"Breach of {_option(arbitrage)}"
-
-
-def describe_discount(discount: float, source: DiscountSource) -> str:
-    return f"{figure(discount)} ({_DISCOUNT_SOURCES[source]})"
 
 
 def _option(target: TargetResult | BreachData) -> Contract:
     return Contract(target.underlying, target.type, target.strike)
 
 
-def _discount_source(book: Book, alert: AlertData) -> DiscountSource:
-    """Events carry the factor alone. A rate or parity that gave nothing leaves it at exactly 1."""
-    if isinstance(book.discount, float | int):
-        return "fixed"
-    if alert.discount == 1:
-        return "default"
-    return "implied" if book.rate is None else "rate"
+def _discount_source(book: Book, alert: AlertData) -> DiscountSource | None:
+    """Events carry the factor alone. Parity that gave nothing leaves it at exactly 1."""
+    if book.rate is not None:
+        return None if alert.expiry is None else "rate"
+    if book.discount == "implied":
+        return None if alert.discount == 1 else "implied"
+    return "default" if book.discount is None else "fixed"
 
 
 def _breach_finding(side: BoundSide, quote: float, bound: float) -> str:
@@ -113,7 +118,8 @@ class _Writer:
     book: Book
     title: str
     discount: float
-    discount_source: DiscountSource
+    discount_source: DiscountSource | None
+    """None if the rate is unknown."""
 
     def ticket(
         self,
@@ -135,11 +141,9 @@ class _Writer:
         risks: list[str] = []
         assumptions: list[str] = []
         (risks if depends_on_range else assumptions).append(self._range(trade, depends_on_range))
-        (risks if found.early_assignment else assumptions).append(
-            self._exercise(trade, found.early_assignment)
-        )
         assumptions += (
-            f"The discount factor is {describe_discount(self.discount, self.discount_source)}.",
+            *exercise_terms(self.book, [(leg.contract, leg.quantity) for leg in trade.legs]),
+            self._rate(),
             self._fees(trade),
             *self._carry(trade),
             "Every leg fills at its displayed quote and is held to expiry. "
@@ -178,22 +182,22 @@ class _Writer:
         return TicketLine(action, "cash due at expiry", figure(abs(cash)), figure(self.discount), full_size)
 
     def _range(self, trade: Portfolio, depends_on_range: bool) -> str:
-        names = dict.fromkeys(asset for leg in trade.legs for asset in self.book.weights(leg.underlying))
-        assets = [(name, self.book.assets[name]) for name in names]
-        if depends_on_range:
-            ranges = some(f"{name} {figure(asset.min)} to {figure(asset.max)}" for name, asset in assets)
-            return f"Depends on the ranges: it may lose unless prices end within {ranges}."
-        if all(asset.min == 0 for _, asset in assets):
-            return "It holds at any final prices of 0 or more."
-        floors = some(f"{name} {figure(asset.min)}" for name, asset in assets)
-        return f"It holds at any final prices from these up: {floors}."
+        assets = assets_of(self.book, _underlyings(trade.legs))
+        if not depends_on_range:
+            return at_any_prices(assets)
+        ranges = some(f"{name} {span(asset.min, asset.max)}" for name, asset in assets.items())
+        return f"Depends on the ranges: it may lose unless prices end within {ranges}."
 
-    def _exercise(self, trade: Portfolio, early_assignment: bool) -> str:
-        if early_assignment:
-            shorts = (leg for leg in trade.legs if leg.quantity < 0 and leg.type != "forward")
-            american = [name for name in _underlyings(shorts) if self.book.exercise_of(name) == "american"]
-            return f"Early assignment: it is short American options on {some(american)}."
-        return "No option that it sells can be exercised early."
+    def _rate(self) -> str:
+        if self.discount_source is None:
+            return "The rate is unknown: it holds at any rate of 0 or more."
+        factor = f"The discount factor is {figure(self.discount)} ({DISCOUNT_SOURCES[self.discount_source]})"
+        earned, charged = ends(self.book.rate or 0.0)
+        return (
+            f"{factor}."
+            if earned == charged
+            else f"{factor}; a loan is already charged at {percent(charged)}."
+        )
 
     def _fees(self, trade: Portfolio) -> str:
         per_unit = {name: figure(self._fee(name)) for name in _underlyings(trade.legs)}
@@ -214,13 +218,13 @@ class _Writer:
             if leg.spot is None:
                 continue
             asset = self.book.assets[leg.underlying]
-            least, most = asset.dividends or (0.0, 0.0)
+            least, most = dividend_ends(asset)
             if leg.quantity > 0:
-                terms = f"bought with a loan and pays dividends worth at least {figure(least)}"
+                terms = f"bought with a loan and pays dividends worth at least {least}"
             else:
                 terms = (
-                    f"sold short and the proceeds lent; it pays dividends worth at most {figure(most)} "
-                    f"and costs at most {figure(asset.borrow * 100)}% a year to borrow"
+                    f"sold short and the proceeds lent; it pays dividends worth at most {most} "
+                    f"and costs at most {percent(asset.borrow)} a year to borrow"
                 )
             yield f"{leg.underlying} is {terms}, which makes a forward at {figure(leg.price)}."
 

@@ -6,12 +6,13 @@ from datetime import date
 from msgspec import Struct
 
 from basketwatch.market.contract import BoundSide, OptionType
-from basketwatch.market.events import AlertEvent, BreachData, Reason, State
+from basketwatch.market.events import AlertEvent, BreachData, OpportunityData, Reason, State
 from basketwatch.market.results import BookView
-from basketwatch.sinks.display.figures import figure
+from basketwatch.sinks.display.figures import figure, money
+from basketwatch.sinks.display.order_ticket import order_ticket
 from basketwatch.sinks.display.ticket import Ticket, alert_ticket, headline
 from basketwatch.sinks.overview import Overview
-from basketwatch.sinks.web.payoff_chart import PayoffChart, trace_payoff
+from basketwatch.sinks.web.payoff_chart import PayoffChart, trace_order, trace_payoff
 
 MAX_ALERTS_LISTED = 200
 
@@ -31,7 +32,9 @@ class AlertRow(Struct, frozen=True):
     state: State
     reason: Reason | None
     time: str
-    edge: str
+    profit: str | None
+    """An opportunity has this, and the others an edge."""
+    edge: str | None
     size: str | None
     target: tuple[str, OptionType, float, BoundSide] | None
 
@@ -78,7 +81,7 @@ def compose(
         view=chosen,
         breaches=[_row(e) for e in overview.open_alerts if (e.kind, e.data.book, e.data.expiry) == shown],
         open_count=len(overview.open_alerts),
-        open_alerts=[_row(event) for event in overview.open_alerts[::-1][:MAX_ALERTS_LISTED]],
+        open_alerts=[_row(event) for event in overview.ranked_alerts[:MAX_ALERTS_LISTED]],
         recent_alerts=[_row(event) for event in overview.recent_alerts[:MAX_ALERTS_LISTED]],
         detail=_detail(overview, alert, axis),
     )
@@ -86,6 +89,10 @@ def compose(
 
 def _row(event: AlertEvent) -> AlertRow:
     data = event.data
+    if isinstance(data, OpportunityData):
+        profit, edge, size = money(data.profit), None, None if data.sized else "assumed"
+    else:
+        profit, edge, size = None, figure(data.edge, 3), None if data.size is None else figure(data.size, 3)
     return AlertRow(
         id=data.alert_id,
         kind=event.kind,
@@ -95,22 +102,23 @@ def _row(event: AlertEvent) -> AlertRow:
         state=data.state,
         reason=data.reason,
         time=event.time,
-        edge=figure(data.edge, 3),
-        size=None if data.size is None else figure(data.size, 3),
+        profit=profit,
+        edge=edge,
+        size=size,
         target=(data.underlying, data.type, data.strike, data.side) if isinstance(data, BreachData) else None,
     )
 
 
 def _detail(overview: Overview, alert_id: str | None, axis: str | None) -> Detail | None:
-    """Until the user chooses, the newest alert."""
-    events = [*reversed(overview.open_alerts), *overview.recent_alerts]
+    """Until the user chooses, the best opportunity, or else the newest alert."""
+    events = [*overview.ranked_alerts, *overview.recent_alerts]
     event = next((event for event in events if alert_id in (None, event.data.alert_id)), None)
     book = next((book for book in overview.books if event and book.name == event.data.book), None)
     if event is None or book is None:
         return None
-    trade = event.data.trade
-    if not {leg.underlying for leg in trade.legs} <= set(book.underlyings):
+    data = event.data
+    if not {contract.underlying for contract, _ in data.sides} <= set(book.underlyings):
         return None  # the book has been reloaded without them
-    return Detail(
-        _row(event), alert_ticket(book, event.data), trace_payoff(book, trade, event.data.discount, axis)
-    )
+    if isinstance(data, OpportunityData):
+        return Detail(_row(event), order_ticket(book, data.expiry, data), trace_order(book, data, axis))
+    return Detail(_row(event), alert_ticket(book, data), trace_payoff(book, data.trade, data.discount, axis))

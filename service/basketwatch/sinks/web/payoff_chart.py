@@ -9,9 +9,13 @@ from itertools import pairwise
 from statistics import median
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from basketwatch.market.book import Book
+from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Leg, Portfolio
+from basketwatch.sinks.display.figures import figure, money
+from basketwatch.sinks.display.order_ticket import fees, units
 
 _Prices = dict[str, float]
 
@@ -24,10 +28,38 @@ class PayoffChart(Struct, frozen=True):
     points: list[tuple[float, float]]
     """The axis's final price and the profit, at every kink. It is straight between them."""
     floor: float
-    """The least profit anywhere in the ranges, carried to expiry."""
+    """The least profit anywhere in the ranges, carried to expiry. An order's is in today's money."""
 
 
 def trace_payoff(book: Book, trade: Portfolio, discount: float, axis: str | None) -> PayoffChart:
+    chart = _trace(book, trade, discount, axis)
+    caption = f"Profit at expiry for one unit, {chart.caption} It is never below {figure(chart.floor, 4)}."
+    return replace(chart, caption=caption)
+
+
+def trace_order(book: Book, order: Order, axis: str | None) -> PayoffChart:
+    """An order carries no rate, so this is its cash flow: shares count as forwards at their price."""
+    legs = tuple(
+        Leg(
+            leg.underlying,
+            "forward" if leg.type == "spot" else leg.type,
+            leg.strike,
+            units(book, leg),
+            leg.price,
+        )
+        for leg in order.legs
+    )
+    chart, charged = _trace(book, Portfolio(0.0, legs), 1.0, axis), fees(book, order)
+    return replace(
+        chart,
+        caption=f"The order's profit at expiry before interest and dividends, {chart.caption} "
+        f"With them, it is never below {money(order.profit)} in today's money.",
+        points=[(price, profit - charged) for price, profit in chart.points],
+        floor=order.profit,
+    )
+
+
+def _trace(book: Book, trade: Portfolio, discount: float, axis: str | None) -> PayoffChart:
     traded = dict.fromkeys(leg.underlying for leg in trade.legs)
     weights = {name: book.weights(name) for name in traded}
     assets = dict.fromkeys(asset for name in traded for asset in weights[name])
@@ -49,7 +81,7 @@ def trace_payoff(book: Book, trade: Portfolio, discount: float, axis: str | None
             prices = {name: first + step * (last - first) for name, (first, last) in spans.items()}
             points[prices[axis]] = trade.payoff(prices) + floor
 
-    caption = f"Profit at expiry for one unit, against the final price of {axis}."
+    caption = f"against the final price of {axis}."
     if len(moving) > 1:
         caption += " Its assets move together, from one end of their ranges to the other."
     if len(assets) > len(moving):

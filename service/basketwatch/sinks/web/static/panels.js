@@ -126,7 +126,7 @@ export function alertsPanel({ open_count, open_alerts, recent_alerts, detail }) 
       alert.id === detail?.alert.id,
       { class: `alert ${alert.kind}${closed(alert) ? " closed" : ""}` },
       html("span", { class: "title" }, alert.title, html("small", {}, [alert.book, alert.expiry ?? ""].join(" "))),
-      html("span", { class: "number" }, html("small", {}, "edge"), alert.edge),
+      html("span", { class: "number" }, html("small", {}, alert.profit ? "profit" : "edge"), alert.profit ?? alert.edge),
       html("span", { class: "number" }, closed(alert) ? alert.state : alert.size && [html("small", {}, "size"), alert.size]),
       html("span", { class: "number faint" }, alert.time.slice(11, 19)),
     );
@@ -137,7 +137,7 @@ export function alertsPanel({ open_count, open_alerts, recent_alerts, detail }) 
       "div",
       { class: "scroll", id: "open" },
       open_count ? open_alerts.map(row) : html("p", { class: "faint" }, "None."),
-      unlisted > 0 && html("p", { class: "faint" }, `And ${unlisted} older ones.`),
+      unlisted > 0 && html("p", { class: "faint" }, `And ${unlisted} more.`),
     ),
     html("h2", {}, "Recently closed"),
     html("div", { class: "scroll", id: "recent" }, recent_alerts.length ? recent_alerts.map(row) : html("p", { class: "faint" }, "None.")),
@@ -145,7 +145,7 @@ export function alertsPanel({ open_count, open_alerts, recent_alerts, detail }) 
 }
 
 export function ticketPanel({ detail }, choice, width) {
-  const follow = choice.alert && chooser({ alert: null, axis: null }, false, { class: "follow" }, "Follow the newest");
+  const follow = choice.alert && chooser({ alert: null, axis: null }, false, { class: "follow" }, "Follow the first");
   if (!detail) return [empty(choice.alert ? "That alert is no longer listed." : "An alert's trade will appear here."), follow];
   const { alert, ticket, payoff } = detail;
   const sized = ticket.orders.some((order) => order.full_size);
@@ -161,7 +161,8 @@ export function ticketPanel({ detail }, choice, width) {
       sized && html("td", { class: "number" }, order.full_size),
     ),
   );
-  const header = [[""], ["Quantity", "number"], [`Contract (${counted(orders.length, "leg")})`], ["Price", "number"], ["Full size", "number"]];
+  const header = [[""], ["Quantity", "number"], [`Contract (${counted(orders.length, "leg")})`], ["Price", "number"], [ticket.whole ? "Size shown" : "Full size", "number"]];
+  const profit = html("p", { class: closed(alert) ? "least closed" : "least" }, ticket.profit);
   const axes = payoff.axes.map((axis) => html("option", { value: axis, selected: axis === payoff.axis && "" }, axis));
   return [
     html(
@@ -170,13 +171,14 @@ export function ticketPanel({ detail }, choice, width) {
       html("h2", {}, ticket.title),
       html("span", { class: closed(alert) ? "state" : `state ${alert.kind}` }, state),
     ),
+    ticket.whole && profit,
     html("p", { class: "faint" }, `${ticket.book}, ${clock(alert.time)}. ${ticket.finding}`),
     html("div", {}, closed(alert) && html("p", { class: "warning" }, "This alert has closed. These are its last proven prices.")),
     html("div", { class: "scroll" }, table(header.slice(0, sized ? 5 : 4), orders)),
-    html("p", { class: closed(alert) ? "least closed" : "least" }, ticket.profit),
+    !ticket.whole && profit,
     html("div", { class: "heading" }, html("h3", {}, "Payoff"), html("select", { name: "axis", "aria-label": "Payoff against" }, axes)),
     payoffChart(payoff, width),
-    html("p", { class: "faint" }, `${payoff.caption} It is never below ${short(payoff.floor)}.`),
+    html("p", { class: "faint" }, payoff.caption),
     html("h3", {}, "Assumptions"),
     html("ul", {}, ticket.risks.map((text) => html("li", { class: "risk" }, text)), ticket.assumptions.map((text) => html("li", {}, text))),
     follow,

@@ -1,0 +1,98 @@
+"""An opportunity's order as a trade ticket: what it makes, what to send, and what that rests on."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from basketwatch.market.book import Asset, Book, ends
+from basketwatch.market.contract import Contract
+from basketwatch.market.order import Order, OrderLeg
+from basketwatch.sinks.display.assumptions import (
+    assets_of,
+    at_any_prices,
+    dividend_ends,
+    exercise_terms,
+    percent,
+)
+from basketwatch.sinks.display.figures import book_title, displayed, figure, money, some
+from basketwatch.sinks.display.ticket import Ticket, TicketLine, headline
+
+_ASSUMED_SIZE = "It uses an assumed size: some quotes show none, and may fill fewer contracts."
+
+
+def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
+    assets = assets_of(book, (leg.underlying for leg in order.legs))
+    return Ticket(
+        title=headline(order),
+        book=book_title(book.name, expiry),
+        profit=f"At least {money(order.profit)}, in today's money and after fees.",
+        orders=tuple(map(order_line, order.legs)),
+        finding=_cash_today(book, order),
+        risks=() if order.sized else (_ASSUMED_SIZE,),
+        assumptions=(
+            at_any_prices(assets),
+            *exercise_terms(book, [(leg.contract, leg.contracts) for leg in order.legs]),
+            *_facts(book, order, assets),
+            "Every leg fills at its displayed price and is held to expiry.",
+        ),
+        whole=True,
+    )
+
+
+def order_line(leg: OrderLeg) -> TicketLine:
+    dated = leg.underlying if leg.expiry is None else f"{leg.underlying} {leg.expiry.day} {leg.expiry:%b %Y}"
+    return TicketLine(
+        action="Buy" if leg.contracts > 0 else "Sell",
+        contract=f"{leg.underlying} shares"
+        if leg.type == "spot"
+        else str(Contract(dated, leg.type, leg.strike)),
+        quantity=f"{abs(leg.contracts):,}",
+        price=displayed(leg.price),
+        full_size="assumed" if leg.size is None else figure(leg.size),
+    )
+
+
+def units(book: Book, leg: OrderLeg) -> float:
+    """Of the underlying. Negative if it is sold."""
+    return leg.contracts * (1 if leg.type == "spot" else book.multiplier_of(leg.underlying))
+
+
+def fees(book: Book, order: Order) -> float:
+    return sum(
+        abs(units(book, leg)) * book.fee_of(leg.underlying) / book.multiplier_of(leg.underlying)
+        for leg in order.legs
+    )
+
+
+def _cash_today(book: Book, order: Order) -> str:
+    cost = sum(units(book, leg) * leg.price for leg in order.legs if leg.type != "forward")
+    charged = fees(book, order)
+    flow = f"It {'costs' if cost > 0 else 'takes in'} {money(abs(cost))} today"
+    return f"{flow}, before fees of {money(charged)}." if charged else f"{flow}, and there are no fees."
+
+
+def _facts(book: Book, order: Order, assets: dict[str, Asset]) -> Iterator[str]:
+    if "rate" in order.assumes:
+        yield f"It assumes {_rate(book)}."
+    if "dividends" in order.assumes:
+        stated = (
+            f"{name} {' to '.join(dict.fromkeys(dividend_ends(asset)))}"
+            for name, asset in assets.items()
+            if asset.states_dividends
+        )
+        yield f"It assumes the book's dividends: {some(stated)}."
+    if "borrow" in order.assumes:
+        costs = (f"{name} {percent(asset.borrow)}" for name, asset in assets.items())
+        yield f"It assumes that stock can be borrowed, at a yearly cost of at most: {some(costs)}."
+    if not order.assumes:
+        yield "It rests on no stated rate, dividend or cost of borrowing stock."
+
+
+def _rate(book: Book) -> str:
+    if book.rate is not None:
+        earned, charged = map(percent, ends(book.rate))
+        return f"that cash earns {earned} a year, and that a loan costs {charged}"
+    if book.discount is None:
+        return "no interest, as the book has no rate"
+    if isinstance(book.discount, str):
+        return "the discount factor that put-call parity implies"
+    return f"the book's discount factor of {figure(book.discount)}"
