@@ -10,6 +10,7 @@ from basketwatch import load_books, read_quotes
 from basketwatch.cli.live_table import render
 from tests.support.brokers import wait_for
 from tests.support.desk import BOOK, MISPRICED, QUOTES, command, overview_of, process
+from tests.support.orders import opportunity
 
 ANY_PORT = ("--listen", "127.0.0.1:0")
 
@@ -76,7 +77,7 @@ def test_a_terminal_gets_the_table():
     with process("demo", *ANY_PORT, stdout=theirs, env=env) as child, os.fdopen(ours, "rb", 0) as screen:
         os.close(theirs)
         shown = b""
-        while b"Breach of CRACK321" not in shown:
+        while b"Breach of CRACK321" not in shown or b"Opportunity in CRACK321" not in shown:
             shown += screen.read(4096)
         child.send_signal(signal.SIGINT)
         with suppress(OSError):  # how Linux says that the other end has closed
@@ -90,10 +91,12 @@ def test_a_terminal_gets_the_table():
 def test_the_table_fits_80_by_24_however_many_alerts():
     overview = overview_of((load_books(BOOK)[0], read_quotes(QUOTES, MISPRICED)))
     overview.open_alerts.extend(overview.open_alerts * 40)
+    overview.open_alerts.insert(0, opportunity(underlying="CRACK321", profit=1234567, sized=False))
     lines = render(overview, "http://127.0.0.1:65535", height=24).plain.splitlines()
     assert len(lines) < 24
     assert max(map(len, lines)) <= 80
     assert "0.0500  0.1169  0.3520  0.3560  0.3454    [------------------] o  SELL" in lines[6]
+    assert lines[14].split()[1:] == ["open", "Opportunity", "in", "CRACK321", "1,234,567.00", "assumed"]
 
 
 def test_the_market_can_go_through_a_broker(mqtt, tmp_path):

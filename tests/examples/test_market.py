@@ -25,7 +25,7 @@ def test_the_first_mispricing_comes_within_seconds():
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_there_is_arbitrage_in_each_episode_and_never_between(seed):
+def test_there_is_one_order_in_each_episode_and_never_between(seed):
     expected = {None: (set(), 0), "rich": ({"upper"}, 0), "cheap": ({"lower"}, 0), "fat_finger": (set(), 1)}
     market = SimulatedMarket(BOOK, seed)
     shown, seen, before = {}, set(), None
@@ -36,6 +36,7 @@ def test_there_is_arbitrage_in_each_episode_and_never_between(seed):
             sides = {target.breach for target in result.targets} - {None}
             assert (sides, len(result.conflicts)) == expected[market.episode], (tick, market.episode)
             assert all(target.size for target in result.targets if target.breach)
+            assert [order.sized for order in result.opportunities] == [True] * bool(market.episode), tick
             seen.add(market.episode)
         before = market.episode
     assert seen == set(expected)
