@@ -84,7 +84,7 @@ def test_a_long_chain_is_summed_up_unless_all_is_asked_for(run):
     quotes = [*index_market(expiry=MARCH), *LONG_CHAIN]
     out = run(quotes).out
     assert len(out.splitlines()) < 20
-    assert ["b", MARCH, "1", "301", "1", "0", "213.30"] in [line.split() for line in out.splitlines()]
+    assert ["b", MARCH, "1", "602", "1", "0", "213.30"] in [line.split() for line in out.splitlines()]
     assert "--all prints everything" in out
     assert len(run(quotes, "--all").out.splitlines()) > 301
 

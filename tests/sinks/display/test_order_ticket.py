@@ -1,7 +1,7 @@
 import pytest
 from msgspec.structs import astuple, replace
 
-from basketwatch import Asset, Book, Terms
+from basketwatch import Asset, Book
 from basketwatch.market.order import Order, OrderLeg
 from basketwatch.sinks.display.figures import displayed, money
 from basketwatch.sinks.display.order_ticket import order_ticket
@@ -49,13 +49,12 @@ def test_it_states_each_fact_that_the_profit_rests_on():
 
 
 @pytest.mark.parametrize(
-    ("terms", "answer"),
-    [({}, "exercise the options that cover them"), ({"A": Terms(exercise="european")}, "hold the stock")],
+    ("order", "answer"), [(ORDER, "exercise the options that cover them"), (REVERSAL, "hold the stock")]
 )
-def test_it_says_how_to_answer_an_assignment(terms, answer):
-    ticket = order_ticket(replace(THIRDS, exercise="american", terms=terms), EXPIRY, ORDER)
+def test_it_says_how_to_answer_an_assignment(order, answer):
+    ticket = order_ticket(replace(THIRDS, exercise="american"), EXPIRY, order)
     said = " ".join(ticket.assumptions)
-    assert f"short American options on IDX, and holds even if they are assigned: then {answer}" in said
+    assert f"options on {order.underlying}, and holds even if they are assigned: then {answer}" in said
     assert "European" not in said
 
 

@@ -17,7 +17,8 @@ PAIR = Book(
     discount=0.95,
     fee=1,
     multiplier=100,
-    terms={"SUM": Terms(multiplier=10, exercise="american")},
+    exercise="american",
+    terms={"SUM": Terms(multiplier=10)},
 )
 RICH = [
     Quote("A", "call", 100, 4, 5, 50, 50),
@@ -52,19 +53,19 @@ def test_a_breach_counts_fees_multipliers_and_the_thinnest_leg():
 
 
 def test_european_exercise_is_said_to_be_assumed():
-    [ticket] = tickets(replace(PAIR, terms={}), RICH)
+    [ticket] = tickets(replace(PAIR, exercise="european"), RICH)
     assert (
         'European exercise is assumed for SUM. If it is not, set exercise = "american".' in ticket.assumptions
     )
 
 
 def test_the_page_and_the_terminal_get_the_same_ticket():
-    [alert] = overview_of((PAIR, RICH)).open_alerts
+    [alert] = overview_of((PAIR, RICH)).breaches_and_conflicts
     assert [alert_ticket(PAIR, alert.data)] == tickets(PAIR, RICH)
 
 
 def test_the_solvers_rounding_is_no_order():
-    [alert] = overview_of((PAIR, RICH)).open_alerts
+    [alert] = overview_of((PAIR, RICH)).breaches_and_conflicts
     dusty = Portfolio(6e-15, alert.data.portfolio.legs)
     assert alert_ticket(PAIR, replace(alert.data, portfolio=dusty)).orders == tickets(PAIR, RICH)[0].orders
 
@@ -104,3 +105,12 @@ def test_a_spot_leg_states_its_carry():
 )
 def test_figures_have_no_exponent_and_no_noise(value, text):
     assert figure(value) == text
+
+
+def test_a_range_of_rates_is_said_to_charge_loans_at_its_worst():
+    book = Book("one", {"A": Asset(max=400)}, rate=(0, 0.05))
+    quotes = [Quote("A", "call", 100, 4, 5, expiry=EXPIRY), Quote("A", "call", 110, 6, 7, expiry=EXPIRY)]
+    [ticket] = tickets(book, quotes)
+    assert "factor is 1 (from the book's rate); a loan is already charged at 5%." in " ".join(
+        ticket.assumptions
+    )

@@ -92,7 +92,7 @@ def test_a_breach_from_chain_to_ticket_to_its_end(page, site):
     expect(page.locator("#chain tr.breached")).to_contain_text("0.050.11690.35200.35600.3454")
     expect(page.locator("#chain .chart .bid")).to_have_count(5)
     expect(page.locator("#chain .chart .ring")).to_have_count(1)
-    expect(page).to_have_title("(1) basketwatch")
+    expect(page).to_have_title("(2) basketwatch")  # the breach, and its opportunity
 
     page.locator("#chain").get_by_role("button", name="Sell").click()
     expect(page.locator("#ticket tbody tr").first).to_have_text("Sell1CRACK321 0.05 call0.352")

@@ -79,7 +79,7 @@ class BookThread:
         """The epoch in which each unanswered `Look` was posted."""
         self._dropped = self._bounds_owed = self._stats_owed = self._warnings_owed = False
         self._next_bounds = self._next_stats = self._next_warnings = self._next_heartbeat = 0.0
-        self._warnings: dict[str, None] = {}
+        self._warnings: list[str] = []
         self._solve_seconds: list[float] = []
         self._latency_seconds: list[float] = []
         threading.Thread(target=self._run, args=[opening], name=self._name, daemon=True).start()
@@ -161,7 +161,7 @@ class BookThread:
         self._beat()
 
     def _warn(self) -> None:
-        standing = dict.fromkeys(warning for view in self._monitor.views() for warning in view.warnings)
+        standing = self._monitor.warnings()
         if new := [warning for warning in standing if warning not in self._warnings]:
             self._send(Warned(self._name, self._inbox.epoch, new))
         self._warnings = standing

@@ -85,7 +85,7 @@ class Views(Report):
 
 class Warned(Report):
     warnings: list[str]
-    """Those of the book's views that were not there at the last look."""
+    """Those that were not there at the last look."""
 
 
 class Failed(Report):

@@ -1,6 +1,6 @@
 """What a trade takes for granted, in the words that all tickets share."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from basketwatch.market.book import Asset, Book, ends
 from basketwatch.market.contract import Contract
@@ -53,17 +53,14 @@ def dividend_ends(asset: Asset) -> tuple[str, str]:
     return figure(least), figure(most)
 
 
-def exercise_terms(book: Book, positions: Sequence[tuple[Contract, float]]) -> Iterator[str]:
-    """Only options that are sold matter: the trade never has to exercise first."""
-    sold = dict.fromkeys(c.underlying for c, quantity in positions if quantity < 0 and c.strike is not None)
-    if european := [name for name in sold if book.exercise_of(name) == "european"]:
+def exercise_terms(book: Book, sold: Iterable[Contract], *, by_cover: bool) -> Iterator[str]:
+    """Only what is sold matters, as no trade exercises first. `by_cover` is how it meets an assignment."""
+    names = dict.fromkeys(contract.underlying for contract in sold if contract.strike is not None)
+    if european := [name for name in names if book.exercise_of(name) == "european"]:
         yield f'European exercise is assumed for {some(european)}. If it is not, set exercise = "american".'
-    if american := [name for name in sold if book.exercise_of(name) == "american"]:
-        kinds = {(contract.type, book.exercise_of(contract.underlying)) for contract, _ in positions}
+    if american := [name for name in names if book.exercise_of(name) == "american"]:
         answer = (
-            "exercise the options that cover them"
-            if len(kinds) == 1
-            else "hold the stock and the cash to expiry"
+            "exercise the options that cover them" if by_cover else "hold the stock and the cash to expiry"
         )
         short = f"It is short American options on {some(american)}"
         yield f"{short}, and holds even if they are assigned: then {answer}."

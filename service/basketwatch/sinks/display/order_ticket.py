@@ -21,6 +21,7 @@ _ASSUMED_SIZE = "It uses an assumed size: some quotes show none, and may fill fe
 
 def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
     assets = assets_of(book, (leg.underlying for leg in order.legs))
+    sold = (leg.contract for leg in order.legs if leg.contracts < 0)
     return Ticket(
         title=headline(order),
         book=book_title(book.name, expiry),
@@ -30,7 +31,8 @@ def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
         risks=() if order.sized else (_ASSUMED_SIZE,),
         assumptions=(
             at_any_prices(assets),
-            *exercise_terms(book, [(leg.contract, leg.contracts) for leg in order.legs]),
+            # Holding what is assigned costs interest or dividends, so an order that assumes neither does not.
+            *exercise_terms(book, sold, by_cover=not order.assumes),
             *_facts(book, order, assets),
             "Every leg fills at its displayed price and is held to expiry.",
         ),
@@ -84,15 +86,13 @@ def _facts(book: Book, order: Order, assets: dict[str, Asset]) -> Iterator[str]:
         costs = (f"{name} {percent(asset.borrow)}" for name, asset in assets.items())
         yield f"It assumes that stock can be borrowed, at a yearly cost of at most: {some(costs)}."
     if not order.assumes:
-        yield "It rests on no stated rate, dividend or cost of borrowing stock."
+        yield "It holds at any rate of 0 or more, and whatever the dividends."
 
 
 def _rate(book: Book) -> str:
     if book.rate is not None:
         earned, charged = map(percent, ends(book.rate))
         return f"that cash earns {earned} a year, and that a loan costs {charged}"
-    if book.discount is None:
-        return "no interest, as the book has no rate"
-    if isinstance(book.discount, str):
-        return "the discount factor that put-call parity implies"
-    return f"the book's discount factor of {figure(book.discount)}"
+    if isinstance(book.discount, float | int):
+        return f"the book's discount factor of {figure(book.discount)}"
+    return "no interest, as the book has no rate"

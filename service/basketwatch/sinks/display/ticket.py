@@ -23,6 +23,7 @@ from basketwatch.sinks.display.assumptions import (
     span,
 )
 from basketwatch.sinks.display.figures import book_title, figure, some
+from basketwatch.trades.exercise import can_exercise_together
 
 AlertData = BreachData | ConflictData
 
@@ -92,11 +93,11 @@ def _option(target: TargetResult | BreachData) -> Contract:
 
 
 def _discount_source(book: Book, alert: AlertData) -> DiscountSource | None:
-    """Events carry the factor alone. Parity that gave nothing leaves it at exactly 1."""
+    """Events carry the factor alone. Parity that gave nothing leaves it at exactly 1, and allows no loan."""
     if book.rate is not None:
         return None if alert.expiry is None else "rate"
     if book.discount == "implied":
-        return None if alert.discount == 1 else "implied"
+        return None if alert.discount == 1 and alert.trade.cash >= 0 else "implied"
     return "default" if book.discount is None else "fixed"
 
 
@@ -141,8 +142,9 @@ class _Writer:
         risks: list[str] = []
         assumptions: list[str] = []
         (risks if depends_on_range else assumptions).append(self._range(trade, depends_on_range))
+        sold = (leg.contract for leg in trade.legs if leg.quantity < 0)
         assumptions += (
-            *exercise_terms(self.book, [(leg.contract, leg.quantity) for leg in trade.legs]),
+            *exercise_terms(self.book, sold, by_cover=can_exercise_together(self.book, trade.sides)),
             self._rate(),
             self._fees(trade),
             *self._carry(trade),

@@ -53,7 +53,7 @@ def trace_order(book: Book, order: Order, axis: str | None) -> PayoffChart:
     return replace(
         chart,
         caption=f"The order's profit at expiry before interest and dividends, {chart.caption} "
-        f"With them, it is never below {money(order.profit)} in today's money.",
+        f"In today's money, and with all costs, it is never below {money(order.profit)}.",
         points=[(price, profit - charged) for price, profit in chart.points],
         floor=order.profit,
     )
