@@ -132,7 +132,9 @@ def test_no_event_is_lost_reordered_or_false(tmp_path, mqtt, kafka):
         run.stop()
 
     recorded = read_journal(tmp_path / "state")
-    delivered = kafka_events(kafka) + kafka_events(kafka, "conflicts")
+    delivered = [
+        e for topic in ("opportunities", "breaches", "conflicts") for e in kafka_events(kafka, topic)
+    ]
     assert grouped(first_deliveries(delivered), lambda e: e["subject"]) == grouped(
         recorded, lambda e: e["subject"]
     )
@@ -144,6 +146,10 @@ def test_no_event_is_lost_reordered_or_false(tmp_path, mqtt, kafka):
         assert first == "opened" and set(middle) <= {"updated"} and last in ("resolved", "unknown")
     for event in recorded:
         data = event["data"]
+        if "opportunity_id" in data:
+            (ts,) = {leg["ts"] for leg in data["legs"]}
+            assert market.edges[ts][0] == data["book"]
+            continue
         (ts,) = {leg["ts"] for leg in data["portfolio"]["legs"]} | {data.get("quote_ts")} - {None}
         assert market.edges[ts] == (data["book"], event["type"].split(".")[1], pytest.approx(data["edge"]))
     events = tmp_path / "events.jsonl"
