@@ -17,7 +17,8 @@ PAIR = Book(
     discount=0.95,
     fee=1,
     multiplier=100,
-    terms={"SUM": Terms(multiplier=10, exercise="american")},
+    exercise="american",
+    terms={"SUM": Terms(multiplier=10)},
 )
 RICH = [
     Quote("A", "call", 100, 4, 5, 50, 50),
@@ -42,19 +43,29 @@ def test_a_breach_counts_fees_multipliers_and_the_thinnest_leg():
         ("Buy", "B 100 call", "2", "3.01", "8"),
     ]
     assert ticket.profit == "At least 0.87 a unit, in today's money; 348 at the full size."
-    assert ticket.risks == ("Early assignment: it is short American options on SUM.",)
+    assert ticket.risks == ()
+    assert "short American options on SUM, and holds even if they are assigned" in " ".join(
+        ticket.assumptions
+    )
     assert "It holds at any final prices of 0 or more." in ticket.assumptions
     assert "The discount factor is 0.95 (set in the book)." in ticket.assumptions
     assert "Prices include a fee for each unit: SUM 0.1, A 0.01, B 0.01." in ticket.assumptions
 
 
+def test_european_exercise_is_said_to_be_assumed():
+    [ticket] = tickets(replace(PAIR, exercise="european"), RICH)
+    assert (
+        'European exercise is assumed for SUM. If it is not, set exercise = "american".' in ticket.assumptions
+    )
+
+
 def test_the_page_and_the_terminal_get_the_same_ticket():
-    [alert] = overview_of((PAIR, RICH)).open_alerts
+    [alert] = overview_of((PAIR, RICH)).breaches_and_conflicts
     assert [alert_ticket(PAIR, alert.data)] == tickets(PAIR, RICH)
 
 
 def test_the_solvers_rounding_is_no_order():
-    [alert] = overview_of((PAIR, RICH)).open_alerts
+    [alert] = overview_of((PAIR, RICH)).breaches_and_conflicts
     dusty = Portfolio(6e-15, alert.data.portfolio.legs)
     assert alert_ticket(PAIR, replace(alert.data, portfolio=dusty)).orders == tickets(PAIR, RICH)[0].orders
 
@@ -94,3 +105,12 @@ def test_a_spot_leg_states_its_carry():
 )
 def test_figures_have_no_exponent_and_no_noise(value, text):
     assert figure(value) == text
+
+
+def test_a_range_of_rates_is_said_to_charge_loans_at_its_worst():
+    book = Book("one", {"A": Asset(max=400)}, rate=(0, 0.05))
+    quotes = [Quote("A", "call", 100, 4, 5, expiry=EXPIRY), Quote("A", "call", 110, 6, 7, expiry=EXPIRY)]
+    [ticket] = tickets(book, quotes)
+    assert "factor is 1 (from the book's rate); a loan is already charged at 5%." in " ".join(
+        ticket.assumptions
+    )
