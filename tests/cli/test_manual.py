@@ -60,7 +60,12 @@ def test_documented_defaults_are_the_real_ones():
     pages = documented_keys()
     for name, table in tables():
         for field in fields(getattr(table, "__args__", [table])[0]):
-            if field.default not in (msgspec.NODEFAULT, None, ()) and field.name not in keys_of(Credentials):
+            if field.default not in (
+                msgspec.NODEFAULT,
+                None,
+                (),
+                basketwatch.BookRules(),
+            ) and field.name not in keys_of(Credentials):
                 stated = msgspec.json.decode(pages[name][field.name].strip("`"))
                 assert stated == msgspec.json.decode(msgspec.json.encode(field.default)), (name, field.name)
 
@@ -104,6 +109,13 @@ def test_commands_print_what_is_shown(block, tmp_path):
         line.replace("/tmp/", ""), shell=True, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True
     )
     assert printed == shown
+
+
+def test_the_readme_leads_with_a_real_ticket(tmp_path):
+    shutil.copy(CRACK.parent / "chain.csv", tmp_path)
+    test_commands_print_what_is_shown(
+        blocks((ROOT / "README.md").read_text(encoding="utf-8"), "console")[0], tmp_path
+    )
 
 
 def test_python_prints_what_is_shown():

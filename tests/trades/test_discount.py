@@ -73,6 +73,23 @@ def test_an_implausible_factor_is_warned_of(factor, warned):
     assert bool(discount_for(IMPLIED, EXPIRY, TODAY, chain(factor)).warning) == warned
 
 
+def test_a_box_that_the_estimate_made_does_not_hide_a_butterfly():
+    hidden = 0
+    for seed in range(12):
+        random, quotes = np.random.default_rng(seed), {quote.contract: quote for quote in chain(0.95, 0.2)}
+        calls = [quote for quote in quotes.values() if quote.type == "call" and quote.bid]
+        left, body, right = calls[(place := random.integers(1, len(calls) - 1)) - 1 : place + 2]
+        bid = (left.ask + right.ask) / 2 + 0.02
+        quotes[body.contract] = replace(body, bid=bid, ask=bid + 0.4)
+        hidden += not any(event.kind == "conflict" for event in Driver(IMPLIED).at(0, *quotes.values()))
+    assert hidden == 0
+
+
+def test_after_the_expiry_the_rate_is_unknown_and_not_0():
+    discount = discount_for(replace(IMPLIED, discount=None, rate=0.05), TODAY, EXPIRY, [])
+    assert (discount.range, "--as-of" in discount.warning) == ((0, 1), True)
+
+
 def test_a_factor_of_one_finds_boxes_that_the_implied_one_does_not():
     assert Driver(replace(IMPLIED, discount=None)).at(0, *chain(0.97))
     assert Driver(IMPLIED).at(0, *chain(0.97)) == []

@@ -9,6 +9,8 @@ from basketwatch.market.contract import Contract, ContractType, QuoteSide, Side
 from basketwatch.market.times import Timestamp
 
 Assumption = Literal["rate", "dividends", "borrow"]
+Answer = Literal["exercise", "hold"]
+"""To an assignment: exercise the options that cover it, or hold the stock and the cash to expiry."""
 
 
 class OrderLeg(Struct, frozen=True):
@@ -24,6 +26,8 @@ class OrderLeg(Struct, frozen=True):
     ts: Timestamp | None = None
     size: float | None = None
     """As displayed at that price; None if the quote showed none."""
+    if_assigned: Answer | None = None
+    """Only on a short American option."""
 
     @property
     def contract(self) -> Contract:

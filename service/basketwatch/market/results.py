@@ -112,3 +112,4 @@ class BookView(Struct, frozen=True):
     """The widest, when tightening last finished a pass. None until a distribution fits the quotes."""
     targets: tuple[TargetView, ...]
     warnings: tuple[str, ...]
+    discount_range: tuple[float, float] | None = None

@@ -43,12 +43,19 @@ def could_lose(book: Book, trade: Portfolio, discount: Discount) -> bool:
 
     Where only a MILP could tell, one has: the portfolio's cash is that MILP's bound.
     """
-    for form in worst_cases(book, trade, discount):
-        payoff = payoff_of(book, form)
-        lowest = lowest_without_milp(payoff)
-        if lowest is None or lowest.floor >= -10 * ROUNDING * payoff.size:
-            return False
-    return True
+    return all(_goes_negative(book, form) for form in worst_cases(book, trade, discount))
+
+
+def is_met_by_its_cover(book: Book, trade: Portfolio, factor: float) -> bool:
+    """Whether it holds if each assignment is answered by exercising. If not, the stock must be held."""
+    at_hand = Portfolio(trade.cash * min(factor, 1.0), trade.legs)
+    return can_exercise_together(book, trade.sides) and not _goes_negative(book, at_hand)
+
+
+def _goes_negative(book: Book, portfolio: Portfolio) -> bool:
+    payoff = payoff_of(book, portfolio)
+    lowest = lowest_without_milp(payoff)
+    return lowest is not None and lowest.floor < -10 * ROUNDING * payoff.size
 
 
 def worst_cases(book: Book, trade: Portfolio, discount: Discount) -> Iterator[Portfolio]:

@@ -22,7 +22,7 @@ class Discount(NamedTuple):
     """The greatest, if there is a range."""
     source: DiscountSource
     years: float | None
-    """ACT/365 in whole days; None without an expiry."""
+    """ACT/365 in whole days; None without an expiry, or after it."""
     warning: str | None = None
     possible: tuple[float, ...] = ()
     """The least and greatest factor that cannot be ruled out, where it is only an estimate."""
@@ -32,6 +32,10 @@ class Discount(NamedTuple):
     @property
     def least(self) -> float:
         return self.factor * self.least_mass
+
+    @property
+    def range(self) -> tuple[float, float] | None:
+        return (self.least, self.factor) if self.least_mass < 1 else None
 
     @property
     def stated(self) -> "Discount":
@@ -51,17 +55,14 @@ def counts_days(book: Book) -> bool:
 
 
 def discount_for(book: Book, expiry: date | None, today: date, quotes: Iterable[Quote]) -> Discount:
-    years = None if expiry is None else max((expiry - today).days, 0) / 365
+    years = None if expiry is None or expiry < today else (expiry - today).days / 365
     if book.rate is not None:
+        if expiry is None:
+            return _unknown(None, "these quotes have no expiry to apply the rate to", "discount")
         if years is None:
-            return _unknown(years, "these quotes have no expiry to apply the rate to", "discount")
-        past = (
-            "the expiry has passed, so the rate discounts nothing: give --as-of"
-            if expiry and expiry < today
-            else None
-        )
+            return _unknown(None, "the expiry has passed, so the rate does not apply", "--as-of")
         most, least = (math.exp(-rate * min(years, 100)) for rate in ends(book.rate))
-        return Discount(most, "rate", years, past, least_mass=least / most)
+        return Discount(most, "rate", years, least_mass=least / most)
     if book.discount is None:
         return Discount(1.0, "default", years)
     if not isinstance(book.discount, str):

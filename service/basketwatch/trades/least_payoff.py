@@ -40,7 +40,13 @@ def lowest_without_milp(payoff: Payoff) -> Lowest | None:
 
 
 def lowest(payoff: Payoff) -> Lowest:
-    return lowest_without_milp(payoff) or lowest_by_milp(payoff.trimmed(), None, lambda: False, 2**31 - 1)
+    """As `lowest_without_milp`, at any cost."""
+    return lowest_without_milp(payoff) or lowest_point(payoff)
+
+
+def lowest_point(payoff: Payoff, nodes: int = 2**31 - 1) -> Lowest:
+    payoff = payoff.trimmed()
+    return lowest_by_enumeration(payoff) or lowest_by_milp(payoff, None, lambda: False, nodes)
 
 
 def widened(payoff: Payoff) -> Payoff:
@@ -60,9 +66,7 @@ def holds_above_range(payoff: Payoff) -> bool:
     far_out = payoff.at(payoff.low + reaches * (payoff.high - payoff.low))
     if far_out.min() < -100 * rounding or len(payoff.bends) > MAX_RANGE_KINKS:
         return False
-    cone = payoff.cone().trimmed()
-    found = lowest_by_enumeration(cone) or lowest_by_milp(cone, None, lambda: False, RANGE_NODES)
-    return bool(found.floor >= -rounding)
+    return bool(lowest_point(payoff.cone(), RANGE_NODES).floor >= -rounding)
 
 
 def _floor_by_parts(payoff: Payoff, *, above_range: bool) -> float:

@@ -49,12 +49,12 @@ def test_it_states_each_fact_that_the_profit_rests_on():
 
 
 @pytest.mark.parametrize(
-    ("order", "answer"), [(ORDER, "exercise the options that cover them"), (REVERSAL, "hold the stock")]
+    ("answer", "advice"), [("exercise", "exercise the options"), ("hold", "hold the stock")]
 )
-def test_it_says_how_to_answer_an_assignment(order, answer):
-    ticket = order_ticket(replace(THIRDS, exercise="american"), EXPIRY, order)
-    said = " ".join(ticket.assumptions)
-    assert f"options on {order.underlying}, and holds even if they are assigned: then {answer}" in said
+def test_it_says_how_to_answer_an_assignment(answer, advice):
+    order = replace(ORDER, legs=(replace(ORDER.legs[0], if_assigned=answer), *ORDER.legs[1:]))
+    said = " ".join(order_ticket(replace(THIRDS, exercise="american"), EXPIRY, order).assumptions)
+    assert f"the American calls on IDX are assigned: then {advice}" in said
     assert "European" not in said
 
 

@@ -57,7 +57,7 @@ def book_result(analysis: Analysis, orders: Sequence[Order] = ()) -> BookResult:
         warnings=(*analysis.warnings(), *doubts, *failures),
         opportunities=tuple(orders),
         verdict="arbitrage" if orders else _verdict(analysis),
-        discount_range=(discount.least, discount.factor) if discount.least_mass < 1 else None,
+        discount_range=discount.range,
     )
 
 
@@ -95,6 +95,7 @@ def book_view(analysis: Analysis) -> BookView:
         gap=gap if gap < math.inf else None,
         targets=tuple(rows),
         warnings=tuple(analysis.warnings()),
+        discount_range=prices.discount.range,
     )
 
 

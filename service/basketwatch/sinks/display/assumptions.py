@@ -1,11 +1,13 @@
 """What a trade takes for granted, in the words that all tickets share."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from basketwatch.market.book import Asset, Book, ends
 from basketwatch.market.contract import Contract
+from basketwatch.market.order import Answer
 from basketwatch.market.results import BookResult, DiscountSource
 from basketwatch.sinks.display.figures import figure, some
+from basketwatch.trades.exercise import is_american
 
 DISCOUNT_SOURCES: dict[DiscountSource, str] = {
     "default": "the default: no interest",
@@ -53,14 +55,19 @@ def dividend_ends(asset: Asset) -> tuple[str, str]:
     return figure(least), figure(most)
 
 
-def exercise_terms(book: Book, sold: Iterable[Contract], *, by_cover: bool) -> Iterator[str]:
-    """Only what is sold matters, as no trade exercises first. `by_cover` is how it meets an assignment."""
-    names = dict.fromkeys(contract.underlying for contract in sold if contract.strike is not None)
-    if european := [name for name in names if book.exercise_of(name) == "european"]:
+def exercise_terms(book: Book, sold: Mapping[Contract, Answer | None]) -> Iterator[str]:
+    """Only what is sold matters, as no trade exercises first. Each comes with its answer to an assignment."""
+    options = [contract for contract in sold if contract.strike is not None]
+    if european := {c.underlying: None for c in options if book.exercise_of(c.underlying) == "european"}:
         yield f'European exercise is assumed for {some(european)}. If it is not, set exercise = "american".'
-    if american := [name for name in names if book.exercise_of(name) == "american"]:
-        answer = (
-            "exercise the options that cover them" if by_cover else "hold the stock and the cash to expiry"
-        )
-        short = f"It is short American options on {some(american)}"
-        yield f"{short}, and holds even if they are assigned: then {answer}."
+    for answer, advice in _ADVICE.items():
+        if short := [c for c in options if is_american(book, c) and sold[c] == answer]:
+            kinds = " and ".join(dict.fromkeys(f"{contract.type}s" for contract in short))
+            names = some(dict.fromkeys(contract.underlying for contract in short))
+            yield f"It holds even if the American {kinds} on {names} are assigned: then {advice}."
+
+
+_ADVICE: dict[Answer, str] = {
+    "exercise": "exercise the options that cover them",
+    "hold": "hold the stock and the cash to expiry",
+}

@@ -21,7 +21,7 @@ _ASSUMED_SIZE = "It uses an assumed size: some quotes show none, and may fill fe
 
 def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
     assets = assets_of(book, (leg.underlying for leg in order.legs))
-    sold = (leg.contract for leg in order.legs if leg.contracts < 0)
+    sold = {leg.contract: leg.if_assigned for leg in order.legs if leg.contracts < 0}
     return Ticket(
         title=headline(order),
         book=book_title(book.name, expiry),
@@ -31,8 +31,7 @@ def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
         risks=() if order.sized else (_ASSUMED_SIZE,),
         assumptions=(
             at_any_prices(assets),
-            # Holding what is assigned costs interest or dividends, so an order that assumes neither does not.
-            *exercise_terms(book, sold, by_cover=not order.assumes),
+            *exercise_terms(book, sold),
             *_facts(book, order, assets),
             "Every leg fills at its displayed price and is held to expiry.",
         ),

@@ -9,7 +9,7 @@ from msgspec import Struct
 from basketwatch.market.book import Book, ends
 from basketwatch.market.contract import BoundSide, Contract
 from basketwatch.market.events import BreachData, ConflictData
-from basketwatch.market.order import Order
+from basketwatch.market.order import Answer, Order
 from basketwatch.market.portfolio import Leg, Portfolio, breach_trade
 from basketwatch.market.results import BookResult, Conflict, DiscountSource, TargetResult
 from basketwatch.sinks.display.assumptions import (
@@ -23,7 +23,7 @@ from basketwatch.sinks.display.assumptions import (
     span,
 )
 from basketwatch.sinks.display.figures import book_title, figure, some
-from basketwatch.trades.exercise import can_exercise_together
+from basketwatch.trades.checks import is_met_by_its_cover
 
 AlertData = BreachData | ConflictData
 
@@ -142,9 +142,11 @@ class _Writer:
         risks: list[str] = []
         assumptions: list[str] = []
         (risks if depends_on_range else assumptions).append(self._range(trade, depends_on_range))
-        sold = (leg.contract for leg in trade.legs if leg.quantity < 0)
+        by_cover = found.early_assignment and is_met_by_its_cover(self.book, trade, self.discount)
+        answer: Answer = "exercise" if by_cover else "hold"
+        sold = {leg.contract: answer for leg in trade.legs if leg.quantity < 0}
         assumptions += (
-            *exercise_terms(self.book, sold, by_cover=can_exercise_together(self.book, trade.sides)),
+            *exercise_terms(self.book, sold),
             self._rate(),
             self._fees(trade),
             *self._carry(trade),

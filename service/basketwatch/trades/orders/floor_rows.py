@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basketwatch.bounds.lowest.exact import lowest_by_enumeration
-from basketwatch.bounds.lowest.milp import lowest_by_milp
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Claims, Floats, Space
 from basketwatch.market.book import Book
-from basketwatch.trades.least_payoff import RANGE_NODES, widened
+from basketwatch.trades.least_payoff import RANGE_NODES, lowest_point, widened
 from basketwatch.trades.orders.program import Coefficients, Program
 
 BROKEN = 1e-6
@@ -140,6 +138,5 @@ def floor_by_cuts(program: Program, book: Book) -> None:
 
 
 def _below(payoff: Payoff, floor: float) -> Floats:
-    payoff = payoff.trimmed()
-    lowest = lowest_by_enumeration(payoff) or lowest_by_milp(payoff, None, lambda: False, RANGE_NODES)
+    lowest = lowest_point(payoff, RANGE_NODES)
     return np.asarray(lowest.points[payoff.at(lowest.points) < floor - BROKEN])

@@ -10,11 +10,12 @@ from msgspec.structs import replace
 
 from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
 from basketwatch.market.order import Assumption, Order, OrderLeg
 from basketwatch.market.portfolio import Leg, Portfolio
 from basketwatch.trades.discount import Discount, unknown_discount
 from basketwatch.trades.exercise import assignable, can_exercise_together, is_american
-from basketwatch.trades.least_payoff import holds_above_range, lowest, payoff_of, widened
+from basketwatch.trades.least_payoff import holds_above_range, lowest_point, payoff_of, widened
 from basketwatch.trades.orders.exact_floor import exact_floor
 from basketwatch.trades.orders.positions import Position, Valuation, as_written
 
@@ -27,14 +28,22 @@ class Proof(NamedTuple):
     profit: Fraction
     rounding: float = 0.0
     """How far floating point may have misled; 0 if none was used."""
+    covered: frozenset[Contract] = frozenset()
+    """The contracts whose assignment is met by exercising their cover."""
 
 
 def proven_order(book: Book, discount: Discount, underlying: str, legs: Sequence[OrderLeg]) -> Order | None:
     """None unless it makes a profit."""
     proof = least_profit(book, discount, legs)
     profit = 0.0 if proof is None else math.floor((proof.profit - Fraction(proof.rounding)) * MICROS) / MICROS
-    if profit <= 0:
+    if proof is None or profit <= 0:
         return None
+    legs = [
+        replace(leg, if_assigned="exercise" if leg.contract in proof.covered else "hold")
+        if leg.contracts < 0 and is_american(book, leg.contract)
+        else leg
+        for leg in legs
+    ]
     return Order(
         underlying=underlying,
         profit=profit,
@@ -94,11 +103,17 @@ def least_profit(
 
 
 def _best_split(book: Book, discount: Discount, legs: Sequence[OrderLeg], *, floats: bool) -> Proof | None:
-    """The order as a whole, or its calls and its puts each on their own."""
+    """The order as a whole, or its calls and its puts each on their own. A leg's `if_assigned` binds it."""
 
     def part(legs: Sequence[OrderLeg]) -> Proof | None:
         sides = {(leg.contract, leg.side) for leg in legs}
-        ways = [False, True] if assignable(book, sides) and can_exercise_together(book, sides) else [False]
+        answers = {leg.if_assigned for leg in legs}
+        ways = (
+            [True]
+            if "hold" not in answers and assignable(book, sides) and can_exercise_together(book, sides)
+            else []
+        )
+        ways += [False] if "exercise" not in answers else []
         return _best(*(_profit(Valuation(book, discount, together), legs, floats) for together in ways))
 
     calls, puts = ([leg for leg in legs if leg.type == kind] for kind in ("call", "put"))
@@ -110,7 +125,14 @@ def _best_split(book: Book, discount: Discount, legs: Sequence[OrderLeg], *, flo
     ):
         first, second = part(calls), part(puts)
         if first and second:
-            return _best(part(legs), Proof(first.profit + second.profit, first.rounding + second.rounding))
+            return _best(
+                part(legs),
+                Proof(
+                    first.profit + second.profit,
+                    first.rounding + second.rounding,
+                    first.covered | second.covered,
+                ),
+            )
     return part(legs)
 
 
@@ -134,7 +156,8 @@ def _profit(valuation: Valuation, legs: Sequence[OrderLeg], floats: bool) -> Pro
         return None
     floor += sum(position.delivery for position in positions)
     today = sum(position.today for position in positions)
-    return Proof(today + min(floor * as_written(factor) for factor in valuation.factors), rounding)
+    covered = frozenset(leg.contract for leg in legs if valuation.together)
+    return Proof(today + min(floor * as_written(factor) for factor in valuation.factors), rounding, covered)
 
 
 def _float_floor(book: Book, positions: list[Position[Fraction]]) -> tuple[Fraction | None, float]:
@@ -146,6 +169,6 @@ def _float_floor(book: Book, positions: list[Position[Fraction]]) -> tuple[Fract
     payoff = payoff_of(book, Portfolio(0.0, tuple(legs)))
     if len(payoff.low) > MAX_FLOAT_ASSETS:
         return None, 0.0
-    floor, rounding = lowest(widened(payoff)).floor, 10 * ROUNDING * payoff.size
+    floor, rounding = lowest_point(widened(payoff)).floor, 10 * ROUNDING * payoff.size
     holds = holds_above_range(altered(payoff, constant=payoff.constant - floor + rounding))
     return (Fraction(floor - rounding), rounding) if holds else (None, 0.0)

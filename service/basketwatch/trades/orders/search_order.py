@@ -1,6 +1,7 @@
 """Finding the most profitable order on some quotes: in fractions, then in whole contracts, then its proof."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
@@ -120,7 +121,7 @@ class OrderSearch:
         order = self._order(program, whole)
         if whole and order and 2 < len(order.legs) <= MAX_THINNED_LEGS:
             fewer = program.with_fewer_legs(whole)
-            if fewer and len(legs := _legs(program.candidates, fewer)) < len(order.legs):
+            if fewer and len(legs := self._legs(program, fewer)) < len(order.legs):
                 return best_of([order, self._proven(legs)])
         return order
 
@@ -131,9 +132,30 @@ class OrderSearch:
     def _order(self, program: Program, whole: Solution | None) -> Order | None:
         if whole is None or whole.profit <= self._noise:
             return None
-        order = self._proven(_legs(program.candidates, whole))
+        order = self._proven(self._legs(program, whole))
         self._refuted |= order is None
         return order
+
+    def _legs(self, program: Program, whole: Solution) -> list[OrderLeg]:
+        """Its own underlying first, and sales first. A contract that is both bought and sold is netted."""
+        net, units = Counter[Contract](), [candidate.leg for candidate in program.candidates]
+        for leg, contracts in zip(units, whole.contracts.tolist(), strict=True):
+            net[leg.contract] += leg.contracts * round(contracts)
+        legs = [
+            replace(leg, contracts=net[leg.contract])
+            for leg in units
+            if net[leg.contract] * leg.contracts > 0
+        ]
+        return sorted(
+            legs,
+            key=lambda leg: (
+                leg.underlying != self._underlying,
+                leg.underlying,
+                leg.contracts > 0,
+                leg.type,
+                leg.strike or 0,
+            ),
+        )
 
     def _program(self, valuation: Valuation, candidates: list[Candidate], rows: _FloorRows) -> Program:
         low, high = self._book.price_range(self._underlying)
@@ -182,17 +204,3 @@ def best_of(orders: Iterable[Order | None]) -> Order | None:
     found = [order for order in orders if order]
     enough = max((order.profit for order in found), default=0.0) * (1 - NEAR_EQUAL)
     return min((o for o in found if o.profit >= enough), key=lambda o: (len(o.legs), -o.profit), default=None)
-
-
-def _legs(candidates: Sequence[Candidate], solution: Solution) -> list[OrderLeg]:
-    """Sales first. A contract that is both bought and sold, as a locked quote allows, is netted."""
-    net: dict[Contract, int] = {}
-    for candidate, contracts in zip(candidates, solution.contracts.tolist(), strict=True):
-        leg = candidate.leg
-        net[leg.contract] = net.get(leg.contract, 0) + leg.contracts * round(contracts)
-    legs = [
-        replace(c.leg, contracts=net[c.leg.contract])
-        for c in candidates
-        if net[c.leg.contract] * c.leg.contracts > 0
-    ]
-    return sorted(legs, key=lambda leg: (leg.contracts > 0, leg.underlying, leg.type, leg.strike or 0.0))

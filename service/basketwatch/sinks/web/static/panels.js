@@ -5,6 +5,11 @@ import { chooser, html, table } from "./dom.js";
 
 const SHARP = 1e-6;
 
+function discounting({ discount, discount_range: range }) {
+  if (!range) return `Discount ${short(discount)}`;
+  return range[0] === 0 ? "Rate unknown" : `Discount ${range.map((end) => short(end)).join(" to ")}`;
+}
+
 export const clock = (time) => `${time.slice(11, 19)} UTC`;
 const counted = (count, noun) => `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 const empty = (text) => html("p", { class: "empty" }, text);
@@ -46,7 +51,7 @@ export function chainPanel({ view, breaches }, choice, width) {
       "div",
       { class: "heading" },
       html("h2", {}, [view.book, view.expiry ?? ""].join(" ")),
-      html("span", { class: "faint" }, `Discount ${short(view.discount)}`, view.targets.length > 0 && ` · bounds ${gap}`),
+      html("span", { class: "faint" }, discounting(view), view.targets.length > 0 && ` · bounds ${gap}`),
     ),
     html("div", {}, view.warnings.map((warning) => html("p", { class: "warning" }, warning))),
   ];
