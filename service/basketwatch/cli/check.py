@@ -53,7 +53,7 @@ def _describe_book(book: Book, settings: Settings) -> Iterator[tuple[str, str]]:
     yield "references", some([*book.assets, *book.reference_baskets])
     yield (
         "targets",
-        some(map(_describe_target, book.targets)) or "none: watched for conflicts and their orders alone",
+        some(map(_describe_target, book.targets)) or "none: watched for conflicts alone, and their orders",
     )
     yield "route", describe_route(book)
     if book.discount == "implied" and all(book.exercise_of(name) == "american" for name in book.underlyings):

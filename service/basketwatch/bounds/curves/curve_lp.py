@@ -140,7 +140,7 @@ class CurveLp:
     def _hedge(self, goal: Goal | None) -> Holdings:
         """The duals as quantities, with the most cash that keeps them under the goal at every knot."""
         references = self._references
-        quantities = np.array(self._solution.row_dual)[self._rows]
+        quantities = np.array([*self._solution.row_dual, 0.0])[self._rows]
         quantities[np.abs(quantities) < DUST] = 0.0
         quantities[CASH] = 0.0
         held, points = quantities.nonzero()[0], np.array(self.knots)[:, None]
