@@ -14,7 +14,7 @@ class Desk(Driver):
     """Sees opportunities alone, and checks each."""
 
     def __init__(self, book=PAIR, **rules):
-        super().__init__(book, opportunities=True, **rules)
+        super().__init__(book, opportunities=True, confirm="0s", **rules)
 
     def at(self, seconds, *quotes):
         events = [event for event in super().at(seconds, *quotes) if event.kind == "opportunity"]

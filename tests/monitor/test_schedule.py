@@ -91,7 +91,7 @@ def test_a_timer_never_fires_on_a_quote_whose_correction_is_waiting():
 
 
 def test_an_order_follows_its_breach_and_gives_way_to_a_correction():
-    rig = Rig(opportunities=True)
+    rig = Rig(opportunities=True, confirm="0s")
     rig.send(*REFERENCES, target(12))
     rig.send(target(10))
     assert rig.run()[:3] == [("quotes", "opened"), ("quotes", "repriced"), ("orders",)]

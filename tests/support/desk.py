@@ -48,7 +48,9 @@ def overview_of(*markets, closed=False):
     views, alerts = [], []
     for book, quotes in markets:
         monitor = BookMonitor(book, AlertRules())
-        alerts += ReplayedBook(monitor).step_at(NOW, 1, Batch([(quote, NOW) for quote in quotes]))
+        alerts += ReplayedBook(monitor, bounds=True).step_at(
+            NOW, 1, Batch([(quote, NOW) for quote in quotes])
+        )
         views += monitor.views()
     return Overview(
         books=[book for book, _ in markets],

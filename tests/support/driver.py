@@ -45,7 +45,7 @@ class Driver:
         self.book, self.seq = book, 0
         self.latest = LatestQuotes([book], rules, live=live)
         self.monitor = BookMonitor(book, rules, live=live, opportunities=opportunities)
-        self._replayed = ReplayedBook(self.monitor)
+        self._replayed = ReplayedBook(self.monitor, bounds=True)
         self.schedule = self._replayed.schedule
 
     def at(self, seconds, *quotes, retained=False, steps=math.inf):
@@ -54,6 +54,10 @@ class Driver:
         self.seq += 1
         self.outcomes = [self.latest.accept(quote, self.now, retained=retained) for quote in quotes]
         return self._replayed.step_at(self.now, self.seq, Batch(self.latest.take(self.book.name), steps))
+
+    def until(self, seconds):
+        """The events that timers make before then."""
+        return list(self._replayed.wait_until(START + round(seconds * SECOND), self.seq))
 
     def states(self, seconds, *quotes, **options):
         return [event.data.reason or event.data.state for event in self.at(seconds, *quotes, **options)]

@@ -11,7 +11,7 @@ from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.bounds.routes.choice import describe_route
 from basketwatch.cli.arguments import add_config
 from basketwatch.market.book import Book, Target
-from basketwatch.monitor.quotes.latest import expired
+from basketwatch.monitor.quotes.calendar import expired
 from basketwatch.sinks.display.figures import book_title, counted, printable, some
 from basketwatch.trades.discount import discount_for
 from basketwatch.trades.exercise import switched_off

@@ -21,7 +21,7 @@ from basketwatch.cli.skipped import Skipped
 from basketwatch.market.errors import InputError
 from basketwatch.market.message import Message
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.quotes.latest import expired
+from basketwatch.monitor.quotes.calendar import expired
 from basketwatch.sinks.display.figures import counted
 from basketwatch.sources.decoding.decoder import encode_quotes
 from basketwatch.sources.decoding.mapping import FeedSettings

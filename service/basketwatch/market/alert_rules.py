@@ -1,11 +1,15 @@
 """When an arbitrage becomes an alert. The fields are the keys of `[alerts]` and of `[book.alerts]`."""
 
+from typing import Literal
+
 from msgspec import Struct
 from msgspec.structs import asdict
 
 from basketwatch.market.errors import InputError
 from basketwatch.market.limits import check_number
 from basketwatch.market.times import parse_duration
+
+StaleBy = Literal["quote", "chain"]
 
 
 class AlertRules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -23,13 +27,21 @@ class AlertRules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """In money. An opportunity must exceed this."""
     assumed_size: float = 100.0
     """In contracts, for a quote that shows no size."""
+    confirm: str = "200ms"
+    """How long the market must be still. "0s" turns confirmation off."""
+    confirm_within: str = "3s"
+    """A trade that has paid for this long is confirmed in any market."""
+    stale_by: StaleBy = "quote"
+    """With "chain", a quote is as young as the newest on its underlying and expiry."""
 
     def __post_init__(self) -> None:
         check_number("min_edge", self.min_edge, least=0)
         check_number("min_profit", self.min_profit, least=0)
         check_number("assumed_size", self.assumed_size, least=0)
-        parse_duration("hold", self.hold)
-        parse_duration("update_interval", self.update_interval)
+        for key in ("hold", "update_interval", "confirm", "confirm_within"):
+            parse_duration(key, getattr(self, key))
+        if self.stale_by not in ("quote", "chain"):
+            raise InputError(f'stale_by must be "quote" or "chain", not {self.stale_by!r}')
         if self.lifetime == 0:
             raise InputError('stale_after must be longer than 0, or "never"')
 
@@ -49,6 +61,9 @@ class BookRules(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     suppress_range_dependent: bool | None = None
     min_profit: float | None = None
     assumed_size: float | None = None
+    confirm: str | None = None
+    confirm_within: str | None = None
+    stale_by: StaleBy | None = None
 
     def __post_init__(self) -> None:
         self.over(AlertRules())

@@ -13,6 +13,7 @@ from basketwatch.market.alert_rules import BookRules
 from basketwatch.market.contract import OptionType
 from basketwatch.market.errors import InputError
 from basketwatch.market.limits import check_name, check_number
+from basketwatch.market.local_time import parse_hours, parse_time_of_day, parse_zone
 from basketwatch.market.times import as_date
 
 Exercise = Literal["european", "american"]
@@ -68,11 +69,12 @@ class Target(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Terms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """One underlying's exceptions to its book's `fee`, `multiplier` and `exercise`."""
+    """One underlying's exceptions to its book's `fee`, `multiplier`, `exercise` and `expires_at`."""
 
     fee: float | None = None
     multiplier: float | None = None
     exercise: Exercise | None = None
+    expires_at: str | None = None
 
     def __post_init__(self) -> None:
         if self.fee is not None:
@@ -81,6 +83,8 @@ class Terms(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             check_number("multiplier", self.multiplier, least=1e-9)
         if self.exercise not in (None, "european", "american"):
             raise InputError(f'exercise must be "european" or "american", not {self.exercise!r}')
+        if self.expires_at is not None:
+            parse_time_of_day("expires_at", self.expires_at)
 
 
 class Book(Struct, frozen=True, forbid_unknown_fields=True):
@@ -103,6 +107,12 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
     exercise: Exercise = "european"
     terms: dict[str, Terms] = {}
     alerts: BookRules = BookRules()
+    timezone: str = "UTC"
+    """Of `hours` and `expires_at`."""
+    hours: str | None = None
+    """When it trades each day, such as "09:30-16:00"."""
+    expires_at: str | None = None
+    """The time of day at which its contracts settle."""
 
     def __post_init__(self) -> None:
         check_name("a book's name", self.name)
@@ -134,7 +144,11 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
             _check_known("a target names", target.underlying, "asset or basket", self.underlyings)
         for name in self.terms:
             _check_known("terms name", name, "asset or basket", self.underlyings)
-        Terms(fee=self.fee, multiplier=self.multiplier, exercise=self.exercise)
+        Terms(fee=self.fee, multiplier=self.multiplier, exercise=self.exercise, expires_at=self.expires_at)
+        if self.timezone != "UTC":
+            parse_zone(self.timezone)
+        if self.hours is not None:
+            parse_hours(self.hours)
         self._check_discounting()
 
     def _check_discounting(self) -> None:
@@ -191,6 +205,9 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
 
     def exercise_of(self, underlying: str) -> Exercise:
         return self.terms.get(underlying, _NO_TERMS).exercise or self.exercise
+
+    def expires_at_of(self, underlying: str) -> str | None:
+        return self.terms.get(underlying, _NO_TERMS).expires_at or self.expires_at
 
 
 _NO_TERMS = Terms()

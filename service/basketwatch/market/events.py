@@ -21,6 +21,7 @@ Reason = Literal[
     "undecided",  # the solver could neither prove nor refute it in time
     "feed_lost",
     "expired",
+    "closed",  # the book's trading hours ended
     "reloaded",
     "stopped",
     "restarted",

@@ -9,16 +9,19 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
 from basketwatch.market.results import BookView
+from basketwatch.market.times import earliest
 from basketwatch.monitor.alerts.life import id_sequence
-from basketwatch.monitor.expiry_monitor import EventIds, ExpiryMonitor
-from basketwatch.monitor.quotes.latest import MAX_EXPIRIES_PER_BOOK, Update, end_of, expired
+from basketwatch.monitor.expiry_monitor import BookContext, ExpiryMonitor
+from basketwatch.monitor.quotes.calendar import Calendar
+from basketwatch.monitor.quotes.latest import ALREADY_STALE, MAX_EXPIRIES_PER_BOOK, Update
+from basketwatch.monitor.quotes.motion import Motion
 
 
 class BookMonitor:
     """Takes the time as an argument and does no I/O. Not thread-safe.
 
-    Event ids derive from `origin`, which must differ between live monitors. With `live`, an expiry is
-    retired once it has passed. `as_of` fixes the date from which rates run.
+    Event ids derive from `origin`, which must differ between live monitors. `live` is as for a
+    `Calendar`. `as_of` fixes the date from which rates run.
     """
 
     def __init__(
@@ -33,21 +36,35 @@ class BookMonitor:
     ) -> None:
         self._book = book
         self._rules = book.alerts.over(rules)
-        self._live = live
-        self._as_of = as_of
-        self._ids = EventIds(
+        self._calendar = Calendar(book, live=live)
+        self._work = Work()
+        self.motion = Motion(self._rules)
+        self._context = BookContext(
+            book,
+            self._calendar,
+            self.motion,
+            self._work,
+            as_of,
+            live,
             id_sequence(origin, book.name),
             id_sequence(f"{origin}/bounds", book.name),
             id_sequence(f"{origin}/opportunities", book.name) if opportunities else None,
         )
         self._spots: dict[str, Update] = {}
-        self._work = Work()
+        self._retirements: dict[date | None, int] = {}
+        self._close: int | None = None
+        """Of the session whose quotes are held."""
+        self._next_retirement: int | None = None
         self.expiries: dict[date | None, ExpiryMonitor] = {}
 
     def share_out(self, updates: Sequence[Update], now: int) -> dict[date | None, list[Update]]:
         """By expiry, opening those that are new. A spot quote goes to them all."""
         shares: dict[date | None, list[Update]] = {}
         spots = []
+        if updates and (session := self._calendar.session(now)):
+            start, self._close = session
+            updates = [u for u in updates if now >= start and (u[1] >= start or u[1] == ALREADY_STALE)]
+            self._next_retirement = earliest(self._next_retirement, self._close)
         for update in updates:
             if update[0].type == "spot":
                 self._spots[update[0].underlying] = update
@@ -60,20 +77,28 @@ class BookMonitor:
         for expiry, share in shares.items():
             if expiry in self.expiries:
                 share += spots
-            elif not (self._live and expired(expiry, now)):
-                self._open(expiry)
+            elif (end := self._calendar.last_settlement(expiry) if now else None) is None or now < end:
+                self._open(expiry, end)
                 share += self._spots.values()
         return shares
 
     def retire(self, now: int, seq: int) -> list[AlertEvent]:
-        """Drop the expiries that have passed."""
-        events = []
-        for expiry in [expiry for expiry in self.expiries if expired(expiry, now)] if self._live else ():
-            events += self.expiries.pop(expiry).close_alerts("expired", now, seq)
+        """Drop the expiries that have settled and, at the close, every quote."""
+        events: list[AlertEvent] = []
+        if self._next_retirement is None or now < self._next_retirement:
+            return events
+        for expiry in [expiry for expiry, end in self._retirements.items() if now >= end]:
+            del self._retirements[expiry]
+            if monitor := self.expiries.pop(expiry, None):
+                events += monitor.close_alerts("expired", now, seq)
+        if self._close is not None and now >= self._close:
+            self._close = None
+            events += self.lose_feed("closed", now, seq)
+        self._next_retirement = earliest(self._close, *self._retirements.values())
         return events
 
     def next_retirement(self) -> int | None:
-        return min(map(end_of, filter(None, self.expiries)), default=None) if self._live else None
+        return self._next_retirement
 
     def lose_feed(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
         """Drop every quote, and end the open alerts as unknown."""
@@ -86,6 +111,7 @@ class BookMonitor:
 
     def set_rules(self, rules: AlertRules) -> None:
         self._rules = self._book.alerts.over(rules)
+        self.motion.set_rules(self._rules)
         for monitor in self.expiries.values():
             monitor.set_rules(self._rules)
 
@@ -113,9 +139,11 @@ class BookMonitor:
         gap = max((monitor.status().gap for monitor in self.expiries.values()), default=0.0)
         return gap if gap < math.inf else None
 
-    def _open(self, expiry: date | None) -> None:
+    def _open(self, expiry: date | None, end: int | None) -> None:
         if len(self.expiries) >= MAX_EXPIRIES_PER_BOOK:
             self.expiries = {day: monitor for day, monitor in self.expiries.items() if not monitor.empty}
-        self.expiries[expiry] = ExpiryMonitor(
-            self._book, expiry, self._rules, self._work, self._ids, self._as_of
-        )
+            self._retirements = {day: end for day, end in self._retirements.items() if day in self.expiries}
+        self.expiries[expiry] = ExpiryMonitor(self._context, expiry, self._rules)
+        if end is not None:
+            self._retirements[expiry] = end
+            self._next_retirement = earliest(self._next_retirement, end)

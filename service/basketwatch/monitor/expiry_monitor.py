@@ -1,7 +1,8 @@
-"""One expiry of one book through time. It has four things to do, and `schedule.py` says when."""
+"""One expiry of one book through time. It has five things to do, and `schedule.py` says when."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 from basketwatch.bounds.budget import Budget
@@ -12,11 +13,14 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
+from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookView
 from basketwatch.market.times import DAY, SECOND, day_of, earliest
-from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation
+from basketwatch.monitor.alerts.confirmation import Suspects, standing_trade
+from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation, Present
 from basketwatch.monitor.alerts.observations import (
     conflict_sides,
+    greatest_first,
     observe_absent,
     observe_present,
     sides_in_use,
@@ -26,114 +30,187 @@ from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.bounds_events import BoundsEvents
 from basketwatch.monitor.analysis.report import book_view
 from basketwatch.monitor.opportunities import Opportunities
+from basketwatch.monitor.quotes.calendar import Calendar
 from basketwatch.monitor.quotes.latest import Update
-from basketwatch.monitor.quotes.live import LiveQuotes
+from basketwatch.monitor.quotes.live import Lapsed, LiveQuotes
+from basketwatch.monitor.quotes.motion import Motion, is_repriced
 from basketwatch.trades.discount import counts_days
-from basketwatch.trades.prices import QuoteChanges
+from basketwatch.trades.prices import Prices, QuoteChanges
 
 IMPLY_EVERY = 10 * SECOND
 IMPLY_AGAIN_AFTER = SECOND
 """When the quotes gave no discount factor."""
+DISORDERLY = 3
+"""With this many conflicts in a moving book, an expiry is solved only every `LOOK_EVERY`."""
+LOOK_EVERY = SECOND // 4
 
 
-class EventIds(NamedTuple):
-    alerts: Iterator[str]
-    bounds: Iterator[str]
-    opportunities: Iterator[str] | None
+class BookContext(NamedTuple):
+    """What a book's expiries share."""
+
+    book: Book
+    calendar: Calendar
+    motion: Motion
+    work: Work
+    as_of: date | None
+    live: bool
+    alert_ids: Iterator[str]
+    bounds_ids: Iterator[str]
+    opportunity_ids: Iterator[str] | None
     """None if they are not looked for."""
 
 
 class ExpiryMonitor:
-    """`apply` takes quotes in, `tighten` narrows the gaps, and `review` turns what they did into alerts.
+    """`take` files quotes, which is quick. `solve` brings the bounds up to them, and `tighten` narrows gaps.
 
-    `review_orders` does the same for opportunities. It is dearer, and so a step of its own.
+    `review` turns what all that did into alerts, and `review_orders` does the same for opportunities.
     """
 
-    def __init__(
-        self,
-        book: Book,
-        expiry: date | None,
-        rules: AlertRules,
-        work: Work,
-        ids: EventIds,
-        as_of: date | None,
-    ) -> None:
-        self._live = LiveQuotes()
-        self._analysis = Analysis(book, expiry, rules.min_edge, work)
-        self._alerts = Alerts(rules, ids.alerts)
+    def __init__(self, context: BookContext, expiry: date | None, rules: AlertRules) -> None:
+        book, ids = context.book, context.opportunity_ids
+        self._context, self._motion, self._rules = context, context.motion, rules
+        self._live = LiveQuotes(rules, context.calendar.settlements(expiry))
+        analysis = self._analysis = Analysis(book, expiry, rules.min_edge, context.work)
+        self._latest = Prices(book, analysis.prices.discount, {})
+        self._unsolved: dict[Contract, Quote | None] = {}
+        """What the analysis lacks of the latest."""
+        self._alerts = Alerts(rules, context.alert_ids)
+        self._suspects = Suspects(analysis, self._latest.quotes, self._motion)
         self._opportunities = (
-            Opportunities(self._analysis, rules, ids.opportunities) if ids.opportunities else None
+            Opportunities(analysis, self._latest, self._motion, self._suspects, rules, ids) if ids else None
         )
-        self._bounds_events = BoundsEvents(self._analysis, ids.bounds)
-        self._rules, self._lifetime = rules, rules.lifetime
-        self._as_of = as_of
-        if as_of and counts_days(book):
-            self._analysis.as_of = as_of
+        self._bounds_events = BoundsEvents(analysis, context.bounds_ids)
+        if context.as_of and counts_days(book):
+            analysis.as_of = context.as_of
         self._implied = book.discount == "implied"
-        self._next_discount = 0
+        self._next_discount = self._next_look = 0
+        self._present: dict[AlertKey, Present] | None = None
+        """What the analysis shows, until it changes."""
         self._unreviewed = self._unpublished = True
-        self._requoted = False
-        self._changed: Collection[Contract] = ()
-        self._stale: set[Contract] = set()
+        self._requoted = self._withheld = False
+        """Since the last review; and whether that left an event unconfirmed."""
+        self._lapsed: Lapsed = {}
+        self._last_changed: Contract | None = None
 
-    def apply(self, updates: Sequence[Update], now: int, *, restart: bool) -> bool:
-        """Take quotes in, and drop the stale ones. Says whether any changed.
+    def take(self, updates: Sequence[Update], now: int, *, conflated: bool = False) -> bool:
+        """File quotes, and drop those that have lapsed. Says whether any changed.
 
-        With `restart`, a solver that has failed is tried again even if none did.
+        `conflated` updates stand for several messages, whose order is lost.
         """
-        analysis, alerts = self._analysis, self._alerts.by_key
-        changes, self._stale = self._live.advance(updates, now, self._lifetime)
-        self._requoted, self._changed = bool(changes), changes
-        if changes or now >= self._next_discount or (restart and analysis.failed):
-            if alerts and analysis.prices.would_lose_a_side(changes):
-                # Whether an alert ends as stale or withdrawn depends on the trade as it stands now.
-                for key, sides in sides_in_use(analysis).items():
-                    if key in alerts:
-                        alerts[key].sides = sides
-            self._solve(changes, now, rediscount=now >= self._next_discount)
-        return self._requoted
+        changes, lapsed = self._live.advance(updates, now)
+        blurred: Collection[Contract] = ()
+        if changes:
+            held = self._latest.quotes.get
+            if repriced := [
+                c for c, new in changes.items() if new and (old := held(c)) and is_repriced(old, new)
+            ]:
+                self._motion.note(self._analysis.expiry, repriced, now)
+                blurred = set(repriced) if conflated else ()
+            self._last_changed = repriced[-1] if repriced else next(iter(changes))
+            self._latest.update(changes)
+            self._unsolved.update(changes)
+            if self._opportunities:
+                self._opportunities.follow(changes, blurred, lapsed)
+        self._lapsed |= lapsed
+        self._unreviewed |= self._suspects.follow(changes, blurred, now)
+        return bool(changes)
+
+    @property
+    def solve_at(self) -> int | None:
+        """When the quotes that have been taken should be solved; None if they all are."""
+        return min(self._next_look, self._motion.still_at) if self._unsolved else None
+
+    def solve(self, now: int, *, restart: bool) -> None:
+        """With `restart`, a solver that has failed is tried again even if no quote has changed."""
+        analysis, alerts, changes = self._analysis, self._alerts.by_key, self._unsolved
+        if not (changes or now >= self._next_discount or (restart and analysis.failed)):
+            return
+        if alerts and analysis.prices.would_lose_a_side(changes):
+            # Whether an alert ends as stale or withdrawn depends on the trade as it stands now.
+            for key, sides in sides_in_use(analysis).items():
+                if key in alerts:
+                    alerts[key].sides = sides
+        self._unsolved, self._next_look = {}, 0
+        self._requoted |= bool(changes)
+        self._unreviewed |= self._withheld
+        self._apply(changes, now, rediscount=now >= self._next_discount)
+        if now < self._motion.still_at and not analysis.failed and len(analysis.conflicts(0.0)) >= DISORDERLY:
+            self._next_look = now + LOOK_EVERY
 
     def tighten(self, budget: Budget, urgent: Collection[Goal]) -> bool:
         """False if the solver failed, and had to start cold."""
-        self._unreviewed = self._unpublished = True
+        self._note_change()
         return self._analysis.tighten(budget, urgent)
 
-    def review(self, now: int, seq: int) -> list[AlertEvent]:
-        alerts = self._alerts
+    def review(self, now: int, seq: int, pause: Callable[[], bool]) -> list[AlertEvent]:
+        """Proves at least one event that is due, and more until it is told to `pause`."""
+        alerts, moving, requoted = self._alerts, now < self._motion.still_at, self._requoted
         if self._opportunities:
-            self._opportunities.note(self._changed, self._stale, now, solved=self._unreviewed)
-        if not (self._unreviewed or (alerts.by_key and (self._stale or alerts.waiting(now)))):
+            self._opportunities.note(now, solved=self._unreviewed or requoted)
+        lapsed, self._requoted = self._lapsed, False
+        if lapsed and not self._unsolved:
+            self._lapsed = {}
+        released = self._withheld and not moving and not self._unsolved
+        if not (self._unreviewed or released or (alerts.by_key and (lapsed or alerts.waiting(now)))):
             return []
-        seen = self._observe_present()
-        if self._implied and self._requoted and not seen.keys() <= alerts.by_key.keys():
-            self._solve({}, now, rediscount=True)  # never alert on a factor that the quotes have left behind
-            seen = self._observe_present()
-        self._unreviewed = False
-        if not seen and not alerts.by_key:
+        fresh = self._present is None
+        present = self._observe_present()
+        if self._implied and (requoted or released) and not moving and self._opens_any(present, released):
+            self._apply({}, now, rediscount=True)  # never alert on a factor that the quotes have left behind
+            present = self._observe_present()
+        if requoted and not moving and self._last_changed and not present.keys() <= alerts.by_key.keys():
+            # Wide quotes can overlap their old selves and still contradict their neighbours.
+            self._motion.note(self._analysis.expiry, [self._last_changed], now)
+            moving = now < self._motion.still_at
+        if moving and fresh and not self._analysis.failed:
+            self._suspects.look(now)
+        self._unreviewed = self._withheld = False
+        if not present and not alerts.by_key:
             return []
-        if absent := {key: alert for key, alert in alerts.by_key.items() if key not in seen}:
-            seen = observe_absent(self._analysis, self._rules, absent, self._stale) | seen
-        return alerts.advance(seen, now, seq)
+        seen: dict[AlertKey, Observation] = {}
+        if absent := {key: alert for key, alert in alerts.by_key.items() if key not in present}:
+            seen = observe_absent(self._analysis, self._rules, absent, lapsed)
+        seen.update(present)
+        return alerts.advance(seen, now, seq, partial(self._is_unconfirmed, moving), pause)
+
+    @property
+    def unreviewed(self) -> bool:
+        return self._unreviewed or self._requoted
 
     @property
     def orders_owed(self) -> bool:
         return self._opportunities is not None and self._opportunities.owed
 
-    def review_orders(self, now: int, seq: int, abort: Callable[[], bool]) -> list[AlertEvent]:
-        return self._opportunities.review(now, seq, abort) if self._opportunities else []
+    def review_orders(
+        self, now: int, seq: int, abort: Callable[[], bool], late: Callable[[], bool]
+    ) -> list[AlertEvent]:
+        return self._opportunities.review(now, seq, abort, late) if self._opportunities else []
 
     def due(self, *, alerts_only: bool = False) -> int | None:
-        """When `apply` and `review` have work even if no quote comes.
+        """When there is work even if no quote comes.
 
         With `alerts_only`, only when an alert could open or close.
         """
-        if self._unreviewed and not alerts_only:
+        if self.unreviewed and not alerts_only:
             return 0
-        due = self._live.due(self._lifetime)
+        timers = [self._live.due(), self.solve_at, self._suspects.due()]
         if self._alerts.by_key:
-            due = earliest(due, self._alerts.due(updates=not alerts_only))
-        orders_due = self._opportunities.due(updates=not alerts_only) if self._opportunities else None
-        return due if orders_due is None else earliest(due, orders_due)
+            timers.append(self._alerts.due(updates=not alerts_only))
+            if self._withheld and not self._unsolved:
+                timers.append(self._motion.still_at)
+        if self._opportunities:
+            timers.append(self._opportunities.due(updates=not alerts_only))
+        return earliest(*timers)
+
+    @property
+    def unconfirmed(self) -> bool:
+        """Whether anything waits for the market to be still."""
+        orders = self._opportunities
+        return bool(self._withheld or self._unsolved or (orders and orders.unconfirmed))
+
+    @property
+    def may_hide_a_breach(self) -> bool:
+        return bool(self._alerts.by_key) or self._analysis.may_hide_a_breach
 
     @property
     def busy(self) -> bool:
@@ -150,23 +227,27 @@ class ExpiryMonitor:
 
     @property
     def empty(self) -> bool:
-        return not self._live and not self._alerts.by_key and not self.orders_owed
+        return not self._live and not self._unsolved and not self._alerts.by_key and not self.orders_owed
 
     def undecided_breaches(self) -> Collection[Goal]:
         return undecided_breaches(self._analysis, self._alerts.by_key) if self._alerts.by_key else ()
 
     def set_rules(self, rules: AlertRules) -> None:
-        self._rules, self._lifetime = rules, rules.lifetime
+        self._rules = rules
+        self._live.set_rules(rules)
         self._alerts.set_rules(rules)
         if self._opportunities:
             self._opportunities.set_rules(rules)
         self._analysis.set_min_edge(rules.min_edge)
-        self._unreviewed = True
+        self._unreviewed, self._present = True, None
 
     def drop_quotes(self) -> None:
         """The masters stay warm."""
-        self._unpublished |= self._analysis.apply(self._live.drop_all())
-        self._next_discount = 0
+        changes, self._unsolved = {**self._unsolved, **self._live.drop_all()}, {}
+        self._latest.update(changes)
+        self._suspects.follow(changes, (), 0)
+        self._unpublished |= self._analysis.apply(changes)
+        self._next_discount, self._present, self._withheld = 0, None, False
 
     def close_alerts(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
         events = self._alerts.close(reason, now, seq)
@@ -188,16 +269,38 @@ class ExpiryMonitor:
     def status(self) -> SolverStatus:
         return self._analysis.status()
 
-    def _solve(self, changes: QuoteChanges, now: int, *, rediscount: bool) -> None:
-        analysis = self._analysis
-        if analysis.apply(changes, discount_on=(self._as_of or day_of(now)) if rediscount else None):
-            self._unreviewed = self._unpublished = True
+    def _apply(self, changes: QuoteChanges, now: int, *, rediscount: bool) -> None:
+        analysis, today = self._analysis, (self._context.as_of or day_of(now)) if rediscount else None
+        if analysis.apply(changes, discount_on=today):
+            self._note_change()
         if rediscount:
+            self._latest.discount = analysis.prices.discount
             soon = IMPLY_AGAIN_AFTER if analysis.prices.discount.source == "default" else IMPLY_EVERY
             self._next_discount = now + soon if self._implied else now - now % DAY + DAY
 
-    def _observe_present(self) -> dict[AlertKey, Observation]:
-        present = observe_present(self._analysis, self._rules)
-        if self._alerts.by_key and not present.keys() <= self._alerts.by_key.keys():
-            self._alerts.follow_blame(conflict_sides(self._analysis))
-        return present
+    def _note_change(self) -> None:
+        self._unreviewed = self._unpublished = True
+        self._present = None
+
+    def _observe_present(self) -> dict[AlertKey, Present]:
+        if self._present is None:
+            present = observe_present(self._analysis, self._rules)
+            if self._alerts.by_key and not present.keys() <= self._alerts.by_key.keys():
+                self._alerts.follow_blame(conflict_sides(self._analysis))
+            # Unconfirmed, a replay gives each line's events in the order of the book's targets.
+            ranked = len(present) > 1 and (self._context.live or self._motion.confirm)
+            self._present = greatest_first(present) if ranked else present
+        return self._present
+
+    def _opens_any(self, present: Collection[AlertKey], released: bool) -> bool:
+        alerts = self._alerts.by_key
+        return any(key not in alerts or (released and not alerts[key].last) for key in present)
+
+    def _is_unconfirmed(self, moving: bool, key: AlertKey) -> bool:
+        """In a moving book it must have stood. In any, its trade must pay at quotes not yet solved."""
+        unconfirmed = (moving and key not in self._suspects.confirmed) or (
+            bool(self._unsolved)
+            and not standing_trade(self._analysis, key, 0).pays(self._latest.quotes, self._rules.min_edge)
+        )
+        self._withheld |= unconfirmed
+        return unconfirmed

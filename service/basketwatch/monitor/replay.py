@@ -22,9 +22,9 @@ STEPS_PER_LINE = 5_000
 class ReplayedBook:
     """A book's schedule on a clock that the caller sets, and on which work takes no time."""
 
-    def __init__(self, monitor: BookMonitor) -> None:
+    def __init__(self, monitor: BookMonitor, *, bounds: bool) -> None:
         self.monitor = monitor
-        self.schedule = Schedule(monitor, self)
+        self.schedule = Schedule(monitor, self, purpose="bounds" if bounds else "alerts")
         self.seq = self._time = 0
         self._input: deque[Input] = deque()
 
@@ -38,6 +38,21 @@ class ReplayedBook:
             if not self._input and not self.schedule.orders_owed:
                 break
         return events
+
+    def wait_until(self, time: int, seq: int) -> Iterator[AlertEvent]:
+        """What `run` would do before then, if no quote came."""
+        while (due := self.schedule.due(alerts_only=True)) is not None and due < time:
+            yield from self.step_at(due, seq)
+
+    def finish(self, gap: int) -> Iterator[AlertEvent]:
+        """Confirm what the last line left standing, unless the stream was cut off in a move.
+
+        `gap` is the time between its last two lines.
+        """
+        motion = self.monitor.motion
+        cut_off = self._time < motion.still_at and gap < motion.confirm
+        if self._time and not cut_off and any(m.unconfirmed for m in self.monitor.expiries.values()):
+            yield from self.wait_until(self._time + 3 * motion.confirm, self.seq)
 
     def now(self) -> int:
         return self._time
@@ -65,7 +80,9 @@ class Replay:
         books = list(books)
         self._latest = LatestQuotes(books, rules)
         self._books = {
-            book.name: ReplayedBook(BookMonitor(book, rules, as_of=as_of, opportunities=opportunities))
+            book.name: ReplayedBook(
+                BookMonitor(book, rules, as_of=as_of, opportunities=opportunities), bounds=bounds
+            )
             for book in books
         }
         self._bounds = bounds
@@ -85,7 +102,7 @@ class Replay:
         return (e for e in events if e.kind in ("opportunity", "bounds")) if self._opportunities else events
 
     def _events(self, messages: Iterable[Message]) -> Iterator[Event]:
-        latest, outcomes, before = self._latest, self.outcomes, 0
+        latest, outcomes, before, gap = self._latest, self.outcomes, 0, 0
         for message, now in clocked(messages):
             if not now and self._undated:
                 raise InputError(
@@ -96,16 +113,16 @@ class Replay:
                 if outcome == "unmatched":
                     self.unmatched.append(quote)
             for name, book in self._books.items():
-                # What `run` would have done while it waited for this line.
-                while now > before and (due := book.schedule.due(alerts_only=True)) is not None and due < now:
-                    yield from book.step_at(due, message.line)
+                if now > before:
+                    yield from book.wait_until(now, message.line)
                 if message.feed_lost:
                     latest.clear(name)
                     yield from book.step_at(now, message.line, FeedGap())
                 yield from book.step_at(now, message.line, Batch(latest.take(name), STEPS_PER_LINE))
                 if self._bounds:
                     yield from book.monitor.bounds_events(now, message.line)
-            before = now
+            before, gap = now, now - before
         for name, book in self._books.items():
+            yield from book.finish(gap)
             self.faults.update(f"{name}: {fault}" for fault in book.monitor.take_work().faults)
             self.warnings += [f"{name}: {warning}" for warning in book.monitor.warnings()]

@@ -1,11 +1,14 @@
 """What one book does next. This is the only place that decides, for `run` and `replay` alike.
 
-1. Input, in the order in which it came: quotes, a gap in the feed, or new rules. Breaches and conflicts are
-   reviewed with it.
+1. Input, in the order in which it came: quotes, a gap in the feed, or new rules. Each expiry in turn is then
+   solved, unless it is disorderly, and its breaches and conflicts are reviewed.
 2. Orders, an expiry at a time, where something that they rest on has changed.
-3. Timers: quotes that go stale, alerts whose `hold` or update is due, a failed solver's retry.
+3. Timers: quotes that go stale, alerts whose `hold`, confirmation or update is due, a failed solver's retry.
 4. Tightening, in slices, in the time that is left. Input ends a slice after each busy expiry's present step,
    and cuts a MILP short once it has waited `MILP_GRACE`.
+
+A step that has run for `LATE` ends as soon as it can, and its rest is a timer. So what it has proven is sent,
+and newer quotes are taken in before it proves more.
 
 In a flood of quotes, orders go first for up to a quarter of the time, and tightening for a tenth.
 A route that `tightens_when_idle` does so only in the passes that `_Passes` grants.
@@ -14,6 +17,7 @@ A route that `tightens_when_idle` does so only in the passes that `_Passes` gran
 import math
 from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import count
 from typing import Literal, NamedTuple, Protocol
 
 from basketwatch.bounds.budget import Budget
@@ -28,6 +32,7 @@ from basketwatch.monitor.quotes.latest import Update
 SLICE = 0.020
 """The longest run of tightening steps between two looks at the timers."""
 LEAST_SLICE = 0.002
+LATE = 0.030
 MILP_GRACE = 0.250
 """How long input and alerts' timers wait before a MILP is cut short, which loses its search tree."""
 FLOOD_SHARE = 0.1
@@ -69,7 +74,7 @@ class Inbox(Protocol):
         """How many messages have been read."""
 
     def now(self) -> int:
-        """The market's time."""
+        """The market's time: every quote that arrived by then is in the input that has been taken."""
 
     def stopwatch(self) -> float:
         """Seconds, by which work is measured. In a replay work takes none."""
@@ -121,16 +126,26 @@ class _Passes:
 class Schedule:
     """Call `step` until it returns None, and again when input comes or `due` is reached.
 
-    `heartbeat` is called from inside a long MILP.
+    `heartbeat` is called from inside a long MILP. When the `purpose` is "bounds", even a disorderly expiry is
+    solved on every quote. When it is "alerts", tightening goes only where it could show a breach.
     """
 
     def __init__(
-        self, monitor: BookMonitor, inbox: Inbox, heartbeat: Callable[[], None] = lambda: None
+        self,
+        monitor: BookMonitor,
+        inbox: Inbox,
+        heartbeat: Callable[[], None] = lambda: None,
+        purpose: Literal["live", "bounds", "alerts"] = "live",
     ) -> None:
+        self._purpose = purpose
         self._monitor = monitor
         self._inbox = inbox
         self._heartbeat = heartbeat
-        self._now = 0
+        self._now = self._seq = 0
+        self._steps: float | None = None
+        """The last batch's."""
+        self._halfway = False
+        """Whether the expiry whose turn it is has been solved, and not yet reviewed."""
         self._credit = 0.0
         """Seconds of tightening that are owed even if input waits."""
         self.orders_owed = False
@@ -138,6 +153,9 @@ class Schedule:
         """On the stopwatch. Until then, input goes before the orders that are owed."""
         self._passes: dict[date | None, _Passes] = {}
         """In the order in which the expiries take their turns."""
+        self._order_turns: dict[date | None, int] = {}
+        """When each last had its orders reviewed."""
+        self._turns = count()
 
     def step(self) -> Step | None:
         self._now = max(self._inbox.now(), self._now)
@@ -171,13 +189,16 @@ class Schedule:
         return earliest(*timers)
 
     def _take(self, taken: Input) -> Step:
+        self._now = max(self._inbox.now(), self._now)
         if isinstance(taken, FeedGap):
             return Step("gap", self._monitor.lose_feed("feed_lost", self._now, self._inbox.seq))
         if isinstance(taken, AlertRules):
             self._monitor.set_rules(taken)
             return Step("rules", self._advance((), None))
         start = self._inbox.stopwatch()
-        events = self._advance(taken.updates, None if taken.steps is None else Budget(taken.steps))
+        conflated, self._seq, self._steps = self._inbox.seq > self._seq + 1, self._inbox.seq, taken.steps
+        budget = None if taken.steps is None else Budget(taken.steps)
+        events = self._advance(taken.updates, budget, conflated=conflated)
         took = self._inbox.stopwatch() - start
         self._credit = min(self._credit + took * FLOOD_SHARE / (1 - FLOOD_SHARE), MILP_GRACE)
         return Step("quotes", events, took)
@@ -186,15 +207,20 @@ class Schedule:
         """Of one expiry, so that its events are sent before the next is searched."""
         inbox, start = self._inbox, self._inbox.stopwatch()
         owed = [day for day in self._passes if self._monitor.expiries[day].orders_owed]
+        owed.sort(key=lambda day: self._order_turns.get(day, -1))
+        monitor = self._monitor.expiries[owed[0]]
 
         def abort() -> bool:
             self._heartbeat()
             return inbox.stopwatch() - start > ORDER_GRACE
 
-        events = self._monitor.expiries[owed[0]].review_orders(self._now, inbox.seq, abort)
+        events = monitor.review_orders(self._now, inbox.seq, abort, lambda: inbox.stopwatch() - start > LATE)
         took = inbox.stopwatch() - start
-        self.orders_owed, self._orders_overdue = len(owed) > 1, start + took / ORDER_SHARE
-        self._passes[owed[0]] = self._passes.pop(owed[0])
+        self.orders_owed, self._orders_overdue = (
+            len(owed) > 1 or monitor.orders_owed,
+            start + took / ORDER_SHARE,
+        )
+        self._order_turns[owed[0]] = next(self._turns)
         return Step("orders", events, took)
 
     def _tighten(self) -> Step:
@@ -215,32 +241,61 @@ class Schedule:
         self._credit = max(self._credit - took, 0.0 if inbox.waited() is None else -SLICE)
         return Step("tightening", events, took)
 
-    def _advance(self, updates: Sequence[Update], budget: Budget | None) -> list[AlertEvent]:
-        """Bring every expiry to the present: apply, tighten if there is a budget, and review."""
-        book, now, seq = self._monitor, self._now, self._inbox.seq
-        events = book.retire(now, seq)
-        shares, owed = book.share_out(updates, now), False
-        if self._passes.keys() != book.expiries.keys():
-            turns = [*(day for day in self._passes if day in book.expiries), *book.expiries]
-            self._passes = {day: self._passes.get(day) or _Passes() for day in turns}
+    def _advance(
+        self, updates: Sequence[Update], budget: Budget | None, *, conflated: bool = False
+    ) -> list[AlertEvent]:
+        """Take quotes in. Then for each expiry in turn: solve, tighten if there is a budget, and review."""
+        book, inbox, now, start = self._monitor, self._inbox, self._now, self._inbox.stopwatch()
+
+        def late() -> bool:
+            return inbox.stopwatch() - start > LATE
+
+        events = book.retire(now, inbox.seq)
+        shares, expiries = book.share_out(updates, now), book.expiries
+        if self._passes.keys() != expiries.keys():
+            days = [*(day for day in self._passes if day in expiries), *expiries]
+            self._passes, self._halfway = {day: self._passes.get(day) or _Passes() for day in days}, False
+            self._order_turns.clear()
         for expiry, passes in self._passes.items():
-            monitor = book.expiries[expiry]
             passes.advance(now)
-            if monitor.apply(shares.get(expiry, ()), now, restart=passes.retry_at is None):
+            if expiries[expiry].take(shares.get(expiry, ()), now, conflated=conflated):
                 passes.last_quote = now
-            has_share = budget is not None and (budget.steps > 0 or expiry in shares)
-            self._tighten_expiry(monitor, passes, budget if has_share else None)
-            events += monitor.review(now, seq)
-            owed |= monitor.orders_owed
+        done = 0
+        for expiry, passes in self._passes.items():
+            monitor = expiries[expiry]
+            if not self._halfway:
+                has_share = budget is not None and (budget.steps > 0 or expiry in shares)
+                self._solve_expiry(monitor, passes, budget if has_share else None)
+            self._halfway = not self._halfway and late() and monitor.unreviewed
+            if self._halfway:
+                break
+            events += monitor.review(now, inbox.seq, late)
+            done += 1
             if monitor.failed and passes.retry_at is None:
                 passes.retry_at = now + RETRY_AFTER
+            if late():
+                break
+        # After a whole round with a budget, the next goes to another expiry first.
+        if len(self._passes) > 1:
+            for expiry in list(self._passes)[: done if done < len(self._passes) else budget is not None]:
+                self._passes[expiry] = self._passes.pop(expiry)
+        owed = any(monitor.orders_owed for monitor in expiries.values())
         if owed and not self.orders_owed:
-            self._orders_overdue = max(self._orders_overdue, self._inbox.stopwatch() + ORDER_WAIT)
+            self._orders_overdue = max(self._orders_overdue, inbox.stopwatch() + ORDER_WAIT)
         self.orders_owed = owed
-        if budget is not None and len(self._passes) > 1:  # the next budget goes to another expiry first
-            first = next(iter(self._passes))
-            self._passes[first] = self._passes.pop(first)
         return events
+
+    def _solve_expiry(self, monitor: ExpiryMonitor, passes: _Passes, budget: Budget | None) -> None:
+        solve_at = monitor.solve_at
+        if solve_at is not None and self._now < solve_at and self._purpose != "bounds":
+            if self._steps is None:
+                self._tighten_expiry(monitor, passes, budget)
+            return
+        monitor.solve(self._now, restart=passes.retry_at is None)
+        if solve_at and budget is None and self._steps is not None:  # a replay's solve that was put off
+            budget = Budget(self._steps)
+        if self._purpose != "alerts" or monitor.failed or monitor.may_hide_a_breach:
+            self._tighten_expiry(monitor, passes, budget)
 
     def _beat_only(self) -> bool:
         self._heartbeat()

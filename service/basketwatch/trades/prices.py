@@ -34,7 +34,7 @@ class Prices:
     def update(self, changes: QuoteChanges) -> None:
         for contract, quote in changes.items():
             if quote is None:
-                del self.quotes[contract]
+                self.quotes.pop(contract, None)
             else:
                 self.quotes[contract] = quote
 

@@ -1,7 +1,8 @@
 """From the latest quotes to the workers, and their events on to the open alerts.
 
 A book has at most one batch in a worker. Meanwhile its quotes overwrite each other, so
-however slow the solver is, its next batch is the present market.
+however slow the solver is, its next batch is the present market. A worker's clock moves only with its
+batches, so before it acts on a timer or on a long solve, it asks for one.
 """
 
 import asyncio
@@ -159,12 +160,13 @@ class Dispatch:
                 if assignment.active and not assignment.solving:
                     self._send(assignment, self._latest.take(name))
 
-    def _send(self, assignment: _Assignment, updates: list[Update]) -> None:
-        name = assignment.book.name
-        arrived = self._arrived.pop(name, None) or time.time_ns()
-        if updates and assignment.active:
+    def _send(self, assignment: _Assignment, updates: list[Update], *, asked: bool = False) -> None:
+        name, now = assignment.book.name, time.time_ns()
+        arrived = self._arrived.pop(name, None) or now
+        if updates := updates if assignment.active else []:
             assignment.solving, assignment.last_quote = True, arrived
-            self.pool.send(protocol.Quotes(name, updates, self._seq(), arrived))
+        if updates or asked:
+            self.pool.send(protocol.Quotes(name, updates, self._seq(), arrived, now, asked))
 
     def _open(self, assignment: _Assignment) -> None:
         """A cold start, from every quote that is held."""
@@ -186,6 +188,9 @@ class Dispatch:
                 if report.batch_done:
                     assignment.solving = False
                     self._send(assignment, self._latest.take(report.name))
+        elif isinstance(report, protocol.Behind):
+            if assignment.epoch is not None:
+                self._send(assignment, self._latest.take(report.name) if assignment.fed else [], asked=True)
         elif isinstance(report, protocol.Measured):
             self._metrics.record(report.name, report.stats)
             for fault in report.stats.work.faults:

@@ -74,7 +74,7 @@ class Intake:
     ) -> None:
         """File one message without telling the taker."""
         self._metrics.messages += 1
-        outcomes, late = self._metrics.outcomes, self._latest.late
+        outcomes = self._metrics.outcomes
         for quote in quotes:
             outcome = self._latest.accept(quote, arrived, retained=retained, book=book)
             outcomes[outcome] += 1
@@ -84,8 +84,11 @@ class Intake:
                 throttled.warning("crossed quote", contract=str(quote.contract), bid=quote.bid, ask=quote.ask)
             elif outcome == "unmatched":
                 self._note_unmatched(quote)
-        if self._latest.late > late:
-            throttled.warning("quotes arrive older than stale_after", ts=quotes[-1].ts)
+            elif outcome == "stale" and not retained:
+                throttled.warning("quotes arrive older than stale_after", ts=quote.ts)
+        if early := self._latest.early:
+            self._latest.early = None
+            throttled.warning("a quote's ts is ahead of the clock", contract=str(early.contract), ts=early.ts)
 
     def _note_unmatched(self, quote: Quote) -> None:
         """Normal on a broad feed, so only the first few are named; but a misspelt book looks the same."""

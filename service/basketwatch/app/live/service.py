@@ -20,7 +20,8 @@ from basketwatch.logs import log
 from basketwatch.market.events import Event
 from basketwatch.market.results import BookView
 from basketwatch.market.times import format_time
-from basketwatch.monitor.quotes.latest import LatestQuotes, expired
+from basketwatch.monitor.quotes.calendar import expired
+from basketwatch.monitor.quotes.latest import LatestQuotes
 from basketwatch.sections import EVENT_KINDS
 from basketwatch.sinks.kafka_sink import kafka_sink
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics

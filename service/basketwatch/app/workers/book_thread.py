@@ -8,7 +8,9 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 
+from basketwatch.app.workers.inbox import LiveInbox
 from basketwatch.app.workers.protocol import (
+    Behind,
     Command,
     Drop,
     Events,
@@ -25,46 +27,14 @@ from basketwatch.app.workers.protocol import (
 )
 from basketwatch.market.times import SECOND
 from basketwatch.monitor.book_monitor import BookMonitor
-from basketwatch.monitor.schedule import Batch, FeedGap, Input, Schedule, Step
+from basketwatch.monitor.schedule import Schedule, Step
 from basketwatch.sinks.metrics.solver_metrics import SolverStats
 
 _STATS_INTERVAL = 0.1
 _WARNINGS_INTERVAL = 5.0
 _HEARTBEAT = 0.5
-
-
-class LiveInbox:
-    """The commands that a book must take in order. Another thread puts them in."""
-
-    def __init__(self, epoch: int) -> None:
-        self.seq = 0
-        self.epoch = epoch
-        """Of the quotes that have been taken."""
-        self.arrived = 0
-        """When the last batch's oldest quote did."""
-        self._commands: deque[tuple[float, Quotes | Forget | SetRules]] = deque()
-
-    def put(self, command: Quotes | Forget | SetRules) -> None:
-        self._commands.append((time.monotonic(), command))
-
-    def now(self) -> int:
-        return time.time_ns()
-
-    def stopwatch(self) -> float:
-        return time.monotonic()
-
-    def waited(self) -> float | None:
-        return time.monotonic() - self._commands[0][0] if self._commands else None
-
-    def take(self) -> Input:
-        _, command = self._commands.popleft()
-        if isinstance(command, Quotes):
-            self.seq, self.arrived = command.seq, command.arrived
-            return Batch(command.updates)
-        if isinstance(command, Forget):
-            self.epoch = command.epoch
-            return FeedGap()
-        return command.rules
+_FRESH = SECOND // 50
+"""No step starts on quotes that are older than this without asking for newer ones."""
 
 
 class BookThread:
@@ -73,7 +43,7 @@ class BookThread:
         self._bounds_interval = opening.bounds_interval
         self._send = send
         self._inbox = LiveInbox(opening.epoch)
-        self._posted = threading.Event()
+        self._posted, self._answered = threading.Event(), threading.Event()
         self._newest_epoch = opening.epoch
         self._looks: deque[int] = deque()
         """The epoch in which each unanswered `Look` was posted."""
@@ -97,24 +67,41 @@ class BookThread:
                 self._inbox.put(command)
             case Quotes() | SetRules():
                 self._inbox.put(command)
+        if self._dropped or (isinstance(command, Quotes) and command.asked):
+            self._answered.set()
         self._posted.set()
 
     def _run(self, opening: Open) -> None:
         try:
             self._monitor = BookMonitor(opening.book, opening.rules, origin=secrets.token_hex(8), live=True)
             schedule = Schedule(self._monitor, self._inbox, self._beat)
+            idle, due = True, None
             while True:
                 self._posted.clear()  # first, so that a command is either seen below or sets it again
                 if self._dropped:
                     return
+                if self._is_behind(idle, due):
+                    self._catch_up()
                 if step := schedule.step():
                     self._pass_on(step)
                 self._report()
-                if step is None:
-                    self._sleep(schedule.due())
+                if idle := step is None:
+                    self._sleep(due := schedule.due())
         except Exception:
             if not self._dropped:
                 self._send(Failed(self._name, self._inbox.epoch, traceback.format_exc()))
+
+    def _is_behind(self, idle: bool, due: int | None) -> bool:
+        if idle and self._inbox.waited() is None:
+            return due is not None and due <= time.time_ns()
+        return time.time_ns() - self._inbox.newest > _FRESH
+
+    def _catch_up(self) -> None:
+        self._answered.clear()
+        self._send(Behind(self._name, self._inbox.epoch))
+        while not self._answered.wait(_HEARTBEAT) and not self._dropped:
+            self._beat()
+        self._inbox.skip_empty()
 
     def _sleep(self, due: int | None) -> None:
         next_report = min(

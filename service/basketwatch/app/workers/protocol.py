@@ -39,6 +39,10 @@ class Quotes(Command):
     seq: int
     arrived: int
     """When the oldest of them did."""
+    until: int
+    """Every quote that had arrived by this time has now been sent."""
+    asked: bool
+    """Whether it answers `Behind`. Only then may it be empty."""
 
 
 class Forget(Command):
@@ -73,6 +77,10 @@ class Report(Struct):
 class Events(Report):
     events: list[Event]
     batch_done: bool
+
+
+class Behind(Report):
+    """Asks for the quotes that wait, at once, and so for the time."""
 
 
 class Measured(Report):

@@ -1,13 +1,13 @@
 """The life of an alert, from what the quotes are observed to show and the time.
 
-                 Present              held for `hold`, and proven             its edge changed
+                 Present         held for `hold`, confirmed and proven        its edge changed
     (nothing) ------------> pending -----------------------------> opened -------------------> updated
                                |                                      |
                        Gone or Undecided                  Gone, or Undecided for 5 s
                                v                                      v
                            (nothing)                         resolved, or unknown
 
-`Alerts._advance` is that diagram. An alert whose monitor can no longer speak for it, as when the feed or the
+`Alerts.advance` is that diagram. An alert whose monitor can no longer speak for it, as when the feed or the
 worker is lost, ends by `closing` alone.
 """
 
@@ -102,26 +102,48 @@ class Alerts:
         for alert in self.by_key.values():
             alert.refused_edge = None
 
-    def advance(self, observations: Mapping[AlertKey, Observation], now: int, seq: int) -> list[AlertEvent]:
-        return [event for key, seen in observations.items() if (event := self._advance(key, seen, now, seq))]
+    def advance(
+        self,
+        observations: Mapping[AlertKey, Observation],
+        now: int,
+        seq: int,
+        unconfirmed: Callable[[AlertKey], bool] = lambda key: False,
+        pause: Callable[[], bool] = lambda: False,
+    ) -> list[AlertEvent]:
+        """An alert that is `unconfirmed` neither opens nor is updated, and sets no timer for that.
+
+        Once `pause` says so, the events that are still to be proven are left due.
+        """
+        events, proving = [], True
+        for key, seen in observations.items():
+            alert = self.by_key.get(key) or self.by_key.setdefault(key, Alert(next(self._ids), now))
+            if isinstance(seen, Present) and seen.edge != alert.refused_edge:
+                alert.due = self._next_event_at(alert, seen)
+                if alert.due is not None and now >= alert.due and proving and unconfirmed(key):
+                    alert.due = None
+                if alert.due is None or now < alert.due or not proving:
+                    if alert.refused_edge is None:
+                        alert.undecided_since = None
+                    continue
+                event = _open_or_update(alert, seen, now, seq)
+                proving = not pause()
+                if event:
+                    events.append(event)
+                    continue
+            if event := self._wind_down(key, alert, seen, now, seq):
+                events.append(event)
+        return events
 
     def close(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
         return self.advance(dict.fromkeys(self.by_key, Gone(reason)), now, seq)
 
-    def _advance(self, key: AlertKey, seen: Observation, now: int, seq: int) -> AlertEvent | None:
-        alert = self.by_key.get(key) or self.by_key.setdefault(key, Alert(next(self._ids), now))
-        if isinstance(seen, Present):
-            if seen.edge != alert.refused_edge:
-                alert.due = self._next_event_at(alert, seen)
-                if alert.due is None or now < alert.due:
-                    if alert.refused_edge is None:
-                        alert.undecided_since = None
-                    return None
-                if event := _open_or_update(alert, seen, now, seq):
-                    return event
+    def _wind_down(
+        self, key: AlertKey, alert: Alert, seen: Observation, now: int, seq: int
+    ) -> AlertEvent | None:
+        if isinstance(seen, Present):  # but its trade has failed its checks
             if alert.last is None:
                 return None
-            seen = Undecided()  # an open alert whose trade fails its checks
+            seen = Undecided()
         if isinstance(seen, Undecided):
             if alert.undecided_since is None:
                 alert.undecided_since = now

@@ -5,19 +5,20 @@ from functools import partial
 
 from basketwatch.bounds.hedge import Goal
 from basketwatch.market.alert_rules import AlertRules
-from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.contract import QuoteSide
 from basketwatch.market.events import BreachData, ConflictData
 from basketwatch.monitor.alerts.alert_events import breach_event, conflict_event
 from basketwatch.monitor.alerts.life import Alert, AlertKey, BlamedSide, Gone, Observation, Present, Undecided
 from basketwatch.monitor.analysis.analysis import Analysis
+from basketwatch.monitor.quotes.live import Lapsed
 from basketwatch.trades.checks import clears
 from basketwatch.trades.prices import Prices
 
 
-def observe_present(analysis: Analysis, rules: AlertRules) -> dict[AlertKey, Observation]:
+def observe_present(analysis: Analysis, rules: AlertRules) -> dict[AlertKey, Present]:
     if analysis.failed:
         return {}
-    present: dict[AlertKey, Observation] = {}
+    present: dict[AlertKey, Present] = {}
     for conflict, edge in analysis.conflicts():
         key = BlamedSide(conflict.contract, conflict.side)
         present[key] = Present(edge, partial(conflict_event, analysis, rules, conflict))
@@ -26,16 +27,20 @@ def observe_present(analysis: Analysis, rules: AlertRules) -> dict[AlertKey, Obs
     return present
 
 
+def greatest_first(present: Mapping[AlertKey, Present]) -> dict[AlertKey, Present]:
+    return dict(sorted(present.items(), key=lambda entry: -entry[1].edge))
+
+
 def observe_absent(
-    analysis: Analysis, rules: AlertRules, absent: Mapping[AlertKey, Alert], stale: set[Contract]
+    analysis: Analysis, rules: AlertRules, absent: Mapping[AlertKey, Alert], lapsed: Lapsed
 ) -> dict[AlertKey, Observation]:
     """Why these alerts are no longer present. Only quotes that refute one resolve it."""
     undecided = undecided_breaches(analysis, absent)
     prices = analysis.prices
 
     def why(key: AlertKey, alert: Alert) -> Observation:
-        if any(contract in stale for contract, _ in alert.sides):
-            return Gone("stale")
+        if gone := gone_by_time(alert, lapsed):
+            return gone
         if analysis.failed:
             return Undecided()
         if any(prices.of(contract, side) is None for contract, side in alert.sides):
@@ -49,6 +54,11 @@ def observe_absent(
         return Undecided() if is_undecided else Gone("repriced")
 
     return {key: why(key, alert) for key, alert in absent.items()}
+
+
+def gone_by_time(alert: Alert, lapsed: Lapsed) -> Gone | None:
+    reasons = [lapsed[contract] for contract, _ in alert.sides if contract in lapsed]
+    return Gone(min(reasons)) if reasons else None
 
 
 def undecided_breaches(analysis: Analysis, alerts: Mapping[AlertKey, Alert]) -> set[Goal]:

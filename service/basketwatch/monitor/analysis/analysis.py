@@ -60,7 +60,8 @@ class Analysis:
             else Solver(self.book, self.work, self._make_route, self.prices.discount.least_mass)
         )
         self._any_rate = AnyRate(self.prices, self.work)
-        self._conflicts: list[ConflictingSide] | None = None
+        self._conflicts: list[tuple[ConflictingSide, float, float]] | None = None
+        """Each with its edge, and what would be rounding."""
 
     def apply(self, changes: QuoteChanges, *, discount_on: date | None = None) -> bool:
         """Take quotes in and, given a date, find the discount anew.
@@ -168,17 +169,15 @@ class Analysis:
 
     def conflicts(self, min_edge: float | None = None) -> list[tuple[ConflictingSide, float]]:
         """Those with enough edge, and their edges."""
-        discount, found = self.prices.discount, []
         if self._conflicts is None:
-            conflicts = self._solver.conflicts
-            self._conflicts = self._any_rate.sure(conflicts) if discount.possible and conflicts else conflicts
-        min_edge = self._min_edge if min_edge is None else min_edge
-        for conflict in self._conflicts:
-            if (edge := conflict.edge * discount.factor) > min_edge:
-                rounding = max(self._tolerances[contract.underlying] for contract in conflict.hedge.positions)
-                if edge > least_edge(min_edge, rounding):
-                    found.append((conflict, edge))
-        return found
+            discount = self.prices.discount
+            conflicts = [conflict for conflict in self._solver.conflicts if conflict.edge > 0]
+            self._conflicts = [
+                (c, c.edge * discount.factor, max(self._tolerances[k.underlying] for k in c.hedge.positions))
+                for c in (self._any_rate.sure(conflicts) if discount.possible and conflicts else conflicts)
+            ]
+        least = self._min_edge if min_edge is None else min_edge
+        return [(c, edge) for c, edge, rounding in self._conflicts if edge > least_edge(least, rounding)]
 
     def conflict_trade(self, conflict: ConflictingSide) -> Portfolio:
         """Scaled so that its largest quantity is 1."""
@@ -187,6 +186,11 @@ class Analysis:
     def set_aside(self) -> list[QuoteSide]:
         """The references that conflicts keep out of the bounds, however small their edge."""
         return [(conflict.contract, conflict.side) for conflict in self._solver.set_aside]
+
+    @property
+    def may_hide_a_breach(self) -> bool:
+        """Whether tightening could show one. An asset's quote is a reference, so its breach is a conflict."""
+        return bool(self.book.baskets or self._solver.set_aside)
 
     @property
     def may_hold_an_order(self) -> bool:

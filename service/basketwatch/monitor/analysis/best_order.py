@@ -10,6 +10,7 @@ from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.leads import MAX_BREACHES, Lead, find_leads
 from basketwatch.trades.orders.proof import MAX_FLOAT_ASSETS
 from basketwatch.trades.orders.search_order import OrderSearch, best_of
+from basketwatch.trades.prices import Prices
 
 MAX_LINKED_SIDES = 120
 """Up to this many, an order across baskets may use them all. Past it, only those of its proofs."""
@@ -29,8 +30,10 @@ def best_order(
     lead: Lead,
     assumed_size: float,
     abort: Callable[[], bool] = lambda: False,
+    prices: Prices | None = None,
 ) -> Order | None:
-    book, search = analysis.book, OrderSearch(analysis.prices, underlying, assumed_size, abort)
+    """`prices` may be newer than the analysis."""
+    book, search = analysis.book, OrderSearch(prices or analysis.prices, underlying, assumed_size, abort)
     orders = []
     try:
         if lead.in_chain:
@@ -55,16 +58,14 @@ def _sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> l
     """In an order that does not depend on the quotes' arrival."""
     contracts = [contract for contract in analysis.prices.quotes if contract.underlying in underlyings]
     contracts.sort(key=lambda contract: (contract.underlying, contract.type, contract.strike or 0.0))
-    return [
-        (contract, side) for contract in contracts for side in _BOTH if (contract, side) not in lead.barred
-    ]
+    return [(contract, side) for contract in contracts for side in _BOTH if lead.allows((contract, side))]
 
 
 def _linked_sides(analysis: Analysis, underlying: str, lead: Lead) -> list[QuoteSide]:
     """For the orders that one basket against its assets cannot make; none if there are too many assets."""
     book = analysis.book
     sides = _sides_on(analysis, {underlying, *book.assets, *book.reference_baskets}, lead)
-    if len(sides) > MAX_LINKED_SIDES or len(book.assets) > MAX_FLOAT_ASSETS:
+    if lead.only is None and (len(sides) > MAX_LINKED_SIDES or len(book.assets) > MAX_FLOAT_ASSETS):
         proofs = set(lead.partners)
         for contract, side in lead.across if underlying in book.watched_baskets else ():
             proofs |= analysis.breach_sides(Goal(contract, "upper" if side == "bid" else "lower"))

@@ -1,7 +1,9 @@
 """Where an order may be found. Every order is an arbitrage in fractions too, which the solver has seen."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
+from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.monitor.analysis.analysis import Analysis
 
@@ -23,6 +25,22 @@ class Lead:
     """What its conflicts with other underlyings trade on."""
     barred: set[QuoteSide] = field(default_factory=set)
     """The sides that are at fault elsewhere. One bad quote makes one order."""
+    only: Collection[QuoteSide] | None = None
+    """If set, the order may use no other sides."""
+
+    def allows(self, side: QuoteSide) -> bool:
+        return side not in self.barred if self.only is None else side in self.only
+
+
+def about(book: Book, names: Sequence[str]) -> str:
+    """The underlying that an order on these is filed under: the first basket, or else the first."""
+    return next((name for name in names if name in book.baskets), names[0])
+
+
+def lead_among(underlying: str, sides: Collection[QuoteSide]) -> Lead:
+    """For an order on the legs of a trade that is confirmed."""
+    own = sorted((side for side in sides if side[0].underlying == underlying), key=str)
+    return Lead(True, only=sides) if len(own) == len(sides) else Lead(across=own, only=sides)
 
 
 def find_leads(analysis: Analysis) -> dict[str, Lead]:
@@ -32,15 +50,15 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
     for conflict, _ in sorted(analysis.conflicts(0.0), key=lambda found: -found[1]):
         side, sides = (conflict.contract, conflict.side), conflict.hedge.sides
         names = [conflict.contract.underlying, *sorted({contract.underlying for contract, _ in sides})]
-        about = blamed[side] = next((name for name in names if name in book.baskets), names[0])
-        lead = leads.setdefault(about, Lead())
+        name = blamed[side] = about(book, names)
+        lead = leads.setdefault(name, Lead())
         lead.suspects.append(side)
         if len(set(names)) == 1:
             lead.in_chain = True
         else:
             lead.partners |= sides
             lead.across += sorted(
-                (s for s in sides if s[0].underlying == about and s not in lead.across), key=str
+                (s for s in sides if s[0].underlying == name and s not in lead.across), key=str
             )
     breached = {
         g: edge for g, edge in analysis.breached_by_any_edge().items() if g.target.underlying in book.baskets
@@ -60,5 +78,5 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
             if Contract(name, "forward") in prices.quotes:
                 leads.setdefault(name, Lead()).in_chain = True
     for name, lead in leads.items():
-        lead.barred = {side for side, about in blamed.items() if about != name and side[0].underlying != name}
+        lead.barred = {side for side, other in blamed.items() if other != name and side[0].underlying != name}
     return leads

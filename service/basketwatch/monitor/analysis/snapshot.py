@@ -6,13 +6,12 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
-from msgspec.structs import replace
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.routes.paper import Paper
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.work import Work
-from basketwatch.market.alert_rules import AlertRules, BookRules
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import SHARP, BookResult
@@ -38,9 +37,8 @@ def solve_snapshot(
 ) -> tuple[list[BookResult], Counter[Outcome]]:
     """A result for each book and expiry, and what became of the quotes."""
     books = list(books)
-    latest = LatestQuotes(
-        [replace(book, alerts=BookRules()) for book in books], AlertRules(stale_after="never")
-    )
+    timeless = [Book(book.name, book.assets, book.baskets, expiry=book.expiry) for book in books]
+    latest = LatestQuotes(timeless, AlertRules(stale_after="never"))
     outcomes = Counter(latest.accept(quote, now) for quote in quotes)
     analyses = [
         analyse(

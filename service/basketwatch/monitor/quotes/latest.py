@@ -1,26 +1,30 @@
 """The latest quote per contract, for each book that takes it, and what changed since a book last looked."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
-from functools import lru_cache
 from typing import Literal
 
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.quote import Quote
-from basketwatch.market.times import DAY, SECOND, parse_time, start_of
+from basketwatch.market.times import SECOND, parse_time
+from basketwatch.monitor.quotes.calendar import Calendar
 
 MAX_CONTRACTS_PER_BOOK = 200_000
 MAX_CONTRACTS_PER_CHAIN = 4_000
 """A chain is one underlying at one expiry."""
 MAX_EXPIRIES_PER_BOOK = 256
 MAX_CLOCK_LEAD = 60 * SECOND
-"""A `ts` further ahead of the clock than this is not believed: the quote counts as having none."""
+"""How far a feed's clock may be ahead of ours, where a time must be taken from it."""
+CLOCK_NOISE = SECOND
+"""A `ts` that is less far ahead than this is not worth a word."""
 
-Outcome = Literal["applied", "unchanged", "crossed", "out_of_order", "refused", "unmatched"]
+Outcome = Literal[
+    "applied", "unchanged", "crossed", "stale", "closed", "out_of_order", "refused", "unmatched"
+]
 """What became of a quote. "refused" means that it would take a book past one of the limits above."""
+_FILED = ("applied", "unchanged", "crossed")
 
 Update = tuple[Quote, int]
 """A quote, and the time from which it ages."""
@@ -28,22 +32,13 @@ ALREADY_STALE = -1
 """In place of that time: stale however long quotes may live."""
 
 _Key = tuple[date | None, str, str, float | None]
-
-
-@lru_cache(maxsize=1024)
-def end_of(expiry: date) -> int:
-    """When an expiry's date has ended in every time zone."""
-    return start_of(expiry) + DAY + DAY // 2
-
-
-def expired(expiry: date | None, now: int) -> bool:
-    return expiry is not None and now >= end_of(expiry)
+_Chain = tuple[date | None, str]
 
 
 class LatestQuotes:
     """Routes quotes to books. Memory is bounded by the number of contracts, however slow the solver is.
 
-    With `live`, quotes for an expiry that has passed are unmatched.
+    Quotes on contracts that have settled are unmatched. `live` is as for a `Calendar`.
     """
 
     def __init__(self, books: Iterable[Book], rules: AlertRules, *, live: bool = False) -> None:
@@ -51,8 +46,8 @@ class LatestQuotes:
         self._books: dict[str, _BookQuotes] = {}
         self.changed: set[str] = set()
         """The books for which `take` has something."""
-        self.late = 0
-        """Quotes that were stale when they arrived, and were not retained ones."""
+        self.early: Quote | None = None
+        """The last whose `ts` was well ahead of its arrival."""
         self.configure(books, rules)
 
     def configure(self, books: Iterable[Book], rules: AlertRules) -> None:
@@ -63,9 +58,10 @@ class LatestQuotes:
         for book in books:
             quotes = before.get(book.name)
             if quotes is None or quotes.book != book:
-                quotes = _BookQuotes(book)
+                quotes = _BookQuotes(book, Calendar(book, live=self._live))
                 quotes.inherit(before.values())
-            quotes.lifetime = book.alerts.over(rules).lifetime
+            own = book.alerts.over(rules)
+            quotes.lifetime, quotes.by_chain = own.lifetime, own.stale_by == "chain"
             self._books[book.name] = quotes
             for underlying in book.underlyings:
                 self._routes.setdefault(underlying, []).append(quotes)
@@ -77,23 +73,29 @@ class LatestQuotes:
     def accept(self, quote: Quote, now: int, *, retained: bool = False, book: str | None = None) -> Outcome:
         """File a quote that arrived at `now` with every book that takes it, or with `book` alone."""
         time = None if quote.ts is None else parse_time(quote.ts)
-        if time is not None and time > now + MAX_CLOCK_LEAD:
-            time = None
-        since = min(time, now) if time is not None else ALREADY_STALE if retained else now
+        if time is not None and time > now:  # if it ordered quotes, it would block those that follow
+            self.early, time = quote if time > now + CLOCK_NOISE else self.early, None
+            since = now
+        else:
+            since = time if time is not None else ALREADY_STALE if retained else now
         outcome: Outcome = "unmatched"
-        if self._live and expired(quote.expiry, now):
-            return outcome
+        expiry = None if quote.type == "spot" else quote.expiry
         for quotes in self._routes.get(quote.underlying, ()):
-            if quotes.takes(quote) and book in (None, quotes.book.name):
+            calendar = quotes.calendar
+            if not quotes.takes(quote) or book not in (None, quotes.book.name):
+                continue
+            if expiry and calendar.settled(quote.underlying, expiry, now):
+                continue
+            if quotes.book.hours and not calendar.in_session(now if since == ALREADY_STALE else since, now):
+                filed: Outcome = "closed"
+            elif (filed := quotes.file(quote, since, time)) == "refused" and self._make_room(quotes, now):
                 filed = quotes.file(quote, since, time)
-                if filed == "refused" and self._make_room(quotes, now):
-                    filed = quotes.file(quote, since, time)
-                if quotes.pending:
-                    self.changed.add(quotes.book.name)
-                if quotes.lifetime and now - since > quotes.lifetime and not retained:
-                    self.late += 1
-                if outcome != "applied":
-                    outcome = filed
+            if quotes.pending:
+                self.changed.add(quotes.book.name)
+            if since != now and filed in _FILED and quotes.is_stale(quote, since, now):
+                filed = "stale"
+            if outcome != "applied":
+                outcome = filed
         return outcome
 
     def take(self, book: str) -> list[Update]:
@@ -107,7 +109,7 @@ class LatestQuotes:
     def take_all(self, book: str) -> list[Update]:
         """Every quote held, for a monitor that starts cold."""
         self.take(book)
-        return [(quote, since) for quote, since, _ in self._books[book].held.values()]
+        return self._books[book].standing()
 
     def clear(self, book: str) -> None:
         """Forget a book's quotes, as after a gap in the feed."""
@@ -119,13 +121,16 @@ class LatestQuotes:
         if now < quotes.next_sweep:
             return False
         quotes.next_sweep = now + SECOND
-        oldest = -math.inf if quotes.lifetime is None else now - quotes.lifetime
         quotes.keep(
             {
                 key: (quote, since, time)
                 for key, (quote, since, time) in quotes.held.items()
                 if key in quotes.pending
-                or not (quote.withdrawn or since < oldest or (self._live and expired(quote.expiry, now)))
+                or not (
+                    quote.withdrawn
+                    or quotes.is_stale(quote, since, now)
+                    or quotes.calendar.settled(quote.underlying, key[0], now)
+                )
             }
         )
         return True
@@ -134,13 +139,19 @@ class LatestQuotes:
 class _BookQuotes:
     """One book's quotes, each with the time from which it ages and the `ts` that orders it."""
 
-    def __init__(self, book: Book) -> None:
+    def __init__(self, book: Book, calendar: Calendar) -> None:
         self.book = book
+        self.calendar = calendar
         self.held: dict[_Key, tuple[Quote, int, int | None]] = {}
         self.pending: dict[_Key, Update] = {}
         self.lifetime: int | None = None
+        self.by_chain = False
         self.next_sweep = 0
-        self._chains: Counter[tuple[date | None, str]] = Counter()
+        self._ticks: dict[_Chain, int] = {}
+        """When each chain last ticked. Kept only `by_chain`, as is the next."""
+        self._silences: dict[_Chain, int] = {}
+        """When it last fell silent for longer than a quote lives."""
+        self._chains: Counter[_Chain] = Counter()
         self._expiries: set[date | None] = set()
 
     def takes(self, quote: Quote) -> bool:
@@ -166,7 +177,31 @@ class _BookQuotes:
                 outcome = "unchanged"  # but younger, so it is passed on all the same
         self.held[key] = (quote, since, time)
         self.pending[key] = (quote, since)
+        if self.by_chain:
+            last = self._ticks.get(key[:2], since)
+            if self.lifetime and since - last > self.lifetime:
+                self._silences[key[:2]] = last
+            self._ticks[key[:2]] = max(since, last)
         return "crossed" if quote.crossed else outcome
+
+    def is_stale(self, quote: Quote, since: int, now: int) -> bool:
+        if since == ALREADY_STALE or self.lifetime is None:
+            return since == ALREADY_STALE
+        if self.by_chain:
+            chain = (None if quote.type == "spot" else quote.expiry, quote.underlying)
+            if since <= self._silences.get(chain, ALREADY_STALE):
+                return True
+            since = self._ticks.get(chain, since)
+        return now - since > self.lifetime
+
+    def standing(self) -> list[Update]:
+        """Without those that a silence of their chain has outlived, which a monitor could not tell."""
+        silences = self._silences
+        return [
+            (quote, since)
+            for key, (quote, since, _) in self.held.items()
+            if key[:2] not in silences or since > silences[key[:2]]
+        ]
 
     def _admit(self, key: _Key) -> bool:
         if (
@@ -184,10 +219,13 @@ class _BookQuotes:
         self.pending = {key: update for key, update in self.pending.items() if key in held}
         self._chains = Counter(key[:2] for key in held)
         self._expiries = {key[0] for key in held}
+        self._ticks = {chain: time for chain, time in self._ticks.items() if chain in self._chains}
+        self._silences = {chain: time for chain, time in self._silences.items() if chain in self._chains}
 
     def inherit(self, others: Iterable["_BookQuotes"]) -> None:
         underlyings = set(self.book.underlyings)
         for quotes in others:
-            for quote, since, time in quotes.held.values():
+            for key, (quote, since, time) in quotes.held.items():
                 if quote.underlying in underlyings and self.takes(quote):
-                    self.file(quote, since, time)
+                    outlived = since <= quotes._silences.get(key[:2], ALREADY_STALE)
+                    self.file(quote, ALREADY_STALE if outlived else since, time)

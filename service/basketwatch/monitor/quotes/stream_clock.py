@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from basketwatch.market.message import Message
 from basketwatch.market.times import DAY, parse_time
-from basketwatch.monitor.quotes.latest import MAX_CLOCK_LEAD
+from basketwatch.monitor.quotes.latest import CLOCK_NOISE
 
 WITNESSES = 3
 MAX_LOOKAHEAD = 1_000
@@ -34,7 +34,7 @@ def clocked(messages: Iterable[Message]) -> Iterator[tuple[Message, int]]:
     while timed := (ahead.popleft() if ahead else next(source, None)):
         message, times = timed
         for time in sorted(times, reverse=True):
-            if time <= clock + MAX_CLOCK_LEAD or message.received or _borne_out(time, times, later_times()):
+            if time <= clock + CLOCK_NOISE or message.received or _borne_out(time, times, later_times()):
                 clock = max(clock, time)
                 break
         if not clock and not timeless:  # lines before the first credible time take that time
@@ -53,7 +53,7 @@ def _borne_out(time: int, beside: list[int], later: Iterator[int]) -> bool:
     """One later line that keeps up is proof. Against it, one that lags may just be late, unless by days."""
     lagging = []
     for witness in later:
-        if time <= witness + MAX_CLOCK_LEAD:
+        if time <= witness + CLOCK_NOISE:
             return True
         lagging.append(witness)
         if len(lagging) == WITNESSES:

@@ -13,7 +13,8 @@ from basketwatch.market.contract import Contract
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import DAY, parse_time
-from basketwatch.monitor.quotes.latest import MAX_CLOCK_LEAD, MAX_CONTRACTS_PER_BOOK, expired
+from basketwatch.monitor.quotes.calendar import expired
+from basketwatch.monitor.quotes.latest import MAX_CLOCK_LEAD, MAX_CONTRACTS_PER_BOOK
 
 REPRICE_AT = 0.0005
 """A chain is re-issued when the coin has moved by this fraction. Less is not worth a solve of every bound."""

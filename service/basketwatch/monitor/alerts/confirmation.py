@@ -1,0 +1,116 @@
+"""Telling a mispricing from a market that is halfway through a move: its legs go on paying."""
+
+import math
+from collections.abc import Collection, Mapping
+
+from basketwatch.bounds.hedge import Goal
+from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.quote import Quote
+from basketwatch.monitor.alerts.life import AlertKey, BlamedSide
+from basketwatch.monitor.analysis.analysis import Analysis
+from basketwatch.monitor.quotes.motion import Motion
+
+NEW_TRADES_PER_LOOK = 64
+
+Suspect = Goal | BlamedSide
+Quotes = Mapping[Contract, Quote]
+
+
+class Standing:
+    """A trade that has paid without a break. It is repriced from the quotes alone, with no solver."""
+
+    def __init__(self, edge: float, quantities: dict[Contract, float], priced_at: Quotes, since: int) -> None:
+        self.since = since
+        self.first_edge = edge
+        self._quantities = quantities
+        self._rest = edge - self._proceeds(priced_at)
+        self._not_requoted = set(quantities)
+
+    @property
+    def sides(self) -> set[QuoteSide]:
+        return {(contract, "ask" if held > 0 else "bid") for contract, held in self._quantities.items()}
+
+    def pays(self, quotes: Quotes, least: float = 0.0) -> bool:
+        return self._rest + self._proceeds(quotes) > least + 1e-6 * self.first_edge
+
+    def survives(self, changed: Collection[Contract], blurred: Collection[Contract], quotes: Quotes) -> bool:
+        """Take in a batch. `blurred` were repriced in an order that is not known, which may hide a break."""
+        legs = self._quantities
+        if legs.keys().isdisjoint(changed):
+            return True
+        self._not_requoted = {contract for contract in self._not_requoted if contract not in changed}
+        if len(legs.keys() & blurred) > 1:
+            self._not_requoted = set(legs)
+        return self.pays(quotes)
+
+    def confirmed_at(self, motion: Motion) -> int:
+        """When it is confirmed in any market."""
+        return self.since + motion.confirm_within if self._not_requoted else self.since
+
+    def _proceeds(self, quotes: Quotes) -> float:
+        total = 0.0
+        for contract, held in self._quantities.items():
+            quote = quotes.get(contract)
+            if quote is None or quote.crossed or (price := quote.ask if held > 0 else quote.bid) is None:
+                return -math.inf
+            total -= held * price
+        return total
+
+
+def standing_trade(analysis: Analysis, key: AlertKey, since: int) -> Standing:
+    """The trade of a breach or a conflict that the analysis shows."""
+    if isinstance(key, Goal):
+        trade = analysis.breach_trade(key, analysis.portfolio(key))
+    else:
+        trade = analysis.conflict_trade(next(c for c, _ in analysis.conflicts(0.0) if c[:2] == key))
+    quantities: dict[Contract, float] = {}
+    for leg in trade.legs:
+        quantities[leg.contract] = quantities.get(leg.contract, 0.0) + leg.quantity
+    return Standing(analysis.prices.edge(trade), quantities, analysis.prices.quotes, since)
+
+
+class Suspects:
+    """The breaches and conflicts that one expiry showed while it moved, each with a trade that is followed.
+
+    `quotes` is kept up with the feed, and the analysis may be behind it.
+    """
+
+    def __init__(self, analysis: Analysis, quotes: Quotes, motion: Motion) -> None:
+        self._analysis = analysis
+        self._quotes = quotes
+        self._motion = motion
+        self._waiting: dict[Suspect, Standing] = {}
+        self._looks: dict[Suspect, int] = {}
+        """How many in a row have shown each."""
+        self.confirmed: dict[Suspect, Standing] = {}
+
+    def look(self, now: int) -> None:
+        """Follow those that the analysis shows: first the most persistent, and then the greatest."""
+        analysis = self._analysis
+        edges: dict[Suspect, float] = {BlamedSide(*c[:2]): edge for c, edge in analysis.conflicts(0.0)}
+        edges.update(analysis.breached_by_any_edge().items())
+        looks = self._looks = {key: self._looks.get(key, 0) + 1 for key in edges}
+        new = [key for key in edges if key not in self._waiting and key not in self.confirmed]
+        for key in sorted(new, key=lambda key: (-min(looks[key], 3), -edges[key]))[:NEW_TRADES_PER_LOOK]:
+            trade = standing_trade(analysis, key, now)
+            if trade.first_edge > 0 and trade.pays(self._quotes):
+                self._waiting[key] = trade
+
+    def follow(self, changed: Collection[Contract], blurred: Collection[Contract], now: int) -> bool:
+        """Says whether any has just been confirmed."""
+        if not self._waiting and not self.confirmed:
+            return False
+        for trades in (self._waiting, self.confirmed) if changed else ():
+            for key in [key for key, t in trades.items() if not t.survives(changed, blurred, self._quotes)]:
+                del trades[key]
+        ready = [key for key, trade in self._waiting.items() if trade.confirmed_at(self._motion) <= now]
+        self.confirmed.update((key, self._waiting.pop(key)) for key in ready)
+        return bool(ready)
+
+    def due(self) -> int | None:
+        """When one is next confirmed, if no quote comes."""
+        return (
+            min(trade.confirmed_at(self._motion) for trade in self._waiting.values())
+            if self._waiting
+            else None
+        )
