@@ -76,3 +76,61 @@ class SplitMarginals:
             self._highs.changeRowBounds(row, *_limits(quote))
             self._highs.run()
         return [-self._highs.getObjectiveValue()]
+
+
+def _call_curve(strikes, top):
+    """Rows that make a distribution of the call prices at these knots, with its mass as one more column."""
+    knots = np.unique([0.0, top, *strikes])
+    widths, count = np.diff(knots), len(knots)
+    slopes = sparse.diags_array([-1 / widths, 1 / widths], offsets=[0, 1], shape=(count - 1, count)).tocsr()
+    convex = sparse.vstack([slopes[[0]], slopes[1:] - slopes[:-1]])
+    return knots, sparse.hstack([convex, sparse.eye_array(count - 1, 1)])
+
+
+class ChainLp:
+    """One sparse LP in a chain's call prices, whose objective changes from bound to bound."""
+
+    def __init__(self, targets, greatest_factor, least_factor, top):
+        knots, convex = _call_curve([target["strike"] for target in targets], top)
+        self._knots, count = {strike: place for place, strike in enumerate(knots.tolist())}, len(knots)
+        prices = sparse.lil_array((len(targets) + 2, count + 1))
+        for row, target in enumerate(targets):
+            columns, weights = self._price(target)
+            prices[row, columns] = weights
+        prices[-2, count - 1] = prices[-1, count] = 1
+        limits = [(0, np.inf)] * (count - 1)
+        limits += [(t["bid"] or -np.inf, np.inf if t["ask"] is None else t["ask"]) for t in targets]
+        least, most = np.array([*limits, (0, 0), (least_factor, greatest_factor)]).T
+        self._highs = _warm_lp(np.zeros(count + 1), sparse.vstack([convex, prices]), least, most)
+
+    def _price(self, target):
+        strike, knots = target["strike"], self._knots
+        if target["type"] == "call":
+            return [knots[strike]], np.ones(1)
+        return [knots[strike], 0, len(knots)], np.array([1.0, -1.0, strike])
+
+    def bound(self, target, side):
+        (columns, weights), sign = self._price(target), 1 if side == "lower" else -1
+        self._highs.changeColsCost(len(columns), np.array(columns), sign * weights)
+        self._highs.run()
+        value = sign * self._highs.getObjectiveValue()
+        self._highs.changeColsCost(len(columns), np.array(columns), 0 * weights)
+        return value
+
+
+def best_trade_lp(quotes, factor):
+    """The most that a chain's displayed sizes take in: the least that they must be missed by, by duality."""
+    knots, convex = _call_curve([quote.strike for quote in quotes], 1e3 * max(q.strike for q in quotes))
+    count, rows = len(knots), np.arange(len(quotes))
+    strikes, puts = np.array([(quote.strike, quote.type == "put") for quote in quotes]).T
+    prices = sparse.coo_array(
+        (
+            np.concatenate([np.ones(len(rows)), -puts, puts * strikes]),
+            (np.tile(rows, 3), np.concatenate([knots.searchsorted(strikes), 0 * rows, 0 * rows + count])),
+        )
+    )
+    misses, ends = sparse.eye_array(len(rows)), sparse.eye_array(2, count + 1, k=count - 1)
+    matrix = sparse.block_array([[convex, None, None], [prices, misses, -misses], [ends, None, None]])
+    least, most = np.array([(0, np.inf)] * (count - 1) + [*map(_limits, quotes), (0, 0), (factor, factor)]).T
+    sizes = [quote.bid_size or 0 for quote in quotes] + [quote.ask_size for quote in quotes]
+    return _warm_lp(np.append(np.zeros(count + 1), sizes), matrix, least, most).getObjectiveValue()

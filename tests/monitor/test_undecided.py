@@ -78,11 +78,15 @@ def highs_fails(monkeypatch):
     return fail
 
 
+# Its forward is beyond what its call allows, and only a conflict needs HiGHS.
+IN_CONFLICT = Quote("A", "forward", None, 150, 151)
+
+
 def test_a_passing_failure_costs_one_cold_start(highs_fails):
     driver = Driver()
     driver.at(0, *REFERENCES[2:])
     highs_fails(1 + len(highs._RESCUES))
-    assert driver.states(1, *REFERENCES, target(12)) == ["opened"]
+    assert driver.states(1, IN_CONFLICT, target(12)) == ["opened", "opened"]
     assert len(driver.monitor.take_work().faults) == 1
     assert driver.monitor.take_work().faults == []
 
@@ -91,12 +95,12 @@ def test_a_lasting_failure_makes_alerts_unknown_and_is_recovered_from(highs_fail
     driver = Driver()
     assert driver.states(0, *REFERENCES[2:], target(12)) == ["opened"]
     highs_fails(10**6)
-    assert driver.states(1, *REFERENCES[:2]) == []
+    assert driver.states(1, IN_CONFLICT) == []
     assert driver.monitor.bounds_events(driver.now, 2) == []
     assert driver.states(6) == ["undecided"]
     highs_fails(0)
     assert driver.schedule.due() == driver.now + 10**9
-    assert driver.states(7) == ["opened"]
+    assert driver.states(7) == ["opened", "opened"]
 
 
 def test_an_unsound_portfolio_is_never_sent(monkeypatch):

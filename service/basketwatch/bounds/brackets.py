@@ -1,15 +1,28 @@
 """What is known of each goal between quotes: a hedge on the outside, a distribution on the inside."""
 
 from collections.abc import Collection
+from typing import Protocol
 
 import numpy as np
 
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.references import Holdings, References, RowSide
-from basketwatch.bounds.space import Claims, Floats
+from basketwatch.bounds.space import Claims, Floats, Ints
 from basketwatch.bounds.tolerances import sharpness
 
 _NO_DISTRIBUTION = -1
+
+
+class Tightened(Protocol):
+    """Floors under some goals, as `Brackets` has them."""
+
+    @property
+    def places(self) -> Ints: ...
+
+    @property
+    def outer(self) -> Floats: ...
+
+    def hedge_above(self, goal: Goal, value: float) -> Hedge | None: ...
 
 
 class Brackets:

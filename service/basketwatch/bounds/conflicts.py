@@ -1,5 +1,6 @@
 """Choosing the few sides to set aside, so that some distribution fits the rest."""
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple, Protocol
@@ -47,10 +48,11 @@ class Fit(NamedTuple):
         return [references.conflict(side, arbitrage) for side, arbitrage in self.arbitrages.items()]
 
 
-def find_fit(references: References, solver: PhaseOneSolver) -> Task[Fit]:
+def find_fit(references: References, solver: PhaseOneSolver, most_suspects: float = math.inf) -> Task[Fit]:
     """Set aside few sides, of which none could be put back.
 
-    The choice depends on the quotes at the start alone, not on the order in which they came.
+    The choice depends on the quotes at the start alone, not on the order in which they came. With more
+    than `most_suspects`, all are set aside untried, the worst first, and their arbitrages are left empty.
     """
     quoted = references.quoted.copy()
     negligible = references.negligible
@@ -78,6 +80,8 @@ def find_fit(references: References, solver: PhaseOneSolver) -> Task[Fit]:
 
     misses, _ = yield from solver.minimise_misses(quoted, references.tie_breaks)
     suspects = sorted(sides_where(misses > negligible), key=rank)
+    if len(suspects) > most_suspects:
+        return Fit({side: {} for side in reversed(suspects)}, *solver.distribution())
     arbitrages: dict[RowSide, Holdings] = {}
     yield from put_back(suspects, arbitrages)
 

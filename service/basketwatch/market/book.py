@@ -206,6 +206,13 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
     def exercise_of(self, underlying: str) -> Exercise:
         return self.terms.get(underlying, _NO_TERMS).exercise or self.exercise
 
+    @property
+    def is_european(self) -> bool:
+        """Whether none of its options can be exercised early."""
+        if not self.terms:
+            return self.exercise == "european"
+        return all(self.exercise_of(name) == "european" for name in self.underlyings)
+
     def expires_at_of(self, underlying: str) -> str | None:
         return self.terms.get(underlying, _NO_TERMS).expires_at or self.expires_at
 

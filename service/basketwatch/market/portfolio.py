@@ -10,7 +10,7 @@ from basketwatch.market.contract import BoundSide, Contract, QuoteSide
 from basketwatch.market.times import Timestamp
 
 
-class Leg(Struct, frozen=True, omit_defaults=True):
+class Leg(Struct, frozen=True, omit_defaults=True, gc=False):
     """A position, in units of the underlying, at the side of the quote that it trades on."""
 
     underlying: str
@@ -33,7 +33,7 @@ class Leg(Struct, frozen=True, omit_defaults=True):
         return self.quantity * (self.contract.payoff(price) - delivery)
 
 
-class Portfolio(Struct, frozen=True):
+class Portfolio(Struct, frozen=True, gc=False):
     """Pays `cash` at expiry, plus each leg's payoff."""
 
     cash: float
@@ -41,7 +41,7 @@ class Portfolio(Struct, frozen=True):
 
     def value(self, discount: float) -> float:
         """Today's price. Forwards cost nothing today."""
-        premiums = sum(leg.quantity * leg.price for leg in self.legs if leg.type != "forward")
+        premiums = sum([leg.quantity * leg.price for leg in self.legs if leg.type != "forward"])
         return discount * self.cash + premiums
 
     def payoff(self, prices: Mapping[str, float]) -> float:
@@ -54,8 +54,8 @@ class Portfolio(Struct, frozen=True):
         return {(leg.contract, "ask" if leg.quantity > 0 else "bid") for leg in self.legs}
 
     def scaled(self, times: float) -> "Portfolio":
-        legs = tuple(replace(leg, quantity=times * leg.quantity) for leg in self.legs)
-        return Portfolio(times * self.cash + 0.0, legs)
+        legs = [replace(leg, quantity=times * leg.quantity) for leg in self.legs]
+        return Portfolio(times * self.cash + 0.0, tuple(legs))
 
     def normalised(self) -> "Portfolio":
         """Scaled so that its largest quantity is 1 in size."""
@@ -68,5 +68,5 @@ def breach_trade(target: Contract, side: BoundSide, quote: float, portfolio: Por
     """The target and its hedge as one bought portfolio. Like a conflict's, it never pays less than 0."""
     sign = 1.0 if side == "upper" else -1.0
     option = Leg(target.underlying, "put" if target.type == "put" else "call", target.strike, -sign, quote)
-    hedge = portfolio.scaled(sign)
+    hedge = portfolio if side == "upper" else portfolio.scaled(sign)
     return Portfolio(hedge.cash, (option, *hedge.legs))

@@ -15,7 +15,7 @@ from basketwatch.trades.exercise import (
     reserve_of,
     twin_of,
 )
-from basketwatch.trades.least_payoff import holds_above_range, lowest_without_milp, payoff_of
+from basketwatch.trades.least_payoff import holds_at_any_price, lowest_without_milp, payoff_of
 
 
 def tolerance(book: Book, underlying: str) -> float:
@@ -35,7 +35,9 @@ def clears(book: Book, trade: Portfolio, edge: float, min_edge: float) -> bool:
 
 
 def depends_on_range(book: Book, trade: Portfolio, discount: Discount) -> bool:
-    return not any(holds_above_range(payoff_of(book, form)) for form in worst_cases(book, trade, discount))
+    if discount.least_mass == 1 and book.is_european:
+        return not holds_at_any_price(book, trade)
+    return not any(holds_at_any_price(book, form) for form in worst_cases(book, trade, discount))
 
 
 def could_lose(book: Book, trade: Portfolio, discount: Discount) -> bool:

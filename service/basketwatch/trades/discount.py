@@ -120,7 +120,11 @@ def implied_discount(
         return None
     trials = trials[np.linspace(0, len(trials) - 1, min(len(trials), 101)).round().astype(int)]
     trials = trials[np.argsort(np.abs(trials - np.median(trials)), kind="stable")]
-    agreeing = max(([_majority(chain, trial) for chain in chains] for trial in trials), key=_count)
+    agreeing: list[Floats] = []
+    for trial in trials:
+        agreeing = max(agreeing, [_majority(chain, trial) for chain in chains], key=_count)
+        if _count(agreeing) == _count(chains):
+            break
     least, most = zip(*map(_box_free_range, agreeing), strict=True)
     low, high = max(least), min(most)
     if not high - low <= MAX_IMPLIED_RANGE:

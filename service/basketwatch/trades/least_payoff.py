@@ -12,6 +12,7 @@ from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Book
 from basketwatch.market.portfolio import Portfolio
 
+MAX_SCALAR_LEGS = 100
 MAX_RANGE_KINKS = 60
 RANGE_NODES = 200
 WIDENING = 10
@@ -52,6 +53,34 @@ def lowest_point(payoff: Payoff, nodes: int = 2**31 - 1) -> Lowest:
 def widened(payoff: Payoff) -> Payoff:
     """On a box that reaches far above the assets' `max`."""
     return replace(payoff, high=payoff.low + WIDENING * (payoff.high - payoff.low))
+
+
+def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
+    """As `holds_above_range`. A chain has a portfolio for every bound, so those on one asset skip NumPy."""
+    legs = portfolio.legs
+    asset = book.assets.get(name := legs[0].underlying) if legs else None
+    if asset is None or len(legs) > MAX_SCALAR_LEGS:
+        return holds_above_range(payoff_of(book, portfolio))
+    constant, slope, gross, kinks = portfolio.cash, 0.0, 0.0, []
+    for leg in legs:
+        if leg.underlying != name:
+            return holds_above_range(payoff_of(book, portfolio))
+        quantity, strike = leg.quantity, leg.strike
+        gross += abs(quantity)
+        if strike is None:
+            constant, slope = constant - quantity * leg.price, slope + quantity
+            continue
+        kinks.append((strike, quantity))
+        if leg.type == "put":
+            constant, slope = constant + quantity * strike, slope - quantity
+    span, price = asset.max - asset.min, asset.min
+    rounding = ROUNDING * (abs(portfolio.cash) + gross * span)
+    kinks.sort()
+    for strike, bend in kinks:
+        if strike > asset.min and min(slope * price, slope * (price := strike)) + constant < -rounding:
+            return False
+        constant, slope = constant - bend * strike, slope + bend
+    return constant + slope * price >= -rounding and slope * span >= -rounding
 
 
 def holds_above_range(payoff: Payoff) -> bool:

@@ -116,21 +116,21 @@ class Prices:
         value that it would have at the worst.
         """
         cash = owed = hedge.cash
-        legs = []
-        for contract in sorted(
-            hedge.positions, key=lambda c: (c.underlying, c.strike is not None, c.strike, c.type)
-        ):
-            quantity, quote = hedge.positions[contract], self.quotes[contract]
-            price = self.of(contract, "bid" if quantity > 0 else "ask")
+        legs, positions = [], hedge.positions
+        for contract in sorted(positions, key=_leg_order) if len(positions) > 1 else positions:
+            quantity, quote = positions[contract], self.quotes[contract]
+            price = self.net(contract)[0 if quantity > 0 else 1]
             if price is None:
                 raise LookupError(f"a hedge trades on a side of {contract} that is not quoted")
             underlying, kind, strike = contract
+            spot = None
             if strike is None:
                 cash += quantity * price
-            shown = quote.bid if quantity > 0 else quote.ask
-            if kind == "forward":
-                owed += quantity * (shown or 0.0)
-            spot = shown if kind == "spot" else None
+                shown = quote.bid if quantity > 0 else quote.ask
+                if kind == "spot":
+                    spot = shown
+                else:
+                    owed += quantity * (shown or 0.0)
             kind = "forward" if kind == "spot" else kind
             legs.append(Leg(underlying, kind, strike, float(scale * quantity), price, quote.ts, spot))
         cash += hedge.at_hand / self.discount.factor - self._interest(owed)
@@ -153,3 +153,7 @@ class Prices:
         if len(units) < len(trade.legs):
             return Capacity(None, None, early)
         return Capacity(min(units) / book.multiplier_of(counted_in), min(units) * self.edge(trade), early)
+
+
+def _leg_order(contract: Contract) -> tuple[str, float, str]:
+    return contract[0], -math.inf if contract[2] is None else contract[2], contract[1]

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.brackets import Tightened
 from basketwatch.bounds.curves.curve import Curves
 from basketwatch.bounds.curves.hull import AskHull
 from basketwatch.bounds.hedge import Goal, Hedge
@@ -84,6 +84,10 @@ class MergedHull:
         hedge, owners = Hedge(min(strike - self._low, 0.0)), self._owners
         if strike >= self._high:
             return hedge
+        if len(self._parts) == 1:
+            [(hull, weight)] = self._parts
+            hedge.add(hull.hedge(max(strike, self._low) / weight), weight)
+            return hedge
         taken = min(int(np.searchsorted(self._knots[1:], strike)), len(owners) - 1)
         counts = np.bincount(owners[:taken], minlength=len(self._parts)).tolist()
         splits = [hull.knots[count] for (hull, _), count in zip(self._parts, counts, strict=True)]
@@ -112,10 +116,13 @@ class BasketBounds:
         }
         """The goals' places, and their signed strikes."""
 
-    def watch(self, place: int, goal: Goal) -> None:
-        sign, strike = _as_call(goal)
-        places, strikes = self._watched[sign, goal.side]
-        self._watched[sign, goal.side] = np.append(places, place), np.append(strikes, strike)
+    def watch(self, goals: dict[int, Goal]) -> None:
+        for (sign, side), (places, strikes) in self._watched.items():
+            ours = {p: g.target for p, g in goals.items() if g.side == side and _SIGNS[g.target.type] == sign}
+            self._watched[sign, side] = (
+                np.append(places, np.array([*ours], np.intp)),
+                np.append(strikes, sign * np.array([target.strike for target in ours.values()], float)),
+            )
 
     def write_outer(self, outer: Floats, assets: Collection[str], *, everything: bool) -> bool:
         """Follow these assets, and write the values that they moved. Says whether there were any."""
@@ -159,11 +166,14 @@ class SingleAssetBounds:
 
     def follow(self, assets: Collection[str], goals: list[Goal]) -> bool:
         """Take in the curves of these assets, and further goals. Says whether a value moved."""
+        by_underlying: dict[str, dict[int, Goal]] = {}
         for goal in goals:
-            name = goal.target.underlying
+            place = self._places.setdefault(goal, len(self._places))
+            by_underlying.setdefault(goal.target.underlying, {})[place] = goal
+        for name, placed in by_underlying.items():
             if name not in self._baskets:
                 self._baskets[name] = BasketBounds(self._book.weights(name), self.curves)
-            self._baskets[name].watch(self._places.setdefault(goal, len(self._places)), goal)
+            self._baskets[name].watch(placed)
         if goals:
             self.outer = np.append(self.outer, np.zeros(len(goals)))
         moved = False
@@ -180,13 +190,13 @@ class SingleAssetBounds:
             basket.write_inner(inner)
         return inner
 
-    def best_outer(self, tightened: Iterable[Brackets]) -> Floats:
+    def best_outer(self, tightened: Iterable[Tightened]) -> Floats:
         outer = self.outer.copy()
         for brackets in tightened:
             outer[brackets.places] = np.maximum(outer[brackets.places], brackets.outer)
         return outer
 
-    def best_hedge(self, goal: Goal, tightened: Iterable[Brackets]) -> Hedge:
+    def best_hedge(self, goal: Goal, tightened: Iterable[Tightened]) -> Hedge:
         proven = self.outer[self._places[goal]]
         for brackets in tightened:
             if hedge := brackets.hedge_above(goal, proven):

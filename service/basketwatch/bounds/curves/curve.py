@@ -1,20 +1,26 @@
 """What one underlying's own quotes say: their conflicts, and the most that its options can be worth."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from basketwatch.bounds.budget import finish
-from basketwatch.bounds.conflicts import find_fit
+from basketwatch.bounds.conflicts import Fit, find_fit
 from basketwatch.bounds.curves.curve_lp import CurveLp
+from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.curves.hull import AskHull, RangedHull
-from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal
-from basketwatch.bounds.references import CASH, References, RowSide, sides_sold
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
+from basketwatch.bounds.references import ASK, BID, CASH, Holdings, References, RowSide, sides_sold
 from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.tolerances import DUST
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
+
+BLAME_WORK = 12_000
+"""Suspects times references. Past this, trying each suspect by an LP takes longer than a quote can wait."""
 
 
 class Moves(NamedTuple):
@@ -29,7 +35,7 @@ class Moves(NamedTuple):
 class Curve:
     """A hull of the asks that fits all the quotes shows both that it is sharp and that they hold no conflict.
 
-    So HiGHS runs only when a quote changes which contracts cap the forward, or makes a conflict.
+    So HiGHS runs, as a rule, only when there is a conflict.
     """
 
     _hull = AskHull
@@ -37,7 +43,6 @@ class Curve:
     def __init__(self, references: References, work: Work, *, conflicts_only: bool = False) -> None:
         self.references = references
         [self.underlying] = references.space.axes
-        self.lp = CurveLp(self.references, work)
         signs = (1.0,) if conflicts_only else (1.0, -1.0)
         self.hulls = {sign: self._hull(self.references, sign) for sign in signs}
         """Of the calls (1) and the puts (-1)."""
@@ -47,6 +52,10 @@ class Curve:
         self._least_variance: dict[float, tuple[Floats, Floats]] = {}
         for hull in self.hulls.values():
             hull.redraw()
+
+    @cached_property
+    def lp(self) -> CurveLp:
+        return CurveLp(self.references, self._work)
 
     def update(self, changes: Changes) -> tuple[list[RowSide], bool]:
         """Returns the sides whose limits may have changed, and whether a hull was drawn again."""
@@ -58,10 +67,12 @@ class Curve:
             self._work.solves_skipped += len(self.hulls)
             return sides, False
         if self.references.excluded or not self._follow(sides):
-            fit = finish(find_fit(self.references, self.lp))
+            fit = finish(find_fit(self.references, self.lp, self._most_suspects))
             sides += fit.impose(self.references)
-            self.conflicts = fit.conflicts(self.references)
             self._follow(sides, feasible=True)
+            if not all(fit.arbitrages.values()):
+                self._find_arbitrages(fit)
+            self.conflicts = fit.conflicts(self.references)
         return sides, True
 
     def greatest_calls(self) -> tuple[Floats, Floats]:
@@ -74,20 +85,67 @@ class Curve:
             self._least_variance[sign] = self.lp.least_variance(sign, sign * self.hulls[sign].forward)
         return self._least_variance[sign]
 
+    @property
+    def _most_suspects(self) -> int:
+        return max(BLAME_WORK // len(self.references), 8)
+
+    def _find_arbitrages(self, fit: Fit) -> None:
+        """Trade each side that was set aside against its own bound. Only the worst few get an LP for that."""
+        references, lps = self.references, self._most_suspects
+        hedges = self._hedges_without_lp(list(fit.arbitrages))
+        for side in fit.arbitrages:
+            row, column = side
+            goal = Goal(references.contracts[row], "upper" if column == BID else "lower")
+            if side not in hedges and lps:
+                hedges[side], lps = self.lp.least(goal, feasible=True) or {}, lps - 1
+            if (hedge := hedges.get(side)) and abs(own := hedge.get(row, 0.0) - goal.sign) > DUST:
+                fit.arbitrages[side] = hedge | {row: own}
+
+    def _hedges_without_lp(self, sides: list[RowSide]) -> dict[RowSide, Holdings]:
+        references, contracts = self.references, self.references.contracts
+        if -1.0 not in self.hulls:
+            self.hulls[-1.0] = self._hull(references, -1.0)
+            self._settle(self.hulls[-1.0], feasible=True)
+        low, high = references.space.low.item(), references.space.high.item()
+        options = [s for s in sides if (strike := contracts[s[0]].strike) is not None and low < strike < high]
+        asks = [side for side in options if side[1] == ASK]
+        floors = Floors(references, self.hulls)
+        floors.add([contracts[row] for row, _ in asks])
+        for chunk in np.array_split(np.arange(len(asks)), 1 + len(asks) // 200):
+            floors.solve(chunk)
+        hedges = {side: floors.hedge(index) for index, side in enumerate(asks)}
+        for row, column in options:
+            if column == BID:
+                sign = 1.0 if contracts[row].type == "call" else -1.0
+                hedges[row, BID] = self._holdings(
+                    self.hulls[sign].hedge(sign * (contracts[row].strike or 0.0))
+                )
+        return hedges
+
+    def _holdings(self, hedge: Hedge) -> Holdings:
+        return {CASH: hedge.cash} | {self.references.rows[c]: held for c, held in hedge.positions.items()}
+
     def _unmoved_by(self, sides: list[RowSide]) -> bool:
         return all(hull.unmoved_by(sides) for hull in self.hulls.values())
 
     def _follow(self, sides: list[RowSide], *, feasible: bool = False) -> bool:
         """Make the hulls sharp again. False if no distribution fits."""
-        for sign, hull in self.hulls.items():
-            if hull.unmoved_by(sides) or hull.redraw():
+        for hull in self.hulls.values():
+            if hull.unmoved_by(sides):
                 self._work.solves_skipped += 1
-                continue
-            cap = self.lp.least(Goal(self._forward, "upper" if sign > 0 else "lower"), feasible=feasible)
-            if cap is None:
+            elif not self._settle(hull, feasible=feasible):
                 return False
-            hull.forward_cap = cap
-            hull.redraw()
+        return True
+
+    def _settle(self, hull: AskHull, *, feasible: bool) -> bool:
+        if hull.redraw() or hull.settle():
+            self._work.solves_skipped += 1
+            return True
+        if not feasible:  # nearly always a conflict, and Phase I will tell
+            return False
+        cap = self.lp.least(Goal(self._forward, "upper" if hull.sign > 0 else "lower"), feasible=True)
+        hull.forward_cap = cap or hull.forward_cap
+        hull.redraw()
         return True
 
 
@@ -104,11 +162,22 @@ class RangedCurve(Curve):
     def _unmoved_by(self, sides: list[RowSide]) -> bool:
         return False
 
+    def _hedges_without_lp(self, sides: list[RowSide]) -> dict[RowSide, Holdings]:
+        return {}
+
     def _follow(self, sides: list[RowSide], *, feasible: bool = False) -> bool:
         references = self.references
+        # If the rate is unknown and nothing is bid, a mass of 0 fits.
+        worthless = (
+            not references.least_mass
+            and references.limits[:, BID].max() <= 0 <= references.limits[:, ASK].min()
+        )
         for sign, hull in self.hulls.items():
             capping = sides_sold(hull.forward_cap)
-            if all(references.admits(self._expected[sign], s) and s not in capping for s in sides):
+            if worthless:
+                hull.forward_cap, self._expected[sign] = hull.cap_by_one_ask(), np.empty(0)
+                self._work.solves_skipped += 1
+            elif all(references.admits(self._expected[sign], s) and s not in capping for s in sides):
                 self._work.solves_skipped += 1
             else:
                 # The option that is deepest in the money is capped without borrowing, unlike the forward.

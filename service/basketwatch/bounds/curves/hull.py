@@ -8,6 +8,7 @@ that fits them all, so the bound is sharp at every strike at once.
 
 import math
 from bisect import bisect_right
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,18 @@ from basketwatch.bounds.hedge import Hedge
 from basketwatch.bounds.references import ASK, BID, CASH, Holdings, References, RowSide, sides_sold
 from basketwatch.bounds.space import Floats, Ints
 from basketwatch.bounds.tolerances import FIT
+
+MAX_NEWTON_STEPS = 30
+LEAST_LEVERAGE = 1e-4
+"""A bid that the forward moves less than this would cap it only by huge positions."""
+
+
+class Parity(NamedTuple):
+    """By row, a price as `the call at the strike + in_forward × the forward + the constant`."""
+
+    strikes: Floats
+    in_forward: Floats
+    constants: Floats
 
 
 class AskHull:
@@ -77,6 +90,69 @@ class AskHull:
             and np.minimum(expected - bids, asks - expected).min() >= -tolerance
         )
 
+    def settle(self) -> bool:
+        """Lower the forward's cap until the hull fits, by Newton's method. False if that fails.
+
+        A bid above the hull, with the two asks around it, makes a portfolio that caps the forward.
+        """
+        cap = self.cap_by_one_ask()
+        if -self._references.value(cap) >= self.forward:
+            cap = self._cap_by_a_bid()
+        for _ in range(MAX_NEWTON_STEPS):
+            if not cap:
+                break
+            self.forward_cap = cap
+            if self.redraw():
+                return True
+            cap = self._cap_by_a_bid()
+        self._expected = np.empty(0)
+        return False
+
+    def cap_by_one_ask(self) -> Holdings:
+        """The cheapest of buying the forward, and of buying a call and lending its strike."""
+        strikes, in_forward, constants = self.parity
+        lent = np.where(in_forward > 0, -constants, strikes)
+        caps = np.where(in_forward >= 0, self._references.limits[:, ASK] + lent, np.inf)
+        caps[CASH] = self._high - self._tolerance
+        row = int(caps.argmin())
+        return {CASH: -self._high} if row == CASH else {CASH: -lent.item(row), row: -1.0}
+
+    @property
+    def parity(self) -> Parity:
+        if self._rows != len(self._references):
+            self._lay_out()
+        return Parity(self._row_strikes, self._in_forward, self._constants)
+
+    def _cap_by_a_bid(self) -> Holdings:
+        """The lowest that the bids above the hull give; empty if they give none."""
+        rows = np.array(self._corner_rows)
+        rises = -self._in_forward[rows]  # of each corner, with the forward
+        rises[0], rises[-1] = 1.0, 0.0
+        leverage = -np.interp(self._row_strikes, self.knots, rises) - self._in_forward
+        excess = self._references.limits[:, BID] - self._expected
+        usable = leverage > LEAST_LEVERAGE
+        if (excess[~usable] > self._tolerance).any() or not (excess > self._tolerance).any():
+            return {}
+        row = int(np.where(usable, excess / np.maximum(leverage, LEAST_LEVERAGE), 0.0).argmax())
+        size = 1 / leverage.item(row)
+        cap = {CASH: -size * self._constants.item(row), row: size}
+        for knot, part in self._around(self._row_strikes.item(row)):
+            if knot == 0:
+                cap[CASH] += size * part * self._low
+            else:
+                corner = self._corner_rows[knot]
+                cap[corner] = cap.get(corner, 0.0) - size * part
+                cap[CASH] += size * part * self._constants.item(corner)
+        return cap
+
+    def _around(self, strike: float) -> list[tuple[int, float]]:
+        """The knots that the hull mixes at a strike, and their parts; but not the last, which is worth 0."""
+        left = min(max(bisect_right(self.knots, strike) - 1, 0), len(self.knots) - 2)
+        share = (strike - self.knots[left]) / (self.knots[left + 1] - self.knots[left])
+        share = 0.0 if share < FIT else 1.0 if share > 1 - FIT else share
+        parts = ((left, 1 - share), (left + 1, share))
+        return [(knot, part) for knot, part in parts if part > 0 and knot < len(self.knots) - 1]
+
     def _caps(self, asks: Floats) -> tuple[Floats, Floats]:
         """The points under which the hull lies, and by row what parity adds to the call at its strike."""
         forward = self.forward = -self._references.value(self.forward_cap)
@@ -94,14 +170,9 @@ class AskHull:
 
     def hedge(self, strike: float) -> Hedge:
         """A hedge of minus the call at a strike in the range: a mix of the two hull points around it."""
-        left = min(max(bisect_right(self.knots, strike) - 1, 0), len(self.knots) - 2)
-        share = (strike - self.knots[left]) / (self.knots[left + 1] - self.knots[left])
-        share = 0.0 if share < FIT else 1.0 if share > 1 - FIT else share
         hedge = Hedge()
-        for knot, part in ((left, 1 - share), (left + 1, share)):
+        for knot, part in self._around(strike):
             row = self._corner_rows[knot]
-            if part <= 0 or knot == len(self.knots) - 1:
-                continue
             if knot > 0:
                 hedge.add(self._references.hedge({row: -1.0}), part)
             if knot == 0 or self._in_forward[row]:
@@ -110,7 +181,6 @@ class AskHull:
         return hedge
 
     def _lay_out(self) -> None:
-        """Write each row's price as `call at its strike + in_forward × forward + constant`."""
         claims = self._references.claims
         self._rows = len(claims.strikes)
         facing = claims.normals[:, 0] * self.sign

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.brackets import Tightened
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.curves.asset_bounds import AssetBounds
+from basketwatch.bounds.curves.asset_bounds import AssetBounds, RangedAssetBounds
 from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
 from basketwatch.bounds.curves.common_mass import CommonMass
 from basketwatch.bounds.curves.lower_bounds import BasketLowerBounds
@@ -17,7 +17,7 @@ from basketwatch.market.book import Book
 MAX_EAGER_ROWS = 300
 """An index with more references than this proves sharpness only in idle time."""
 
-_Tightener = AssetBounds | BasketLowerBounds | CommonMass
+_Tightener = AssetBounds | RangedAssetBounds | BasketLowerBounds | CommonMass
 
 
 class Decomposition:
@@ -96,7 +96,7 @@ class Decomposition:
     def columns(self) -> int:
         return sum(tightener.columns for tightener in self._tighteners.values())
 
-    def _tightened(self) -> list[Brackets]:
+    def _tightened(self) -> list[Tightened]:
         return [brackets for bounds in self._tighteners.values() if (brackets := bounds.brackets)]
 
     def _watch(self, goals: dict[int, Goal]) -> None:
@@ -111,7 +111,9 @@ class Decomposition:
 
     def _tightener(self, name: str) -> _Tightener:
         if name in self._curves:
-            return AssetBounds(name, self._curves[name])
+            return (AssetBounds if self._curves.least_mass == 1 else RangedAssetBounds)(
+                name, self._curves[name]
+            )
         if self._curves.least_mass < 1:
             return CommonMass(self._book, name, self._curves)
         return BasketLowerBounds(self._book, name, self._curves, self._work, self.hedge)

@@ -44,7 +44,7 @@ class Analysis:
         self.expiry = expiry
         self.work = work
         self.prices = Prices(book, Discount(1.0, "default", None), {})
-        self._american = any(book.exercise_of(name) == "american" for name in book.underlyings)
+        self._american = not book.is_european
         self.as_of: date | UnsetType = UNSET
         """For events: the day from which rates run, if it is not theirs."""
         self._min_edge = min_edge

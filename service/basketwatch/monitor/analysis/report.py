@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from basketwatch.bounds.hedge import ConflictingSide, Goal
 from basketwatch.market.contract import Contract, Side
 from basketwatch.market.order import Order
-from basketwatch.market.portfolio import Portfolio
+from basketwatch.market.portfolio import Portfolio, breach_trade
 from basketwatch.market.results import (
     BookResult,
     BookView,
@@ -103,22 +103,21 @@ def _target_result(
     analysis: Analysis, option: Option, gaps: list[float], breaches: dict[Goal, float]
 ) -> TargetResult:
     prices, target = analysis.prices, Contract(*option)
-    bounds, trades = [], {}
-    for goal, gap in zip((Goal(target, "lower"), Goal(target, "upper")), gaps, strict=True):
+    quotes, discount = prices.net(target), prices.discount
+    bounds, breach = [], None
+    for goal, gap, quote in (
+        (Goal(target, "lower"), gaps[0], quotes[1]),
+        (Goal(target, "upper"), gaps[1], quotes[0]),
+    ):
         portfolio = analysis.portfolio(goal)
-        trades[goal] = analysis.breach_trade(goal, portfolio)
-        value, on_range = (
-            portfolio.value(prices.discount.factor),
-            depends_on_range(analysis.book, trades[goal], prices.discount),
+        trade = breach_trade(target, goal.side, quote or 0.0, portfolio)
+        on_range = depends_on_range(analysis.book, trade, discount)
+        bounds.append(
+            Bound(portfolio.value(discount.factor), gap if gap < math.inf else None, portfolio, on_range)
         )
-        bounds.append(Bound(value, gap if gap < math.inf else None, portfolio, on_range))
-    described = (*option, *prices.net(target), bounds[0], bounds[1])
-    goal = max(trades, key=lambda goal: breaches.get(goal, 0.0))
-    if goal not in breaches:
-        return TargetResult(*described, breach=None)
-    return TargetResult(
-        *described, goal.side, breaches[goal], *prices.capacity(trades[goal], target.underlying)
-    )
+        if breaches and goal in breaches and (breach is None or breaches[goal] > breach[1]):
+            breach = goal.side, breaches[goal], *prices.capacity(trade, target.underlying)
+    return TargetResult(*option, *quotes, bounds[0], bounds[1], *breach or (None,))
 
 
 def _verdict(analysis: Analysis) -> Verdict:

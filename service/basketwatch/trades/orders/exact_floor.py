@@ -74,9 +74,11 @@ def exact_floor(book: Book, positions: Sequence[Position[Fraction]]) -> Fraction
 
 
 def _hull(payoff: _Broken, low: Fraction) -> _Convex:
-    corners: list[_Point] = []
-    for price in (low, *sorted(strike for strike in payoff.bends if strike > low)):
-        point = (price, payoff.at(price))
+    corners: list[_Point] = [(low, payoff.at(low))]
+    slope = payoff.slope + sum(bend for strike, bend in payoff.bends.items() if strike <= low)
+    for price in sorted(strike for strike in payoff.bends if strike > low):
+        point = (price, corners[-1][1] + slope * (price - corners[-1][0]))
+        slope += payoff.bends[price]
         while len(corners) > 1 and _slope(corners[-2], corners[-1]) >= _slope(corners[-1], point):
             corners.pop()
         corners.append(point)

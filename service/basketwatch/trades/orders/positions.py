@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from typing import Generic, NamedTuple, TypeVar
 
 from basketwatch.market.book import Book
@@ -42,9 +43,9 @@ class Valuation(NamedTuple):
     def position(self, leg: OrderLeg, number: Callable[[float], Number]) -> Position[Number] | None:
         """None if the book sets no limit to what it can cost."""
         book, contract, price, none = self.book, leg.contract, number(leg.price), number(0)
-        multiplier = number(book.multiplier_of(leg.underlying))
-        units = leg.contracts * (number(1) if leg.type == "spot" else multiplier)
-        fees = abs(units) * number(book.fee_of(leg.underlying)) / multiplier
+        multiplier, fee = number(book.multiplier_of(leg.underlying)), book.fee_of(leg.underlying)
+        units = (number(1) if leg.type == "spot" else multiplier) * leg.contracts
+        fees = abs(units) * number(fee) / multiplier if fee else none
         if leg.type == "forward":
             return Position(contract, units, -fees, -units * price)
         if leg.type == "spot":
@@ -55,13 +56,16 @@ class Valuation(NamedTuple):
                 max(price, none) if units > 0 else abs(price)
             )
             return Position(contract, units, units * (paid_out - price) - fees, none)
-        twin = contract if units > 0 or self.together else twin_of(book, contract, self.discount)
+        twin = contract if leg.contracts > 0 or self.together else twin_of(book, contract, self.discount)
         if twin is None:
             return None
-        premium = -units * price - fees
-        return Position(twin, units, premium - max(premium, none) * number(reserve_of(twin)), none)
+        premium = -units * price - fees if fee else -units * price
+        if reserve := reserve_of(twin):
+            premium -= max(premium, none) * number(reserve)
+        return Position(twin, units, premium, none)
 
 
+@lru_cache(maxsize=4_096)
 def as_written(number: float) -> Fraction:
     """The decimal that a float stands for: 0.1 is a tenth."""
     return Fraction(str(number))

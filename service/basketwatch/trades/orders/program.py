@@ -93,8 +93,10 @@ class Program:
         """With one leg of this size, and each other leg its best size in fractions, rounded up or down."""
         self._load()
         checked(self._highs.changeColBounds(column, contracts, contracts))
-        if (fractions := self.in_fractions()) is None:
-            return None
+        return None if (fractions := self.in_fractions()) is None else self.up_or_down(fractions)
+
+    def up_or_down(self, fractions: Solution) -> Solution | None:
+        """The best way to round each leg of its own solution in fractions."""
         least, most = np.floor(fractions.contracts + WHOLE), np.ceil(fractions.contracts - WHOLE)
         checked(self._highs.changeColsBounds(len(least), np.arange(len(least)), least, most))
         return self.in_whole_contracts()

@@ -154,7 +154,7 @@ def _profit(valuation: Valuation, legs: Sequence[OrderLeg], floats: bool) -> Pro
         floor, rounding = exact_floor(book, positions), 0.0
     if floor is None:
         return None
-    floor += sum(position.delivery for position in positions)
+    floor += sum(position.delivery for position in positions if position.delivery)
     today = sum(position.today for position in positions)
     covered = frozenset(leg.contract for leg in legs if valuation.together)
     return Proof(today + min(floor * as_written(factor) for factor in valuation.factors), rounding, covered)

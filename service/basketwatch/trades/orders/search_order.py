@@ -20,6 +20,8 @@ from basketwatch.trades.orders.rounding import nearby, round_sizes
 from basketwatch.trades.prices import Prices
 
 MAX_THINNED_LEGS = 12
+MAX_BRANCHED_LEGS = 40
+"""A longer order is first tried with each leg rounded up or down, which seldom costs it much."""
 MAX_CONTRACTS = 10**7
 SLOPE_MARGIN = 1e-5
 
@@ -98,12 +100,17 @@ class OrderSearch:
         candidates = list(self._candidates(valuation, sides))
         if not any(candidate.leg.underlying == self._underlying for candidate in candidates):
             return None
-        fractions = self._program(valuation, candidates, rows[0]).in_fractions()
+        program = self._program(valuation, candidates, rows[0])
+        fractions = program.in_fractions()
         if fractions is None or fractions.profit <= max(
             self._noise, rival.profit * (1 + NEAR_EQUAL) if rival else 0
         ):
             return None
         sizes = round_sizes(self._book, self._underlying, candidates, fractions)
+        if not sizes and (fractions.contracts > 1e-9).sum() > MAX_BRANCHED_LEGS:
+            order = self._order(program, program.up_or_down(fractions))
+            if order and order.profit >= fractions.profit * (1 - NEAR_EQUAL):
+                return order
         for floor_rows in rows:
             if sizes:
                 used = [c for c, held in zip(candidates, fractions.contracts, strict=True) if held > 1e-9]
