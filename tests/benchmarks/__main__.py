@@ -16,7 +16,8 @@ BENCHMARKS = {
     "indices": "scaling",
     "memory": "scaling",
     "live": "live",
-    "latency": "live",
+    "latency": "latency",
+    "latency_dow30": "latency",
     "workers": "live",
 }
 

@@ -43,18 +43,18 @@ async def handover(url, count):
     await mqtt.listen(MqttSettings(url=url), Counter())
 
 
-async def forward(url, servers, topic):
-    """Decodes every message and copies those of quotes/probe to Kafka: the brokers' own latency."""
+async def forward(url, root, servers, topic):
+    """Decodes every message and copies those of ROOT/probe to Kafka: the brokers' own latency."""
     async with (
         aiomqtt.Client(*MqttSettings(url=url).address) as client,
         AIOKafkaProducer(bootstrap_servers=servers, enable_idempotence=True) as producer,
     ):
         await producer.partitions_for(topic)
-        await client.subscribe("quotes/#")
+        await client.subscribe(f"{root}/#")
         print("ready", flush=True)
         async for message in client.messages:
             decode_quotes(message.payload)
-            if message.topic.value == "quotes/probe":
+            if message.topic.value == f"{root}/probe":
                 await producer.send(topic, message.payload)
 
 

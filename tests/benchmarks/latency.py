@@ -1,0 +1,107 @@
+"""From a mispriced quote leaving its publisher to Kafka appending the breach, outbox included.
+
+Today's code, the last release and a bare forwarder stay up together and take short turns at the same quotes,
+so that whatever else slows the machine falls on all three.
+"""
+
+import json
+import tempfile
+import time
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import numpy as np
+from aiokafka.admin import NewTopic
+
+from tests.benchmarks import traffic
+from tests.benchmarks.release import RELEASE, release_tree
+from tests.support.brokers import kafka_server, mosquitto
+from tests.support.running import administer, kafka_records
+from tests.support.shared import ROOT
+
+TURNS = 10
+TURN = 4 * traffic.RATE
+"""In quotes."""
+REST = 0.5
+"""Seconds after a turn, in which its taker finishes."""
+PROBE_EVERY = 25
+"""Of this many quotes, one opens or resolves a breach."""
+OFFERED = TURNS * TURN // PROBE_EVERY // 2
+FORWARDER = "forwarder"
+
+
+def _take_turn(mqtt, market, name, turn):
+    ticks = traffic.stamped(market.ticks, TURN + 1, turn * TURN)  # the last resolves the last breach
+    packets = [traffic.packet(tick, f"{name}/ticks") for tick in ticks]
+    with traffic.wire(mqtt) as wire:
+        for number, packet in enumerate(traffic.steadily(packets)):
+            if number % PROBE_EVERY == 0:
+                probe = market.probe(number // PROBE_EVERY % 2, ts=time.time_ns())
+                packet = traffic.packet(probe, f"{name}/probe")
+            wire.sendall(packet)
+    time.sleep(REST)
+
+
+def _delays(kafka, market):
+    """Milliseconds from sending each mispriced probe to the broker's own stamp on its record."""
+    delays = []
+    for record in kafka_records(kafka, "breaches"):
+        assert record.timestamp_type == 1  # LogAppendTime, cut to the millisecond
+        body = json.loads(record.value)
+        if data := body.get("data"):
+            sent = (data["state"], data["quote"]) == ("opened", market.mispriced) and data["quote_ts"]
+        else:
+            sent = body["bid"] == market.mispriced and body["ts"]
+        if sent:
+            delays.append(record.timestamp + 0.5 - sent / 1e6)
+    return delays
+
+
+def measure(market, trees):
+    """The delays of `run` from each of the named trees, and those of the forwarder."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        mqtt, kafka = stack.enter_context(mosquitto(folder)), stack.enter_context(kafka_server(folder))
+        outputs = {
+            name: SimpleNamespace(address=kafka.address, prefix=f"{kafka.prefix}-{name}")
+            for name in (*trees, FORWARDER)
+        }
+        stamping = {"message.timestamp.type": "LogAppendTime"}
+        topics = [NewTopic(f"{o.prefix}.breaches", 1, 1, topic_configs=stamping) for o in outputs.values()]
+        administer(kafka, lambda client: client.create_topics(topics))
+        for name, tree in trees.items():
+            service = traffic.warm_service(
+                mqtt, market.book, market.snapshot, tree=tree, root=name, kafka=outputs[name]
+            )
+            stack.enter_context(service).wait_metric("connected", 2)
+        stack.enter_context(
+            traffic.subscriber("forward", mqtt.url, FORWARDER, kafka.address, topics[-1].name)
+        )
+        for turn in range(TURNS):
+            for name in outputs:
+                _take_turn(mqtt, market, name, turn)
+        delays = {name: _delays(output, market) for name, output in outputs.items()}
+    assert len(delays[FORWARDER]) == OFFERED and all(0 < len(seen) <= OFFERED for seen in delays.values())
+    return delays
+
+
+def _compare(market):
+    delays = measure(market, {"today": ROOT, RELEASE: release_tree()})
+    figures = {name: np.percentile(seen, [50, 99]) for name, seen in delays.items()}
+    lines = [
+        f"latency on {market.name} at {traffic.RATE:,} quotes/s, quote to Kafka, "
+        f"of {OFFERED} breaches that each last {PROBE_EVERY * 1000 // traffic.RATE} ms"
+    ]
+    for name, (p50, p99) in figures.items():
+        lines.append(f"  {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, {len(delays[name])} seen")
+        if name != "today":
+            lines[-1] += "; today takes {:.2f} and {:.2f} times that".format(*figures["today"] / (p50, p99))
+    return lines
+
+
+def latency():
+    return _compare(traffic.generated_market())
+
+
+def latency_dow30():
+    return _compare(traffic.dow_market())
