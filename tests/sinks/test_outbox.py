@@ -40,7 +40,8 @@ class Box(Outbox):
         return self.registry.get_sample_value(f"basketwatch_{name}", labels)
 
     def take(self, limit=1000):
-        rows = self.head("conflict", limit)
+        """As a lane does."""
+        rows = self.cached_head("conflict", limit) or self.head("conflict", limit)
         if rows:
             self.remove(rows[-1])
         return [json.loads(row.record.body)["id"] for row in rows]
@@ -67,6 +68,36 @@ def test_pending_events_and_open_alerts_outlive_the_process(tmp_path):
         box.add([opened(3)])
         assert (box.pending("conflict"), box.pending("breach")) == (3, 0)
         assert box.drain() == ["e2", "c1-resolved", "e3"]
+
+
+def test_a_new_event_is_served_from_memory_unless_older_ones_are_only_on_disk(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        box.add([opened(1), opened(2)])
+        assert len(box.head("conflict", 9)) == 2
+        assert box.cached_head("conflict", 9) == box.head("conflict", 9)
+    with closing(Box(tmp_path)) as box:
+        box.add([opened(3)])
+        assert box.cached_head("conflict", 9) == []
+        assert box.drain() == ["e1", "e2", "e3"]
+        box.add(map(opened, range(4, 200)))
+        assert 0 < len(box.cached_head("conflict", 1000)) < 100
+        assert box.take(3) == ["e4", "e5", "e6"]
+        box.add([opened(200)])
+        assert box.drain() == [f"e{number}" for number in range(7, 201)]
+
+
+def test_an_event_cannot_be_taken_from_memory_before_it_is_on_disk(tmp_path, monkeypatch):
+    with closing(Box(tmp_path)) as box:
+        write, seen = box._state.write, []
+
+        def write_and_look(*arguments):
+            write(*arguments)
+            seen.append(box.cached_head("conflict", 9))
+
+        monkeypatch.setattr(box._state, "write", write_and_look)
+        box.add([opened(1)])
+        assert seen == [[]]
+        assert len(box.cached_head("conflict", 9)) == 1
 
 
 def test_opportunities_wait_in_their_own_lane_and_outlive_the_process(tmp_path):

@@ -19,6 +19,7 @@ from basketwatch.sinks.state_directory import StateDirectory, StoredEvent, is_co
 
 MAX_UNWRITTEN_BYTES = 256 * 2**20
 _RETRY_INTERVAL = 1.0
+_CACHED = 64
 _DiskError = (sqlite3.Error, OSError)
 
 
@@ -29,6 +30,8 @@ class Outbox:
         self._metrics = metrics
         self._on_disk: dict[str, deque[int]] = {kind: deque() for kind in ALERT_KINDS}
         """The numbers of the rows that wait there."""
+        self._cached: dict[str, tuple[StoredEvent, ...]] = dict.fromkeys(ALERT_KINDS, ())
+        """The oldest of those rows, if they have not left memory since they were written."""
         self._unwritten: dict[str, deque[StoredEvent]] = {kind: deque() for kind in ALERT_KINDS}
         """Always younger than the rows on disk."""
         self._unwritten_bytes = 0
@@ -69,6 +72,10 @@ class Outbox:
         """Safe from any thread. While the disk works, an event counts only once it would survive a kill."""
         return len(self._on_disk[kind]) + (0 if self._retry_at is None else len(self._unwritten[kind]))
 
+    def cached_head(self, kind: str, limit: int) -> list[StoredEvent]:
+        """As `head`, but safe from any thread, and empty if it would need the disk."""
+        return list(self._cached[kind][:limit])
+
     def add(self, events: Iterable[AlertEvent]) -> None:
         for event in events:
             record = Record(event.subject.encode(), msgspec.json.encode(event))
@@ -106,6 +113,7 @@ class Outbox:
         """One that `head` gave, and all of its kind before it."""
         kind, last = through.kind, through.number
         self._sent[kind] = last
+        self._cached[kind] = tuple(row for row in self._cached[kind] if row.number > last)
         while self._unwritten[kind] and self._unwritten[kind][0].number <= last:
             self._unwritten_bytes -= len(self._unwritten[kind].popleft().record.body)
         while self._on_disk[kind] and self._on_disk[kind][0] <= last:
@@ -148,6 +156,9 @@ class Outbox:
             self._write_failed(error)
             return
         for kind, rows in self._unwritten.items():
+            cached = self._cached[kind]
+            if len(cached) == len(self._on_disk[kind]):  # or older rows, which only the disk has, go first
+                self._cached[kind] = (*cached, *islice(rows, _CACHED - len(cached)))
             self._on_disk[kind].extend(row.number for row in rows)
             rows.clear()
         self._unwritten_bytes = 0
@@ -170,6 +181,7 @@ class Outbox:
         for kind, numbers in self._on_disk.items():
             self._metrics.dropped.labels(kind, "corrupt").inc(len(numbers))
             numbers.clear()
+            self._cached[kind] = ()
         self._changed |= self._open.keys()
         try:
             kept = self._state.set_aside()

@@ -15,6 +15,8 @@ from basketwatch.sinks.sink import Record
 
 VERSION = 2
 """Format 2 has format 1's tables, and may hold opportunities, which a reader of 1 would take for damage."""
+_CHECKPOINT_PAGES = 1000
+"""SQLite's default."""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE pending (number INTEGER PRIMARY KEY, kind TEXT, key BLOB, body BLOB, crc INTEGER);
@@ -120,8 +122,11 @@ class StateDirectory:
 
     def delete(self, through: Mapping[str, int]) -> None:
         self._db.execute("PRAGMA synchronous = NORMAL")  # if a power cut undoes it, they are sent again
+        # A checkpoint costs two more syncs. A lower threshold draws it here, where no new event waits for it.
+        self._db.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES // 2}")
         with self._db as db:
             db.executemany("DELETE FROM pending WHERE kind = ? AND number <= ?", through.items())
+        self._db.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
 
     def keep_rejected(self, record: Record) -> None:
         with self.rejected_file.open("ab") as file:

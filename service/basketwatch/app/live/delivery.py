@@ -1,6 +1,7 @@
 """Events to the sink. Alerts go by way of the outbox; of bounds, only the newest is kept."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,6 +12,7 @@ from typing import NoReturn, TypeVar
 
 import msgspec
 
+from basketwatch.app.live.tasks import Tasks
 from basketwatch.brokers.outage import Backoff, BrokerError
 from basketwatch.logs import log, throttled
 from basketwatch.market.events import AlertEvent, BoundsEvent, Event
@@ -29,15 +31,15 @@ _T = TypeVar("_T")
 class Delivery:
     """Each kind of event has its own lane to the sink, so that none holds up another."""
 
-    def __init__(self, directory: Path, sink: Sink, metrics: DeliveryMetrics) -> None:
-        self._sink, self._metrics = sink, metrics
+    def __init__(self, directory: Path, sink: Sink, metrics: DeliveryMetrics, tasks: Tasks) -> None:
+        self._sink, self._metrics, self._tasks = sink, metrics, tasks
         self._outbox = Outbox(directory, metrics)
         self.left_open = self._outbox.left_open
         self._disk = ThreadPoolExecutor(1, "outbox")
-        self._raised: list[AlertEvent] = []
-        """Not yet in the outbox."""
+        self._raised: deque[AlertEvent] = deque()
+        """Not yet in the outbox. The disk's thread takes them."""
         self._bounds: dict[bytes, StoredEvent] = {}
-        self._to_store = asyncio.Event()
+        self._storing = False
         self._to_send = {kind: asyncio.Event() for kind in EVENT_KINDS}
         self._connected = dict.fromkeys(EVENT_KINDS, False)
         for kind in EVENT_KINDS:
@@ -54,20 +56,27 @@ class Delivery:
             self._to_send[event.kind].set()
         else:
             self._raised.append(event)
-            self._to_store.set()
+            if not self._storing:
+                self._store()
 
-    async def store(self) -> NoReturn:
-        """What is raised during one write shares the next."""
-        while True:
-            await self._to_store.wait()
-            await self._store()
+    def _store(self) -> "asyncio.Future[None]":
+        """Starts at once, not at the loop's next turn. What is raised during one write shares the next."""
 
-    async def _store(self) -> None:
-        self._to_store.clear()
-        events, self._raised = self._raised, []
-        await asyncio.shield(self._on_disk(partial(self._outbox.add, events)))
-        for event in events:
-            self._to_send[event.kind].set()
+        def write() -> None:
+            self._outbox.add([self._raised.popleft() for _ in range(len(self._raised))])
+
+        self._storing = True
+        written = self._tasks.start(self._on_disk(write))
+        written.add_done_callback(self._stored)
+        return written
+
+    def _stored(self, _: object) -> None:
+        self._storing = False
+        if self._raised:
+            self._store()
+        for kind in ALERT_KINDS:  # the lanes start in this order, which is that of their worth
+            if self._pending(kind):
+                self._to_send[kind].set()
 
     async def send(self, kind: str) -> NoReturn:
         backoff = Backoff()
@@ -77,7 +86,6 @@ class Delivery:
             try:
                 async with self._sink(kind) as send:
                     while True:
-                        self._to_send[kind].clear()
                         rows = await self._head(kind, 1 if suspects else _BATCH)
                         await send([row.record for row in rows])
                         if not self._connected[kind]:
@@ -86,10 +94,7 @@ class Delivery:
                         self._metrics.published.labels(kind).inc(len(rows))
                         suspects = max(suspects - 1, 0)
                         await self._remove(rows)
-                        if not self._pending(kind):
-                            with suppress(TimeoutError):
-                                async with asyncio.timeout(_IDLE_CHECK):
-                                    await self._to_send[kind].wait()
+                        await self._rest(kind)
             except RejectedError as error:
                 if len(rows) == 1:
                     await self._on_disk(
@@ -102,9 +107,17 @@ class Delivery:
                 throttled.warning("Kafka is down", type=kind, pending=self._pending(kind), cause=str(error))
                 await backoff.wait()
 
+    async def _rest(self, kind: str) -> None:
+        """Until there is something to send, or it is time to check the connection."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_IDLE_CHECK):
+                while not self._pending(kind):
+                    self._to_send[kind].clear()
+                    await self._to_send[kind].wait()
+
     async def drain(self) -> None:
         """Give the last events a few seconds to go. Those that do not are in the outbox."""
-        await self._store()
+        await asyncio.shield(self._store())
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN):
                 while any(map(self._pending, EVENT_KINDS)):
@@ -122,7 +135,8 @@ class Delivery:
     async def _head(self, kind: str, limit: int) -> list[StoredEvent]:
         if kind == "bounds":
             return list(islice(self._bounds.values(), limit))
-        return await self._on_disk(partial(self._outbox.head, kind, limit))
+        outbox = self._outbox
+        return outbox.cached_head(kind, limit) or await self._on_disk(partial(outbox.head, kind, limit))
 
     async def _remove(self, rows: list[StoredEvent]) -> None:
         if rows and rows[0].kind != "bounds":

@@ -117,11 +117,11 @@ class Service:
     async def _start_delivery(self, stack: AsyncExitStack) -> None:
         kafka = self.settings.kafka
         sink = standard_output() if kafka is None else partial(kafka_sink, kafka)
-        delivery = self._delivery = Delivery(Path(self.settings.state.dir), sink, self._delivery_metrics)
-        stack.push_async_callback(delivery.close)
-        await stack.enter_async_context(
-            self.tasks.running(delivery.store(), *map(delivery.send, EVENT_KINDS))
+        delivery = self._delivery = Delivery(
+            Path(self.settings.state.dir), sink, self._delivery_metrics, self.tasks
         )
+        stack.push_async_callback(delivery.close)
+        await stack.enter_async_context(self.tasks.running(*map(delivery.send, EVENT_KINDS)))
         stack.push_async_callback(delivery.drain)
         self._open_alerts.close(delivery.left_open, "restarted", 0)
 
