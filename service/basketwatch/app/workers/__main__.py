@@ -10,7 +10,8 @@ import threading
 from contextlib import suppress
 
 from basketwatch.app.workers.book_thread import BookThread
-from basketwatch.app.workers.protocol import HEADER, Drop, Open, Report, Started, frame
+from basketwatch.app.workers.protocol import HEADER, Drop, Open, Report, Started
+from basketwatch.app.workers.report_codec import frame_report
 
 _PR_SET_PDEATHSIG = 1
 
@@ -20,7 +21,7 @@ def serve(service: socket.socket) -> None:
     lock = threading.Lock()
 
     def send(report: Report | Started) -> None:
-        data = frame(report)
+        data = frame_report(report)
         with lock, suppress(ConnectionError):
             service.sendall(data)
 

@@ -2,13 +2,13 @@
 
 import asyncio
 import os
-import pickle
 import socket
 import subprocess
 import sys
 from collections.abc import Callable
 
 from basketwatch.app.workers.protocol import HEADER, Command, Report, Started, frame
+from basketwatch.app.workers.report_codec import read_report
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _STDERR = 2
@@ -61,7 +61,7 @@ class WorkerProcess(asyncio.Protocol):
             end = HEADER.size + HEADER.unpack_from(received)[0]
             if len(received) < end:
                 break
-            report = pickle.loads(received[HEADER.size : end])
+            report = read_report(received[HEADER.size : end])
             del received[:end]
             if isinstance(report, Started):
                 self.started = True
