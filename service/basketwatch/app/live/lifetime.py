@@ -1,6 +1,7 @@
 """Runs a coroutine as the whole process, until it is told to stop."""
 
 import asyncio
+import gc
 import os
 import signal
 import threading
@@ -34,6 +35,7 @@ def run_until_signal(main: Callable[[asyncio.Event], Awaitable[None]]) -> None:
             asyncio.get_running_loop().add_signal_handler(number, on_signal)
         await main(stop)
 
+    gc.freeze()  # or each full collection walks the libraries too, and holds a quote up for 30 ms
     try:
         with asyncio.Runner(loop_factory=new_event_loop) as runner:
             runner.run(supervised())

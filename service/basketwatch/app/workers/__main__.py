@@ -1,6 +1,7 @@
 """A worker process: hands each command to its book's thread."""
 
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -47,6 +48,7 @@ def main() -> None:
     # When cores are short, reading comes first: a slow solver conflates, but a slow reader loses quotes.
     os.nice(5)
     sys.setswitchinterval(0.0005)  # how long a quote waits for another book's Python code
+    gc.freeze()  # or each full collection walks the libraries too, and holds a quote up for 30 ms
     with suppress(ConnectionError, EOFError, pickle.UnpicklingError):
         serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)  # without waiting for threads that are inside HiGHS
