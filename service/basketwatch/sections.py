@@ -12,6 +12,8 @@ from basketwatch.market.times import SECOND, parse_duration
 ALERT_KINDS = ("opportunity", "breach", "conflict")
 """The events that open and close, and are delivered at least once."""
 EVENT_KINDS = (*ALERT_KINDS, "bounds")
+OPTIONAL_KIND = "opportunity"
+"""Rights that were granted for the first release do not cover its topic, so the service can do without it."""
 
 _TOPICS = {
     "opportunity": "opportunities",

@@ -336,6 +336,21 @@ tests:
               summary: "The outbox of p cannot be written, or was found damaged."
               runbook: docs/runbook.md#basketwatchoutboxfailing
 
+  - name: a forbidden topic shows until it is granted
+    interval: 1m
+    input_series:
+      - series: basketwatch_topic_forbidden{type="opportunity", instance="p"}
+        values: 1 1 1 0
+    alert_rule_test:
+      - alertname: BasketwatchTopicForbidden
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, type: opportunity, instance: p}
+            exp_annotations:
+              summary: "Kafka denies p the topic for opportunity events."
+              runbook: docs/runbook.md#basketwatchtopicforbidden
+      - {alertname: BasketwatchTopicForbidden, eval_time: 3m, exp_alerts: []}
+
   - name: a refused reload shows until one is taken
     interval: 1m
     input_series:

@@ -2,20 +2,16 @@
 
 import asyncio
 import os
-import socket
 import ssl
-import struct
 import subprocess
-import threading
-from contextlib import contextmanager, suppress
-from types import SimpleNamespace
 
 import pytest
 import trustme
 
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.live.probe import probe
-from tests.support.brokers import Cluster, free_port, mosquitto, nats, program
+from tests.support.brokers import free_port, mosquitto, nats, program
+from tests.support.kafka_front import kafka_front
 from tests.support.running import Running, command, mispriced, publish, write_config
 
 pytestmark = pytest.mark.slow
@@ -72,45 +68,14 @@ def test_mqtt_with_tls_a_client_certificate_and_a_password(tmp_path, keys):
             assert PASSWORD not in run.log_file.read_text() + run.get("/metrics")[1]
 
 
-@contextmanager
 def tls_front(kafka, folder):
-    """noida-db has no TLS, so this ends it, and puts its own port in the broker's answers."""
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder / "ca.pem")
     context.load_cert_chain(folder / "server.pem")
     context.verify_mode = ssl.CERT_REQUIRED
-    listener = socket.create_server(("127.0.0.1", 0))
-    port, requests = listener.getsockname()[1], []
-    real, ours = (b"127.0.0.1" + struct.pack(">i", number) for number in (kafka.port, port))
-
-    def read_frame(stream):
-        size = stream.read(4)
-        return size + stream.read(*struct.unpack(">i", size))
-
-    def relay(plain):
-        with (
-            suppress(OSError, struct.error),
-            context.wrap_socket(plain, server_side=True) as client,
-            socket.create_connection(("127.0.0.1", kafka.port)) as broker,
-        ):
-            questions, answers = client.makefile("rb"), broker.makefile("rb")
-            while request := read_frame(questions):
-                requests.append(request)
-                broker.sendall(request)
-                client.sendall(read_frame(answers).replace(real, ours))
-
-    def accept():
-        with suppress(OSError):
-            while True:
-                threading.Thread(target=relay, args=[listener.accept()[0]], daemon=True).start()
-
-    threading.Thread(target=accept, daemon=True).start()
-    with listener:
-        yield SimpleNamespace(address=f"127.0.0.1:{port}", prefix=kafka.prefix, requests=requests)
+    return kafka_front(kafka, context)
 
 
 def test_kafka_with_tls_and_sasl(tmp_path, mqtt, kafka, keys):
-    if isinstance(kafka, Cluster):
-        pytest.skip("needs a broker of its own")
     with tls_front(kafka, tmp_path) as front:
         keys |= {"tls": True, "password_file": "password"}
         with Running(write_config(tmp_path, mqtt=mqtt, kafka=front, kafka_keys=keys)) as run:

@@ -130,6 +130,18 @@ def test_order_and_counts_hold_while_the_disk_fills_and_empties(tmp_path, seed):
         assert len(box.left_open) == added
 
 
+def test_one_kind_can_be_cut_down_to_its_newest_on_disk_and_in_memory(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        box.add([opportunity(), *map(opened, range(4))])
+        assert (box.keep_newest("conflict", 9), box.keep_newest("conflict", 3)) == (0, 1)
+        box.fill_disk()
+        box.add(map(opened, range(4, 12)))
+        assert box.keep_newest("conflict", 2) == 9
+        box.fill_disk(False)
+    with closing(Box(tmp_path)) as box:
+        assert (box.drain(), box.pending("opportunity")) == (["e10", "e11"], 1)
+
+
 def test_with_neither_disk_nor_broker_the_oldest_are_dropped_and_counted(tmp_path, monkeypatch):
     monkeypatch.setattr(outbox_module, "MAX_UNWRITTEN_BYTES", 10_000)
     with closing(Box(tmp_path)) as box:

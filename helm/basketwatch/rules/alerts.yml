@@ -115,6 +115,14 @@ groups:
           summary: "{{ $labels.instance }} holds {{ $value }} {{ $labels.type }} events that Kafka has not taken."
           runbook: docs/runbook.md#basketwatchbackloggrowing
 
+      - alert: BasketwatchTopicForbidden
+        expr: basketwatch_topic_forbidden == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Kafka denies {{ $labels.instance }} the topic for {{ $labels.type }} events."
+          runbook: docs/runbook.md#basketwatchtopicforbidden
+
       # The second line catches a loss during start-up, before the counter was ever scraped at 0.
       - alert: BasketwatchEventsDropped
         expr: |

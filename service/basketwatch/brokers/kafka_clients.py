@@ -8,10 +8,15 @@ from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.errors import (
+    ClusterAuthorizationFailedError,
+    KafkaError,
+    PolicyViolationError,
+    TopicAuthorizationFailedError,
+)
 
 from basketwatch.brokers.credentials import read_password, tls_context
-from basketwatch.brokers.outage import BrokerError
+from basketwatch.brokers.outage import BrokerError, ForbiddenError
 from basketwatch.market.errors import InputError
 from basketwatch.sections import KafkaSettings
 
@@ -22,6 +27,7 @@ TIMEOUT = 5.0
 _GOODBYE = 1.0
 _MAX_REQUEST_BYTES = 64 * 2**20
 """High, so that the topic's own max.message.bytes decides."""
+_DENIALS = (TopicAuthorizationFailedError, ClusterAuthorizationFailedError, PolicyViolationError)
 _closing: set["asyncio.Task[None]"] = set()
 
 
@@ -96,7 +102,8 @@ async def _running(
         cause = str(error) or ("no answer" if isinstance(error, TimeoutError) else type(error).__name__)
         if "Unable to bootstrap" in cause:  # the rest is a list of socket addresses
             cause = "cannot connect, or the handshake failed"
-        raise BrokerError(f"Kafka at {settings.bootstrap_servers}: {cause}") from None
+        failure = ForbiddenError if isinstance(error, _DENIALS) else BrokerError
+        raise failure(f"Kafka at {settings.bootstrap_servers}: {cause}") from None
     finally:
         closing = asyncio.create_task(_close(stops))  # goes on even if we are cancelled
         _closing.add(closing)

@@ -3,7 +3,7 @@
 import asyncio
 
 from aiokafka.admin import NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedError, for_code
 from aiokafka.partitioner import murmur2
 
 from basketwatch.brokers.kafka_clients import TIMEOUT, admin
@@ -41,9 +41,13 @@ async def ensure_topic(settings: KafkaSettings, kind: str, *, create: bool = Tru
                 log.info("topic created", topic=name, partitions=settings.partitions, replicas=copies)
             elif code != TopicAlreadyExistsError.errno:  # another replica was quicker
                 raise for_code(code)(f"cannot create topic {name}", *cause)
-        while not (partitions := (await client.describe_topics([name]))[0]["partitions"]):
+        while True:
+            [found] = await client.describe_topics([name])
+            if found["error_code"] == TopicAuthorizationFailedError.errno:  # Create does not imply Describe
+                raise TopicAuthorizationFailedError(name)
+            if found["partitions"]:
+                return len(found["partitions"])
             await asyncio.sleep(0.1)  # news of a new topic takes a moment to reach every broker
-        return len(partitions)
 
 
 def partition_of(book: str, partitions: int) -> int:

@@ -9,6 +9,10 @@ class BrokerError(Exception):
     """The message names the broker and the cause, holds no secret, and is fit to show."""
 
 
+class ForbiddenError(BrokerError):
+    """The broker is up, and denies us a topic. Only an operator can put that right."""
+
+
 class Backoff:
     """Waits that double from 0.1 s to 5 s, and start again once a connection has lasted."""
 

@@ -111,7 +111,16 @@ class Outbox:
 
     def remove(self, through: StoredEvent) -> None:
         """One that `head` gave, and all of its kind before it."""
-        kind, last = through.kind, through.number
+        self._remove(through.kind, through.number)
+
+    def keep_newest(self, kind: str, count: int) -> int:
+        """Says how many it dropped."""
+        numbers = [*self._on_disk[kind], *(row.number for row in self._unwritten[kind])]
+        if excess := max(len(numbers) - count, 0):
+            self._remove(kind, numbers[excess - 1])
+        return excess
+
+    def _remove(self, kind: str, last: int) -> None:
         self._sent[kind] = last
         self._cached[kind] = tuple(row for row in self._cached[kind] if row.number > last)
         while self._unwritten[kind] and self._unwritten[kind][0].number <= last:

@@ -13,15 +13,16 @@ from typing import NoReturn, TypeVar
 import msgspec
 
 from basketwatch.app.live.tasks import Tasks
-from basketwatch.brokers.outage import Backoff, BrokerError
+from basketwatch.brokers.outage import Backoff, BrokerError, ForbiddenError
 from basketwatch.logs import log, throttled
 from basketwatch.market.events import AlertEvent, BoundsEvent, Event
-from basketwatch.sections import ALERT_KINDS, EVENT_KINDS
+from basketwatch.sections import ALERT_KINDS, EVENT_KINDS, OPTIONAL_KIND
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.outbox import Outbox
 from basketwatch.sinks.sink import Record, RejectedError, Sink
 from basketwatch.sinks.state_directory import StoredEvent
 
+KEPT_WHILE_FORBIDDEN = 1_000
 _BATCH = 200
 _IDLE_CHECK = 2.0
 _DRAIN = 3.0
@@ -42,12 +43,18 @@ class Delivery:
         self._storing = False
         self._to_send = {kind: asyncio.Event() for kind in EVENT_KINDS}
         self._connected = dict.fromkeys(EVENT_KINDS, False)
+        self._forbidden = dict.fromkeys(EVENT_KINDS, False)
         for kind in EVENT_KINDS:
             metrics.pending.labels(kind).set_function(partial(self._pending, kind))
+            metrics.forbidden.labels(kind).set_function(partial(self._forbidden.__getitem__, kind))
 
     @property
     def connected(self) -> bool:
-        return all(self._connected.values())
+        return all(self._connected[kind] for kind in self._needed)
+
+    @property
+    def _needed(self) -> list[str]:
+        return [kind for kind in EVENT_KINDS if kind != OPTIONAL_KIND or not self._forbidden[kind]]
 
     def publish(self, event: Event) -> None:
         if isinstance(event, BoundsEvent):
@@ -90,7 +97,7 @@ class Delivery:
                         await send([row.record for row in rows])
                         if not self._connected[kind]:
                             log.info("sending events", type=kind, pending=self._pending(kind))
-                        self._connected[kind] = True
+                        self._connected[kind], self._forbidden[kind] = True, False
                         self._metrics.published.labels(kind).inc(len(rows))
                         suspects = max(suspects - 1, 0)
                         await self._remove(rows)
@@ -102,10 +109,25 @@ class Delivery:
                     )
                     await self._remove(rows)
                 suspects = len(rows) if len(rows) > 1 else max(suspects - 1, 0)
+            except ForbiddenError as error:
+                await self._denied(kind, error)
+                await backoff.wait()
             except BrokerError as error:
                 self._connected[kind] = False
                 throttled.warning("Kafka is down", type=kind, pending=self._pending(kind), cause=str(error))
                 await backoff.wait()
+
+    async def _denied(self, kind: str, error: ForbiddenError) -> None:
+        self._connected[kind], self._forbidden[kind] = False, True
+        if kind == OPTIONAL_KIND:  # it may never be granted, and must not fill the disk that the others need
+            dropped = await self._on_disk(partial(self._outbox.keep_newest, kind, KEPT_WHILE_FORBIDDEN))
+            self._metrics.dropped.labels(kind, "forbidden").inc(dropped)
+        throttled.error(
+            "Kafka denies a topic: create it, and grant Write on it",
+            type=kind,
+            pending=self._pending(kind),
+            cause=str(error),
+        )
 
     async def _rest(self, kind: str) -> None:
         """Until there is something to send, or it is time to check the connection."""
@@ -120,7 +142,7 @@ class Delivery:
         await asyncio.shield(self._store())
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN):
-                while any(map(self._pending, EVENT_KINDS)):
+                while any(map(self._pending, self._needed)):
                     await asyncio.sleep(0.01)
 
     async def close(self) -> None:

@@ -2,7 +2,7 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
-from basketwatch.sections import EVENT_KINDS
+from basketwatch.sections import EVENT_KINDS, OPTIONAL_KIND
 
 
 class DeliveryMetrics:
@@ -19,6 +19,9 @@ class DeliveryMetrics:
             ["type", "reason"],
             registry=registry,
         )
+        self.forbidden = Gauge(
+            "basketwatch_topic_forbidden", "1 while Kafka denies the topic.", ["type"], registry=registry
+        )
         self.durable = Gauge("basketwatch_outbox_durable", "0 while writes to disk fail.", registry=registry)
         self.errors = Counter(
             "basketwatch_outbox_errors",
@@ -32,5 +35,7 @@ class DeliveryMetrics:
         for kind in EVENT_KINDS:
             self.published.labels(kind)
             self.pending.labels(kind)
+            self.forbidden.labels(kind)
             for reason in ("rejected", "corrupt", "overflow"):
                 self.dropped.labels(kind, reason)
+        self.dropped.labels(OPTIONAL_KIND, "forbidden")

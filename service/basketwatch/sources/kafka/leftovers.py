@@ -1,20 +1,28 @@
 """Follows the alert topics, to know what other processes have left open."""
 
+import math
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
 
 from basketwatch.brokers.kafka_clients import SENDER
 from basketwatch.brokers.kafka_topics import ensure_topic
-from basketwatch.logs import throttled
+from basketwatch.brokers.outage import ForbiddenError
+from basketwatch.logs import log, throttled
 from basketwatch.market.events import AlertEvent
-from basketwatch.sections import ALERT_KINDS, KafkaSettings
-from basketwatch.sources.kafka.tail import Positions, tail
+from basketwatch.sections import ALERT_KINDS, OPTIONAL_KIND, KafkaSettings
+from basketwatch.sources.kafka.tail import Positions, Tail, tail
 
 _DECODER = msgspec.json.Decoder[AlertEvent](AlertEvent)
+_ASK_EVERY = 15.0
+
+
+class _AskAgain(Exception):
+    """Ends a connection that lacks a topic."""
 
 
 class Leftovers:
@@ -24,25 +32,45 @@ class Leftovers:
         self.open: dict[str, AlertEvent] = {}
         self._settings, self._on_closed = settings, on_closed
         self._positions: Positions = {}
+        self._ask_again_at = -math.inf
 
     @asynccontextmanager
     async def connect(self) -> AsyncIterator[Callable[[], Awaitable[None]]]:
-        """Gives a function that reads up to the present."""
-        partitions = [
-            TopicPartition(self._settings.topic(kind), number)
-            for kind in ALERT_KINDS
-            for number in range(await ensure_topic(self._settings, kind))
-        ]
-        async with tail(self._settings, partitions, resume=self._positions) as reader:
+        """Gives a function that reads up to the present.
 
-            async def catch_up() -> None:
-                start = time.monotonic()
-                while reader.current_at < start:
-                    for record in await reader.poll(wait=False):
-                        self._note(record)
-                    self._positions = dict(reader.positions)
+        If Kafka denies the optional topic, the next connections go without it, and end when it is time to
+        ask again.
+        """
+        without = time.monotonic() < self._ask_again_at
+        kinds = [kind for kind in ALERT_KINDS if not (without and kind == OPTIONAL_KIND)]
+        try:
+            partitions = [
+                TopicPartition(self._settings.topic(kind), number)
+                for kind in kinds
+                for number in range(await ensure_topic(self._settings, kind))
+            ]
+            async with tail(self._settings, partitions, resume=self._positions) as reader:
+                yield partial(self._catch_up, reader, self._ask_again_at if without else math.inf)
+        except _AskAgain:
+            pass
+        except ForbiddenError as error:
+            if self._settings.topic(OPTIONAL_KIND) in str(error):
+                self._ask_again_at = time.monotonic() + _ASK_EVERY
+                log.error(
+                    "Kafka denies a topic: create it, and grant Read on it",
+                    effect="opportunities that another replica left open are not closed",
+                    cause=str(error),
+                )
+            raise
 
-            yield catch_up
+    async def _catch_up(self, reader: Tail, until: float) -> None:
+        start = time.monotonic()
+        if start > until:
+            raise _AskAgain
+        while reader.current_at < start:
+            for record in await reader.poll(wait=False):
+                self._note(record)
+            self._positions = self._positions | reader.positions
 
     def _note(self, record: ConsumerRecord) -> None:
         try:
