@@ -34,6 +34,7 @@ def test_addresses(section, address):
         (KafkaSettings, {"bootstrap_servers": "PLAINTEXT://a:9092"}, "HOST:PORT"),
         (KafkaSettings, {"topic_prefix": "a b"}, "letters, digits"),
         (HttpSettings, {"listen": "9464"}, "HOST:PORT"),
+        (HttpSettings, {"listen": ":70000"}, "':70000'"),
         (SolverSettings, {"workers": 0}, "from 1 to 256"),
         (SolverSettings, {"timeout": "1s"}, "from 2s"),
     ],

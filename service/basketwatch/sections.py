@@ -136,13 +136,18 @@ class KafkaSettings(Credentials, frozen=True, kw_only=True, forbid_unknown_field
 
 class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     listen: str = "127.0.0.1:9464"
-    """HOST:PORT for /metrics, /healthz, /readyz and the live page. Port 0 picks a free one."""
+    """HOST:PORT for /metrics, /healthz, /readyz and the live page. Port 0 picks a free one.
+
+    Without a HOST, it listens on every address, IPv4 and IPv6.
+    """
 
     def __post_init__(self) -> None:
         _ = self.address
 
     @property
     def address(self) -> tuple[str, int]:
+        if re.fullmatch(r":[0-9]{1,5}", self.listen) and (port := int(self.listen[1:])) < 2**16:
+            return "", port
         return _split_address("listen", self.listen, None)
 
 

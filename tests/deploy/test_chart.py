@@ -1,5 +1,6 @@
 import json
 import re
+import socket
 import tomllib
 from contextlib import ExitStack
 from importlib.metadata import version
@@ -10,9 +11,18 @@ from msgspec.structs import replace
 
 from basketwatch.app.config.settings import load_settings
 from basketwatch.examples import CRACK
-from tests.support.brokers import program
+from tests.support.brokers import free_port, program
 from tests.support.desk import command
-from tests.support.running import Running, book, kafka_events, mispriced, publish, states, write_config
+from tests.support.running import (
+    Running,
+    book,
+    http_get,
+    kafka_events,
+    mispriced,
+    publish,
+    states,
+    write_config,
+)
 from tests.support.shared import ROOT
 from tests.support.shipped import CHART, alert_rules, dashboards, deploy_extra, load, succeed
 
@@ -254,6 +264,19 @@ def test_the_rules_and_dashboards_are_those_of_the_compose_file(tmp_path):
     assert sorted(alert_rules().keys() - alert_rules(spec).keys()) == omitted
     (tmp_path / "rules.yml").write_text(yaml.safe_dump(spec))
     succeed(program("promtool"), "check", "rules", tmp_path / "rules.yml")
+
+
+@pytest.mark.slow
+def test_a_pod_answers_its_probes_on_ipv4_and_ipv6(mqtt, tmp_path):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no IPv6")
+    _, environment = start_up(render({}), "run", tmp_path / "pod")
+    port = free_port()
+    listen = environment["BASKETWATCH_HTTP__LISTEN"].replace("9464", str(port))
+    with Running(write_config(tmp_path, mqtt=mqtt), env={"BASKETWATCH_HTTP__LISTEN": listen}, ready=False):
+        assert [http_get(f"http://{host}:{port}/healthz")[0] for host in ("127.0.0.1", "[::1]")] == [200, 200]
 
 
 def test_a_rendered_bridge_and_two_replicas_raise_one_alert(mqtt, kafka, tmp_path):

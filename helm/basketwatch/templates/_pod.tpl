@@ -46,7 +46,7 @@ spec:
       imagePullPolicy: {{ $values.image.pullPolicy }}
       args: [{{ ternary "bridge" "run" $bridge }}, /etc/basketwatch/basketwatch.toml]
       env:
-        - {name: BASKETWATCH_HTTP__LISTEN, value: "0.0.0.0:9464"}
+        - {name: BASKETWATCH_HTTP__LISTEN, value: ":9464"}
         - {name: BASKETWATCH_STATE__DIR, value: /var/lib/basketwatch}
         {{- range $broker, $secrets := $credentials }}
         {{- with $secrets.username }}

@@ -7,6 +7,7 @@ that is asked for is imported, so that none pays for another's libraries.
 import argparse
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -34,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot show must not end the run
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments[:1] in (["run"], ["bridge"]):  # until the Reloader can take it, SIGHUP would end them
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     parser = argparse.ArgumentParser(
         prog="basketwatch", description="Static-arbitrage bounds for basket options, proven by a portfolio."
     )

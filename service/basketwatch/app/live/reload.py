@@ -21,7 +21,7 @@ class Configurable(Protocol):
 
 
 class Reloader:
-    """Takes the signal from when it is built: one that came during start-up is acted on after it."""
+    """A signal that came during start-up is acted on after it."""
 
     def __init__(self, path: Path, program: Configurable) -> None:
         self._path, self._program = path, program
@@ -31,6 +31,7 @@ class Reloader:
         )
         self._valid.set(1)
         asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._asked.set)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # the command has held it back till now
 
     async def run(self) -> NoReturn:
         while True:

@@ -40,9 +40,6 @@ def serve(service: socket.socket) -> None:
 
 
 def main() -> None:
-    # A terminal or systemd signals the whole group, and stopping is the service's to arrange.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
     if sys.platform == "linux":  # a worker that is stuck would not notice the socket closing
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     # When cores are short, reading comes first: a slow solver conflates, but a slow reader loses quotes.

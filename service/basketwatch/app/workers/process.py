@@ -2,16 +2,31 @@
 
 import asyncio
 import os
+import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from basketwatch.app.workers.protocol import HEADER, Command, Report, Started, frame
 from basketwatch.app.workers.report_codec import read_report
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _STDERR = 2
+
+
+@contextmanager
+def _group_signals_blocked() -> Iterator[None]:
+    """A terminal or systemd signals the whole group, and stopping is the service's to arrange.
+
+    A worker inherits the mask, and so is safe even while it loads its libraries.
+    """
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class WorkerProcess(asyncio.Protocol):
@@ -25,7 +40,7 @@ class WorkerProcess(asyncio.Protocol):
         self._unsent: list[bytes] = []
         self._received = bytearray()
         ours, theirs = socket.socketpair()
-        with theirs:
+        with theirs, _group_signals_blocked():
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "basketwatch.app.workers", str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
