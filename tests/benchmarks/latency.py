@@ -22,12 +22,14 @@ from tests.support.shared import ROOT
 TURNS = 10
 TURN = 4 * traffic.RATE
 """In quotes."""
-REST = 0.5
+REST = 1.0
 """Seconds after a turn, in which its taker finishes."""
 PROBE_EVERY = 25
 """Of this many quotes, one opens or resolves a breach."""
 OFFERED = TURNS * TURN // PROBE_EVERY // 2
 FORWARDER = "forwarder"
+COMPARABLE = 0.9
+"""The least share of the breaches that must be seen. A missed one has no delay, which flatters the rest."""
 
 
 def _take_turn(mqtt, market, name, turn):
@@ -94,7 +96,9 @@ def _compare(market):
     ]
     for name, (p50, p99) in figures.items():
         lines.append(f"  {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms, {len(delays[name])} seen")
-        if name != "today":
+        if len(delays[name]) < COMPARABLE * OFFERED:
+            lines[-1] += ", which is too few to compare"
+        elif name != "today" and len(delays["today"]) >= COMPARABLE * OFFERED:
             lines[-1] += "; today takes {:.2f} and {:.2f} times that".format(*figures["today"] / (p50, p99))
     return lines
 
