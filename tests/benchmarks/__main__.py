@@ -20,7 +20,8 @@ BENCHMARKS = {
     "indices": "scaling",
     "memory": "scaling",
     "live": "live",
-    "latency": "live",
+    "latency": "latency",
+    "latency_dow30": "latency",
     "workers": "live",
 }
 

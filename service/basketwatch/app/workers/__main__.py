@@ -1,6 +1,7 @@
 """A worker process: hands each command to its book's thread."""
 
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -10,7 +11,8 @@ import threading
 from contextlib import suppress
 
 from basketwatch.app.workers.book_thread import BookThread
-from basketwatch.app.workers.protocol import HEADER, Drop, Open, Report, Started, frame
+from basketwatch.app.workers.protocol import HEADER, Drop, Open, Report, Started
+from basketwatch.app.workers.report_codec import frame_report
 
 _PR_SET_PDEATHSIG = 1
 
@@ -20,7 +22,7 @@ def serve(service: socket.socket) -> None:
     lock = threading.Lock()
 
     def send(report: Report | Started) -> None:
-        data = frame(report)
+        data = frame_report(report)
         with lock, suppress(ConnectionError):
             service.sendall(data)
 
@@ -38,14 +40,12 @@ def serve(service: socket.socket) -> None:
 
 
 def main() -> None:
-    # A terminal or systemd signals the whole group, and stopping is the service's to arrange.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.SIG_IGN)
     if sys.platform == "linux":  # a worker that is stuck would not notice the socket closing
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     # When cores are short, reading comes first: a slow solver conflates, but a slow reader loses quotes.
     os.nice(5)
     sys.setswitchinterval(0.0005)  # how long a quote waits for another book's Python code
+    gc.freeze()  # or each full collection walks the libraries too, and holds a quote up for 30 ms
     with suppress(ConnectionError, EOFError, pickle.UnpicklingError):
         serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)  # without waiting for threads that are inside HiGHS
