@@ -75,15 +75,17 @@ def fuzz(seed):
 
 
 def _outcome(decoder, payload, topic):
+    faults = []
     try:
-        quotes = list(decoder.decode(payload, topic))
+        quotes = list(decoder.decode(payload, topic, lambda fault, _: faults.append(fault)))
     except InputError as error:
-        cause = str(error)
-    else:
-        assert list(decode_quotes(encode_quotes(quotes))) == quotes, "a quote that is not valid came out"
-        return "accepted" if quotes else "no quote"
-    assert 0 < len(cause) <= 300 and cause.isprintable(), f"a refusal is not fit to log: {cause[:400]!r}"
-    return "refused"
+        quotes, faults = [], [error]
+    assert list(decode_quotes(encode_quotes(quotes))) == quotes, "a quote that is not valid came out"
+    for cause in map(str, faults):
+        assert 0 < len(cause) <= 300 and cause.isprintable(), f"a refusal is not fit to log: {cause[:400]!r}"
+    if faults:
+        return "in part" if quotes else "refused"
+    return "accepted" if quotes else "no quote"
 
 
 def main(fuzz):

@@ -44,7 +44,9 @@ def test_a_breach_counts_fees_multipliers_and_the_thinnest_leg():
     ]
     assert ticket.profit == "At least 0.87 a unit, in today's money; 348 at the full size."
     assert ticket.risks == ()
-    assert "holds even if the American calls on SUM are assigned: then exercise" in " ".join(ticket.assumptions)
+    assert "holds even if the American calls on SUM are assigned: then exercise" in " ".join(
+        ticket.assumptions
+    )
     assert "It holds at any final prices of 0 or more." in ticket.assumptions
     assert "The discount factor is 0.95 (set in the book)." in ticket.assumptions
     assert "Prices include a fee for each unit: SUM 0.1, A 0.01, B 0.01." in ticket.assumptions

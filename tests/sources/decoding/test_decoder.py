@@ -57,9 +57,9 @@ def test_a_quote_with_neither_side_is_passed_on_as_a_withdrawal():
     [
         (b"", "truncated"),
         (b"hello", "malformed"),
-        (b"42", "Expected `object | array`"),
+        (b"42", "an object or an array of objects, not 42"),
         (b'{"underlying": "\xff", "type": "spot"}', "UTF-8"),
-        (json.dumps(CALL | {"bid": float("nan")}).encode(), "malformed"),
+        (json.dumps(CALL | {"bid": float("nan")}).encode(), "bid must be a number .* not nan"),
         (CALL | {"bid": "0.5"}, r"\$\.bid"),
         (CALL | {"bid": True}, r"\$\.bid"),
         (CALL | {"ask": 1e13}, "ask must be a number from"),
@@ -94,11 +94,15 @@ def test_no_mapping_touches_quotes_that_are_marked_as_mapped(batch, name):
 @given(
     st.lists(quotes, max_size=5), st.integers(0, 5), st.sampled_from([None, 1, [], {}, CALL | {"bid": "x"}])
 )
-def test_one_bad_element_refuses_the_array(batch, position, bad):
+def test_one_bad_element_leaves_the_others_as_they_are(batch, position, bad):
     elements = [json.loads(encode_quotes([quote])) for quote in batch]
     elements.insert(position, bad)
-    with pytest.raises(InputError):
-        decode(elements)
+    faults = []
+    decoded = Decoder(FeedSettings()).decode(json.dumps(elements).encode(), "q", lambda *f: faults.append(f))
+    withdrawn = [Quote("UG", "call", 1.78)] if bad == CALL | {"bid": "x"} else []
+    assert decoded == batch[:position] + withdrawn + batch[position:]
+    [(fault, topic)] = faults
+    assert f"`$[{min(position, len(batch))}]" in str(fault) and topic == "q"
 
 
 @seeded
@@ -132,8 +136,10 @@ def test_messages_beyond_the_limits_are_refused(feed):
         decode(b"[" * 40 + b'"]",' * (MAX_OBJECTS + 1), feed)
     with pytest.raises(InputError, match="levels deep"):
         decode(b"[" * 100_000, feed)
+    with pytest.raises(InputError, match="an array of 500,000 values"):
+        decode([0] * (MAX_OBJECTS + 1), feed)
 
 
 def test_a_short_fuzz_reaches_every_feed_and_raises_nothing():
     outcomes = set(islice(fuzz(seed=1), 10_000))
-    assert outcomes >= {(name, outcome) for name in FEEDS for outcome in ("accepted", "refused")}
+    assert outcomes >= {(name, outcome) for name in FEEDS for outcome in ("accepted", "in part", "refused")}

@@ -98,7 +98,7 @@ def test_scales_are_exact_and_by_underlying():
         ({"t": [1]}, "ts must be"),
     ],
 )
-def test_one_bad_record_refuses_its_message(change, cause):
+def test_a_bad_record_is_named_by_its_cause(change, cause):
     with pytest.raises(InputError, match=cause):
         decode('preset = "polygon"', [polygon_quote(), polygon_quote() | change])
 

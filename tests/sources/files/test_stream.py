@@ -34,11 +34,11 @@ def shape(messages):
     return [(message.line, [quote.strike for quote in message.quotes]) for message in messages]
 
 
-def test_each_line_is_a_message_and_a_bad_one_is_refused_whole(stream):
+def test_each_line_is_a_message_and_a_bad_one_is_named(stream):
     bad = b"[%s, %s]" % (call(4), call(5, bid="1"))
     messages, errors = stream(b"[%s, %s]\n\n%s\nnonsense\n%s" % (call(1), call(2), bad, call(1, bid=None)))
-    assert shape(messages) == [(1, [1, 2]), (5, [1])]
-    assert messages[-1].quotes[0].withdrawn
+    assert shape(messages) == [(1, [1, 2]), (3, [4, 5]), (5, [1])]
+    assert [q.withdrawn for message in messages[1:] for q in message.quotes] == [False, True, True]
     assert [error[:7] for error in errors] == ["line 3:", "line 4:"]
 
 
@@ -53,12 +53,13 @@ def test_a_table_is_one_message_unless_it_quotes_a_contract_again(stream):
     ]
 
 
-def test_a_table_with_a_malformed_row_gives_no_message_unless_asked(stream):
+def test_a_snapshot_with_a_malformed_row_gives_no_message_unless_asked(stream):
     table = "underlying,type,strike,bid\nA,C,1,1\nA,C,2,x\n"
     with pytest.raises(InputError, match="line 3"):
         stream(table)
     messages, errors = stream(table, skip_bad_rows=True)
-    assert (shape(messages), len(errors)) == ([(2, [1])], 1)
+    assert (shape(messages), len(errors)) == ([(3, [1, 2])], 1)
+    assert [quote.withdrawn for quote in messages[0].quotes] == [False, True]
 
 
 def test_what_is_no_quote_is_counted(write):

@@ -4,15 +4,16 @@ All quotes of a chain (one underlying at one expiry) stand at one coin price. We
 price of its own moment, every move of the coin would look like arbitrage between old quotes and new.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from basketwatch.market.contract import Contract
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
-from basketwatch.market.times import DAY, parse_time
+from basketwatch.market.times import DAY, Timestamp, parse_time
 from basketwatch.monitor.quotes.latest import MAX_CLOCK_LEAD, MAX_CONTRACTS_PER_BOOK, expired
 
 REPRICE_AT = 0.0005
@@ -41,6 +42,9 @@ class CoinQuote(Struct, frozen=True, gc=False):
     @property
     def time(self) -> int:
         return 0 if self.quote.ts is None else parse_time(self.quote.ts)
+
+    def withdrawal(self, ts: Timestamp | None) -> "CoinQuote":
+        return CoinQuote(replace(self.quote, bid=None, ask=None, bid_size=None, ask_size=None, ts=ts), None)
 
     def at(self, price: float | None) -> Quote:
         q = self.quote
@@ -76,17 +80,22 @@ class CoinChains:
         self._chains.clear()
         self._count = 0
 
-    def convert(self, message: Sequence[Quote | CoinQuote], now: int | None) -> list[Quote]:
-        """A message's quotes, and with them the rest of each chain whose price it moves."""
+    def convert(
+        self, message: Sequence[Quote | CoinQuote], now: int | None, on_fault: Callable[[InputError], None]
+    ) -> list[Quote]:
+        """A message's quotes, and with them the rest of each chain whose price it moves.
+
+        One that cannot be converted goes to `on_fault`, and withdraws its contract.
+        """
         quotes = [quote for quote in message if isinstance(quote, Quote)]
         coins = [coin for coin in message if isinstance(coin, CoinQuote)]
         if not coins:
             return quotes
         self._admit(coins, now)
+        if now is not None:
+            coins = [_dated(coin, now, on_fault) for coin in coins]
         priced = newest_prices(coins)
-        for coin in coins:  # refuse now what could not be converted, while nothing has changed
-            if coin.chain not in priced:
-                coin.at(self._chains.get(coin.chain, _CoinChain()).price)
+        coins = [coin if coin.chain in priced else self._convertible(coin, on_fault) for coin in coins]
         prices = newest_prices([coin for coin in coins if self._hold(coin)])
         prices |= {key: price for key, price in priced.items() if self._chains[key].price is None}
         arrived = {id(coin) for coin in coins}
@@ -98,16 +107,21 @@ class CoinChains:
         return quotes + [coin.at(self._chains[coin.chain].price) for coin in coins]
 
     def _admit(self, coins: list[CoinQuote], now: int | None) -> None:
-        """A re-issued quote keeps its age only through its `ts`, so that must be one that is believed."""
-        if now is not None:
-            if any(coin.quote.ts is None or coin.time > now + MAX_CLOCK_LEAD for coin in coins):
-                raise InputError("a quote in coin needs a ts, and one that is not in the future")
-            if now >= self._next_sweep:
-                self._next_sweep = now + DAY
-                for key in [key for key in self._chains if expired(key[1], now)]:
-                    self._count -= len(self._chains.pop(key).held)
+        if now is not None and now >= self._next_sweep:
+            self._next_sweep = now + DAY
+            for key in [key for key in self._chains if expired(key[1], now)]:
+                self._count -= len(self._chains.pop(key).held)
         if self._count + len(coins) > MAX_CONTRACTS_PER_BOOK and not all(map(self._holds, coins)):
             raise InputError(f"at most {MAX_CONTRACTS_PER_BOOK:,} contracts may be quoted in coin")
+
+    def _convertible(self, coin: CoinQuote, on_fault: Callable[[InputError], None]) -> CoinQuote:
+        """At the price that its chain has."""
+        try:
+            coin.at(self._chains.get(coin.chain, _CoinChain()).price)
+        except InputError as error:
+            on_fault(error)
+            return coin.withdrawal(coin.quote.ts)
+        return coin
 
     def _holds(self, coin: CoinQuote) -> bool:
         return coin.chain in self._chains and coin.quote.contract in self._chains[coin.chain].held
@@ -116,8 +130,19 @@ class CoinChains:
         """Keep the quote unless it is out of order, as `LatestQuotes` will."""
         held = self._chains.setdefault(coin.chain, _CoinChain()).held
         old = held.get(coin.quote.contract)
+        if old is not None and coin.quote.ts is None and coin.quote.withdrawn:
+            coin = coin.withdrawal(old.quote.ts)
         if old is not None and coin.time < old.time:
             return False
         self._count += old is None
         held[coin.quote.contract] = coin
         return True
+
+
+def _dated(coin: CoinQuote, now: int, on_fault: Callable[[InputError], None]) -> CoinQuote:
+    """A re-issued quote keeps its age only through its `ts`, so that must be one that is believed."""
+    if coin.quote.ts is not None and coin.time <= now + MAX_CLOCK_LEAD:
+        return coin
+    if not coin.quote.withdrawn:
+        on_fault(InputError("a quote in coin needs a ts, and one that is not in the future"))
+    return coin.withdrawal(None)

@@ -1,5 +1,6 @@
 """One message's bytes to its quotes, and back."""
 
+import json
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -9,14 +10,20 @@ import msgspec
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.coin import CoinChains
+from basketwatch.sources.decoding.malformed import quotes_among
 from basketwatch.sources.decoding.mapping import FeedSettings
-from basketwatch.sources.decoding.message_limits import check_message
-from basketwatch.sources.decoding.translator import MAPPED, Translator
+from basketwatch.sources.decoding.message_limits import MAX_OBJECTS, check_message
+from basketwatch.sources.decoding.spellings import shortened, shown
+from basketwatch.sources.decoding.translator import MAPPED, Reading, Translator, own_reading
 
 _T = TypeVar("_T")
 _OWN_FORMAT: msgspec.json.Decoder[Quote | list[Quote]] = msgspec.json.Decoder(Quote | list[Quote])
 _ANY_JSON: msgspec.json.Decoder[Any] = msgspec.json.Decoder()
 _ENCODER = msgspec.json.Encoder()
+
+
+def _refuse(fault: InputError, topic: str) -> None:
+    raise fault
 
 
 class Decoder:
@@ -27,15 +34,26 @@ class Decoder:
         self._coins = CoinChains()
         self._clock = clock
 
-    def decode(self, payload: bytes, topic: str = "") -> Sequence[Quote]:
-        """Quotes to apply together; none for a trade or a heartbeat. One bad quote refuses them all."""
-        translator = self._translator
-        if translator is None:
-            return decode_quotes(payload)
-        records = translator.records(parse_message(payload))
-        readings = [translator.read(record, envelope, topic) for record, envelope in records]
-        quotes = [reading for reading in readings if not isinstance(reading, str)]
-        return self._coins.convert(quotes, self._clock())
+    def decode(
+        self, payload: bytes, topic: str = "", on_fault: Callable[[InputError, str], None] = _refuse
+    ) -> Sequence[Quote]:
+        """Quotes to apply together; none for a trade or a heartbeat. Raises if the message is unreadable.
+
+        Each malformed quote goes to `on_fault` with the topic, and withdraws its contract if it names one.
+        """
+        readings: Sequence[Reading | InputError]
+        if self._translator is not None:
+            readings = self._translator.readings(parse_message(payload), topic)
+        else:
+            try:
+                return decode_quotes(payload)
+            except InputError:
+                readings = own_readings(parse_message(payload))
+
+        def report(fault: InputError) -> None:
+            on_fault(fault, topic)
+
+        return self._coins.convert(quotes_among(readings, report), self._clock(), report)
 
     def reset(self) -> None:
         """The feed dropped: no quote from before the gap may be issued again."""
@@ -43,14 +61,34 @@ class Decoder:
 
 
 def decode_quotes(payload: bytes) -> Sequence[Quote]:
-    """A message in our own format."""
+    """A message in our own format, with nothing malformed in it."""
+    check_message(payload)
     decoded = _parse(_OWN_FORMAT, payload)
     return decoded if isinstance(decoded, list) else (decoded,)
 
 
+def own_readings(message: object) -> list[Quote | InputError]:
+    """A parsed message in our own format, quote by quote. Slower, and so for one that has a fault."""
+    if isinstance(message, list):
+        return [own_reading(record, f"$[{position}]") for position, record in enumerate(message)]
+    if not isinstance(message, dict):
+        raise InputError(f"a message must be an object or an array of objects, not {shown(message)}")
+    return [own_reading(message)]
+
+
 def parse_message(payload: bytes) -> object:
-    """Any JSON within the limits."""
-    return _parse(_ANY_JSON, payload)
+    """Any JSON within the limits. A NaN or an Infinity, as Python writes them, spoils only its own value."""
+    check_message(payload)
+    try:
+        message = _parse(_ANY_JSON, payload)
+    except InputError as error:
+        try:
+            message = json.loads(payload.decode())
+        except (ValueError, RecursionError):
+            raise error from None
+    if isinstance(message, list) and len(message) > MAX_OBJECTS:
+        raise InputError(f"a message may be an array of {MAX_OBJECTS:,} values, not {len(message):,}")
+    return message
 
 
 def encode_quotes(quotes: Sequence[Quote], *, mapped: bool = False) -> bytes:
@@ -60,11 +98,9 @@ def encode_quotes(quotes: Sequence[Quote], *, mapped: bool = False) -> bytes:
 
 
 def _parse(decoder: msgspec.json.Decoder[_T], payload: bytes) -> _T:
-    check_message(payload)
     try:
         return decoder.decode(payload)
     except msgspec.DecodeError as error:
-        cause = str(error)  # may repeat a value of any length
-        raise InputError(cause if len(cause) <= 200 else f"{cause[:150]} ... {cause[-45:]}") from None
+        raise InputError(shortened(str(error))) from None
     except UnicodeDecodeError:
         raise InputError("a message must be UTF-8") from None

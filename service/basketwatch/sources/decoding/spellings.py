@@ -65,6 +65,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 50 else text[:47] + "..."
 
 
+def shortened(cause: str) -> str:
+    """A parser's error, which may repeat a value of any length."""
+    return cause if len(cause) <= 200 else f"{cause[:150]} ... {cause[-45:]}"
+
+
 def is_blank(value: object) -> bool:
     return value is None or value != value or (isinstance(value, str) and value.strip().lower() in _BLANKS)
 

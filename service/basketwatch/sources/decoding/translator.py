@@ -1,7 +1,6 @@
 """Applies a mapping: parsed JSON in, quotes out."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import msgspec
@@ -9,8 +8,9 @@ import msgspec
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.coin import CoinQuote
+from basketwatch.sources.decoding.malformed import malformed
 from basketwatch.sources.decoding.mapping import FeedSettings, listed
-from basketwatch.sources.decoding.spellings import is_given, parse_date, parse_type, shown
+from basketwatch.sources.decoding.spellings import is_given, parse_date, parse_type, shortened, shown
 from basketwatch.sources.decoding.symbols import parse_symbol
 from basketwatch.sources.decoding.units import Units
 
@@ -39,27 +39,35 @@ class Translator:
         self._defaults = settings.defaults
         self._units = Units(settings)
 
-    def records(self, message: object) -> Iterator[tuple[object, object]]:
-        """Each record of a message, with the envelope that it came in."""
+    def readings(self, message: object, topic: str) -> list[Reading | InputError]:
+        """One for each record of a message."""
+        readings: list[Reading | InputError] = []
         for envelope in message if isinstance(message, list) else [message]:
             if not isinstance(envelope, dict):
-                raise InputError(f"a message must be an object or an array of objects, not {shown(envelope)}")
+                cause = f"a message must be an object or an array of objects, not {shown(envelope)}"
+                readings.append(InputError(cause))
+                continue
             inside = _find(self._records, [envelope], "")
-            for record in inside if isinstance(inside, list) else [envelope if inside is _ABSENT else inside]:
-                yield record, envelope
+            records = inside if isinstance(inside, list) else [envelope if inside is _ABSENT else inside]
+            readings += (self._read(record, envelope, topic) for record in records)
+        return readings
 
-    def read(self, record: object, envelope: object, topic: str) -> Reading:
+    def _read(self, record: object, envelope: object, topic: str) -> Reading | InputError:
         if not isinstance(record, dict):
             return NOT_A_QUOTE
         if record.get(MAPPED) is True:
-            return _own_quote(record)
+            return own_reading(record)
         places = [record] if record is envelope else [record, envelope]
         if any(_find(path, places, topic) != value for path, value in self._only):
             return NOT_A_QUOTE
         found = {name: _find(paths, places, topic) for name, paths in self._fields.items()}
         if found["bid"] is _ABSENT and found["ask"] is _ABSENT and self._reshapes and not self._only:
             return NOT_A_QUOTE  # nothing marks it as a quote, and a trade must not withdraw one
-        return self._quote({name: v for name, v in found.items() if v is not _ABSENT and is_given(name, v)})
+        values = {name: v for name, v in found.items() if v is not _ABSENT and is_given(name, v)}
+        try:
+            return self._quote(values)
+        except InputError as error:
+            return malformed(str(error), values, self._quote)
 
     def _quote(self, values: dict[str, object]) -> Reading:
         symbol = parse_symbol(_text("symbol", values["symbol"])) if "symbol" in values else None
@@ -93,6 +101,15 @@ class Translator:
         if quote.withdrawn and not (isinstance(price, int | float) and price > 0):
             price = None  # a withdrawal needs none, and Deribit writes "expired" here
         return CoinQuote(quote, _number("the coin's price", price))
+
+
+def own_reading(record: object, path: str = "$") -> Quote | InputError:
+    """A parsed quote in our own format, which is at `path` in its message."""
+    try:
+        return _own_quote(record, path, strict=True)
+    except InputError as error:
+        fields = record if isinstance(record, dict) else {}
+        return malformed(str(error), fields, lambda kept: _own_quote(kept, path, strict=False))
 
 
 def _compile(path: str) -> _Path:
@@ -131,11 +148,14 @@ def _descend(value: Any, steps: tuple[str, ...]) -> Any:
     return value
 
 
-def _own_quote(record: dict[str, object]) -> Quote:
+def _own_quote(record: object, path: str, *, strict: bool) -> Quote:
+    """Unless `strict`, a number may be text."""
     try:
-        return msgspec.convert(record, Quote)
-    except (msgspec.ValidationError, OverflowError) as error:
-        raise InputError(str(error)[:200]) from None
+        return msgspec.convert(record, Quote, strict=strict)
+    except (msgspec.ValidationError, OverflowError, UnicodeError) as error:
+        cause, _, field = str(error).partition(" - at `$")
+        place = path + field.removesuffix("`")
+        raise InputError(shortened(cause if place == "$" else f"{cause} - at `{place}`")) from None
 
 
 def _text(what: str, value: object) -> str:

@@ -99,10 +99,10 @@ def _entries(
                 InputError(f"the row has {len(row.cells)} cells, the header {len(header.cells)}")
             ]
         else:
+            entry.readings, entry.specs = reader.read(row, heading)
             try:
-                entry.readings, entry.specs = reader.read(row, heading)
                 entry.quote_date = reader.quote_date(row)
-            except InputError as error:
+            except InputError as error:  # so it may be of another day, and withdraws nothing
                 entry.readings = [error]
         yield entry
 

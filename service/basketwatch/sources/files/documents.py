@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
-from basketwatch.sources.decoding.decoder import decode_quotes, parse_message
+from basketwatch.sources.decoding.decoder import decode_quotes, own_readings, parse_message
 from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Preset
 from basketwatch.sources.decoding.spellings import TYPES, shown
 from basketwatch.sources.decoding.translator import MAPPED, NOT_A_QUOTE, Reading, Translator
@@ -52,7 +52,7 @@ class JsonReader:
             return Entry(line, decode_quotes(text.encode()), specs=self._own_specs(text))
         except InputError:
             if self._as_live:
-                raise
+                return Entry(line, own_readings(parse_message(text.encode())))
             return self._entry(line, _loads(text))
 
     def _own_specs(self, text: str) -> list[Spec]:
@@ -97,7 +97,7 @@ class JsonReader:
         except InputError:
             message = parse_message(payload)
             if (preset := _vendor(message)) is None:
-                raise
+                return Entry(line, own_readings(message))
             return Entry(line, self._translated(preset, message, topic), preset=preset)
 
     def _options_add_nothing(self) -> bool:
@@ -130,17 +130,11 @@ class JsonReader:
                 feed = replace(FeedSettings(rename=feed.rename) if feed.reshapes else feed, preset=preset)
             defaults = Defaults(underlying=options.underlying, type=options.type, expiry=options.expiry)
             self._translators[preset] = Translator(replace(feed, defaults=defaults))
-        translator = self._translators[preset]
-        readings: list[Reading | InputError] = []
-        for record, envelope in translator.records(message):
-            try:
-                readings.append(translator.read(record, envelope, topic))
-            except InputError as error:
-                readings.append(error)
-        return readings
+        return self._translators[preset].readings(message, topic)
 
-    def _by_keys(self, line: int, records: list[dict[str, Any]]) -> Entry:
+    def _by_keys(self, line: int, flattened: list[dict[str, Any] | InputError]) -> Entry:
         """The records as a table, with their keys for headings."""
+        records = [found for found in flattened if isinstance(found, dict)]
         header = list(dict.fromkeys(key for record in records for key in record))
         chosen, units = mapped_columns(header, self._feed)
         chosen |= {field: key for field, key in self._options.columns.items() if key in header}
@@ -151,15 +145,17 @@ class JsonReader:
         reader = RowReader(header, layouts, rows, None, self._options, units)
         readings: list[Reading | InputError] = []
         specs: list[Spec] = []
-        for record, row in zip(records, rows, strict=True):
-            try:
-                is_trade = record.keys() & _TRADE_KEYS and not record.keys() & sides
-                read, specified = ([NOT_A_QUOTE], [UNKNOWN]) if is_trade else reader.read(row)
-                readings += read
-                specs += specified
-            except InputError as error:
-                readings.append(error)
+        unread = iter(rows)
+        for record in flattened:
+            if isinstance(record, InputError):
+                readings.append(record)
                 specs.append(UNKNOWN)
+                continue
+            row = next(unread)
+            is_trade = record.keys() & _TRADE_KEYS and not record.keys() & sides
+            read, specified = ([NOT_A_QUOTE], [UNKNOWN]) if is_trade else reader.read(row)
+            readings += read
+            specs += specified
         return Entry(line, readings, specs=specs)
 
 
@@ -213,14 +209,17 @@ def _vendor(message: object) -> Preset | None:
     return "deribit" if "jsonrpc" in first or is_summary else None
 
 
-def _flattened(value: object, shared: dict[str, Any], depth: int = 0) -> Iterator[dict[str, Any]]:
+def _flattened(
+    value: object, shared: dict[str, Any], depth: int = 0
+) -> Iterator[dict[str, Any] | InputError]:
     """The records in a value. Those inside a wrapper inherit its plain values, such as an underlying."""
     if isinstance(value, list) and depth < 8:
         for element in value:
             yield from _flattened(element, shared, depth + 1)
         return
     if not isinstance(value, dict):
-        raise InputError(f"a quote must be an object, not {shown(value)}")
+        yield InputError(f"a quote must be an object, not {shown(value)}")
+        return
     arrays = {key: v for key, v in value.items() if isinstance(v, list) and v and isinstance(v[0], dict)}
     if not arrays or value.keys() & {"bid", "ask", "strike"}:
         yield shared | value

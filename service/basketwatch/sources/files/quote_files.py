@@ -13,6 +13,7 @@ from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import DAY, day_of, parse_time
 from basketwatch.sources.decoding.coin import CoinQuote, newest_prices
+from basketwatch.sources.decoding.malformed import MalformedQuote
 from basketwatch.sources.decoding.mapping import FeedSettings, Preset
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
@@ -90,6 +91,12 @@ class _Held(NamedTuple):
     reading: Quote | CoinQuote
     tally: Tally
     entry: Entry
+    is_malformed: bool = False
+    """It stands in for a malformed quote, which has been counted."""
+
+    def skip(self, reason: str) -> None:
+        if not self.is_malformed:
+            self.tally.skip(reason, self.entry.place)
 
 
 def read_quotes(paths: Iterable[Source], options: FileOptions, feed: FeedSettings) -> QuoteFiles:
@@ -123,23 +130,32 @@ class _Snapshot:
             for position, reading in enumerate(entry.readings, 1):
                 if isinstance(reading, str):
                     tally.skip(reading, entry.place)
-                elif isinstance(reading, InputError):
-                    place = entry.place + f", quote {position}" * (len(entry.readings) > 1)
-                    # A recording keeps what the feed sent, and `run` would have gone on too.
-                    may_skip = self._options.skip_bad_rows or entry.received is not None
-                    if isinstance(reading, Unsettled) or not may_skip:
-                        raise located(path, place, reading)
-                    tally.skip("malformed", f"{place}: {reading}")
-                else:
-                    if after_gap:  # a gap that nothing follows leaves the last market that was seen
-                        self._void(tally)
-                        after_gap = False
-                    quote = reading if isinstance(reading, Quote) else reading.quote
-                    self._hold(_Held(quote, reading, tally, entry))
-                    if quote.strike is not None:
-                        spec = entry.specs[position - 1] if entry.specs else PRESET_SPECS[entry.preset]
-                        self._specs[quote.underlying][spec] += 1
+                    continue
+                is_malformed = isinstance(reading, InputError)
+                if isinstance(reading, InputError):
+                    self._skip_malformed(path, tally, entry, position, reading)
+                    if not isinstance(reading, MalformedQuote):
+                        continue
+                    reading = reading.withdrawal
+                elif after_gap:  # a gap that nothing follows leaves the last market that was seen
+                    self._void(tally)
+                    after_gap = False
+                quote = reading if isinstance(reading, Quote) else reading.quote
+                self._hold(_Held(quote, reading, tally, entry, is_malformed))
+                if quote.strike is not None and not is_malformed:
+                    spec = entry.specs[position - 1] if entry.specs else PRESET_SPECS[entry.preset]
+                    self._specs[quote.underlying][spec] += 1
         self._check_one_chain(path, tally)
+
+    def _skip_malformed(
+        self, path: Source, tally: Tally, entry: Entry, position: int, fault: InputError
+    ) -> None:
+        place = entry.place + f", quote {position}" * (len(entry.readings) > 1)
+        # A recording keeps what the feed sent, and `run` would have gone on too.
+        may_skip = self._options.skip_bad_rows or entry.received is not None
+        if isinstance(fault, Unsettled) or not may_skip:
+            raise located(path, place, fault)
+        tally.skip("malformed", f"{place}: {fault}")
 
     def _hold(self, new: _Held) -> None:
         key = (None if new.quote.type == "spot" else new.quote.expiry, new.quote.contract)
@@ -150,7 +166,7 @@ class _Snapshot:
             times = [parse_time(held.quote.ts) for held in (old, new) if held.quote.ts is not None]
             if len(times) == 2 and times[1] < times[0]:
                 old, new = new, old
-            old.tally.skip(_EMPTY if old.quote.withdrawn else _REPLACED, old.entry.place)
+            old.skip(_EMPTY if old.quote.withdrawn else _REPLACED)
             is_one_table = old.entry is new.entry or (old.tally is new.tally and new.entry.is_row)
             if is_one_table and len(set(times)) < 2 and old.quote != new.quote:
                 self._repeats.append((old, new))
@@ -158,7 +174,7 @@ class _Snapshot:
 
     def _void(self, tally: Tally) -> None:
         for key in [key for key, held in self._held.items() if held.tally is tally]:
-            tally.skip("from before a gap in the feed", self._held.pop(key).entry.place)
+            self._held.pop(key).skip("from before a gap in the feed")
 
     def _check_one_chain(self, path: Source, tally: Tally) -> None:
         """A few repeats are corrections. Many are several expiries, days or underlyings run together."""
@@ -175,19 +191,19 @@ class _Snapshot:
             )
 
     def finish(self) -> QuoteFiles:
-        held = self._held.values()
-        prices = newest_prices(h.reading for h in held if isinstance(h.reading, CoinQuote))
+        prices = newest_prices(h.reading for h in self._held.values() if isinstance(h.reading, CoinQuote))
         quotes = []
         used_prices = {}
-        for quote, reading, tally, entry in held:
+        for held in self._held.values():
+            quote, reading, tally = held.quote, held.reading, held.tally
             if quote.withdrawn:
-                tally.skip(_EMPTY, entry.place)
+                held.skip(_EMPTY)
                 continue
             if isinstance(reading, CoinQuote):
                 try:
                     quote = reading.at(prices.get(reading.chain))
                 except InputError as error:
-                    raise located(tally.name, entry.place, error) from None
+                    raise located(tally.name, held.entry.place, error) from None
                 used_prices[reading.chain] = prices[reading.chain]
             quotes.append(quote)
             tally.used += 1

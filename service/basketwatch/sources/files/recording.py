@@ -4,6 +4,7 @@ Messages are kept undecoded, so that a recording outlives a mistake in the mappi
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import msgspec
@@ -11,6 +12,7 @@ from msgspec import Raw, Struct
 
 from basketwatch.market.errors import InputError
 from basketwatch.market.times import format_time, parse_time
+from basketwatch.sources.decoding.decoder import parse_message
 from basketwatch.sources.decoding.message_limits import check_message
 
 VERSION = 1
@@ -26,6 +28,8 @@ class _RecordedLine(Struct, omit_defaults=True):
     message: Raw = Raw()
     unreadable: str = ""
     """In place of a message that was not JSON: why not."""
+    text: str = ""
+    """Beside `unreadable`: a message of which some can be read all the same, as one with a NaN."""
 
 
 class Arrival(NamedTuple):
@@ -48,6 +52,9 @@ def message_line(payload: bytes, topic: str, received: int, retained: bool) -> b
         line.message = Raw(msgspec.json.format(payload, indent=-1))
     except (InputError, msgspec.DecodeError, UnicodeDecodeError) as error:
         line.unreadable = str(error)
+        with suppress(InputError):
+            parse_message(payload)
+            line.text = payload.decode()
     return msgspec.json.encode(line) + b"\n"
 
 
@@ -88,7 +95,9 @@ def arrivals(lines: Iterable[tuple[int, str]]) -> Iterator[Arrival]:
         except (msgspec.DecodeError, InputError, RecursionError) as error:
             broken = Arrival(number, InputError(f"{error!s:.200}")) if text.endswith("\n") else None
             continue
-        content = InputError(f"{line.unreadable!r:.200}"[1:-1]) if line.unreadable else bytes(line.message)
+        content: bytes | InputError = line.text.encode() or bytes(line.message)
+        if line.unreadable and not line.text:
+            content = InputError(f"{line.unreadable!r:.200}"[1:-1])
         yield Arrival(number, None if line.feed_lost else content, latest, line.topic, line.retained)
     if broken is not None:
         yield broken

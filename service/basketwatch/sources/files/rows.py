@@ -11,6 +11,7 @@ from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import Timestamp, parse_time
 from basketwatch.sources.decoding.coin import CoinQuote
+from basketwatch.sources.decoding.malformed import malformed
 from basketwatch.sources.decoding.spellings import (
     TYPES,
     AmbiguousDate,
@@ -26,7 +27,7 @@ from basketwatch.sources.decoding.units import Units
 from basketwatch.sources.files.columns import Layout
 from basketwatch.sources.files.numbers import decimal_mark, parse_number
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.specs import Spec, read_spec, venue_of_format
+from basketwatch.sources.files.specs import UNKNOWN, Spec, read_spec, venue_of_format
 from basketwatch.sources.files.tables import Cell, Row
 
 _NUMERIC = ("strike", "bid", "ask", "bid_size", "ask_size", "coin_price")
@@ -62,14 +63,21 @@ class RowReader:
         self._in_coin: bool | None = None
         self._marks_with_minus_one: bool | None = None
 
-    def read(self, row: Row, heading: ContractType | None = None) -> tuple[list[Reading], list[Spec]]:
+    def read(
+        self, row: Row, heading: ContractType | None = None
+    ) -> tuple[list[Reading | InputError], list[Spec]]:
         """One of each for each layout. `heading` is the type that a title over the row gives."""
-        readings, specs = [], []
+        readings: list[Reading | InputError] = []
+        specs = []
         for layout in self._layouts:
-            cells = _fields(row, layout)
-            symbol = _symbol(cells)
-            readings.append(self._reading(cells, symbol, layout.type or heading))
-            specs.append(read_spec(cells, symbol, self._venue, self._mark))
+            cells, kind = _fields(row, layout), layout.type or heading
+            try:
+                symbol = _symbol(cells)
+                readings.append(self._reading(cells, symbol, kind))
+                specs.append(read_spec(cells, symbol, self._venue, self._mark))
+            except InputError as error:
+                readings.append(error if isinstance(error, Unsettled) else self._fault(error, cells, kind))
+                specs.append(UNKNOWN)
         return readings, specs
 
     def quote_date(self, row: Row) -> date | None:
@@ -80,6 +88,9 @@ class RowReader:
     def _cells(self, *fields: str) -> Iterator[object]:
         columns = {layout.columns[f] for layout in self._layouts for f in fields if f in layout.columns}
         return (row.cells[i] for row in self._rows for i in columns if i < len(row.cells))
+
+    def _fault(self, error: InputError, cells: dict[str, object], kind: ContractType | None) -> InputError:
+        return malformed(str(error), cells, lambda kept: self._reading(kept, _symbol(kept), kind))
 
     def _reading(self, cells: dict[str, object], symbol: Symbol | None, kind: ContractType | None) -> Reading:
         strike = self._number("strike", cells)

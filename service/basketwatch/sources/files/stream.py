@@ -1,7 +1,9 @@
 """A file as a stream of messages, for `replay` and `publish`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 from basketwatch.market.errors import InputError
@@ -9,11 +11,14 @@ from basketwatch.market.message import Message
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import parse_time
 from basketwatch.sources.decoding.coin import CoinChains, CoinQuote
+from basketwatch.sources.decoding.malformed import quotes_among
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
 from basketwatch.sources.files.options import FileOptions, Unsettled
 from basketwatch.sources.files.text import Source, located
+
+_CONTRACT = attrgetter("expiry", "underlying", "type", "strike")
 
 
 def read_messages(
@@ -23,78 +28,124 @@ def read_messages(
     on_invalid: Callable[[InputError], None],
     passed_over: Counter[str] | None = None,
 ) -> Iterator[Message]:
-    """A malformed message goes to `on_invalid`, whole. A table's malformed row makes it a bad file.
+    """A line with a fault goes to `on_invalid`, and its malformed quotes withdraw their contracts.
 
-    `passed_over` counts, by reason, the rows and records that are no quotes.
+    But a malformed row makes a snapshot a bad file. `passed_over` counts, by reason, the rows and records
+    that are no quotes.
     """
-    passed_over = Counter() if passed_over is None else passed_over
-    entries = read_entries(path, options, feed, as_live=True)
-    coins = CoinChains()
-    for entry in _rows_together(path, entries, options, on_invalid, passed_over):
-        quotes: Any = entry.readings
-        if entry.feed_lost:
-            coins.clear()
-        if not (len(quotes) == 1 and type(quotes[0]) is Quote):  # as nearly every message is
-            try:
-                quotes = coins.convert(_quotes(entry, passed_over), entry.received)
-            except Unsettled as error:
-                raise located(path, entry.place, error) from None
-            except InputError as error:
-                on_invalid(located(path, entry.place, error))
+    stream = _MessageStream(path, options, on_invalid, Counter() if passed_over is None else passed_over)
+    return stream.messages(read_entries(path, options, feed, as_live=True))
+
+
+class _MessageStream:
+    def __init__(
+        self,
+        path: Source,
+        options: FileOptions,
+        on_invalid: Callable[[InputError], None],
+        passed_over: Counter[str],
+    ) -> None:
+        self._path, self._options, self._on_invalid, self._passed_over = (
+            path,
+            options,
+            on_invalid,
+            passed_over,
+        )
+
+    def messages(self, entries: Iterable[Entry]) -> Iterator[Message]:
+        coins = CoinChains()
+        for entry in self._rows_together(entries):
+            quotes: Any = entry.readings
+            if entry.feed_lost:
+                coins.clear()
+            if not (len(quotes) == 1 and type(quotes[0]) is Quote) and {*map(type, quotes)} - {Quote}:
+                faults: list[InputError] = []
+                try:
+                    quotes = coins.convert(self._quotes(entry, faults), entry.received, faults.append)
+                except InputError as error:
+                    quotes, faults = [], [error]
+                if faults:
+                    self._report(entry, faults)
+                    if not quotes:
+                        continue
+            if quotes or entry.feed_lost or entry.received is not None:
+                yield Message(quotes, entry.line, entry.received, entry.retained, entry.feed_lost)
+
+    def _quotes(self, entry: Entry, faults: list[InputError]) -> list[Quote | CoinQuote]:
+        self._passed_over.update(reading for reading in entry.readings if isinstance(reading, str))
+        return quotes_among(entry.readings, faults.append)
+
+    def _report(self, entry: Entry, faults: Sequence[InputError]) -> None:
+        for fault in faults:
+            if isinstance(fault, Unsettled):
+                raise located(self._path, entry.place, fault)
+        more = f" (and {len(faults) - 1:,} more on this line)" * (len(faults) > 1)
+        self._on_invalid(located(self._path, entry.place, f"{faults[0]}{more}"))
+
+    def _rows_together(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+        for is_row, run in groupby(entries, attrgetter("is_row")):
+            yield from self._table(run) if is_row else run  # noqa: B031 (only one of them runs)
+
+    def _table(self, rows: Iterable[Entry]) -> Iterator[Entry]:
+        """Rows make one message, unless a contract comes again: a snapshot is applied whole.
+
+        Otherwise the table is a stream, and only rows of the same time go together.
+        """
+        lines: list[int] = []
+        readings: list[Any] = []
+        faulty: list[tuple[Entry, list[InputError]]] = []
+        spoiled: list[int] = []
+        for row in rows:
+            if len(row.readings) == 1 and type(row.readings[0]) is Quote:  # as nearly every row is
+                lines.append(row.line)
+                readings += row.readings
                 continue
-        if quotes or entry.feed_lost or entry.received is not None:
-            yield Message(quotes, entry.line, entry.received, entry.retained, entry.feed_lost)
+            faults: list[InputError] = []
+            for reading in self._quotes(row, faults):
+                spoiled += [len(lines)] * bool(faults)
+                lines.append(row.line)
+                readings.append(reading)
+            if faults:
+                faulty.append((row, faults))
+        quotes = [reading if type(reading) is Quote else reading.quote for reading in readings]
+        is_snapshot = next(_repeats(quotes, 0, len(quotes)), None) is None
+        for row, faults in faulty:
+            if is_snapshot and not self._options.skip_bad_rows:
+                raise located(
+                    self._path, row.place, next(r for r in row.readings if isinstance(r, InputError))
+                )
+            self._report(row, faults)
+        start = 0
+        for end in [len(quotes)] * bool(quotes) if is_snapshot else _message_ends(quotes, spoiled):
+            yield Entry(lines[end - 1], readings[start:end])
+            start = end
 
 
-def _quotes(entry: Entry, passed_over: Counter[str]) -> list[Quote | CoinQuote]:
-    for reading in entry.readings:
-        if isinstance(reading, InputError):
-            raise reading
-    passed_over.update(reading for reading in entry.readings if isinstance(reading, str))
-    return [reading for reading in entry.readings if isinstance(reading, Quote | CoinQuote)]
+def _message_ends(quotes: Sequence[Quote], spoiled: Iterable[int]) -> Iterator[int]:
+    """A message ends where the time changes, or before a contract that it holds already.
 
-
-def _rows_together(
-    path: Source,
-    entries: Iterable[Entry],
-    options: FileOptions,
-    on_invalid: Callable[[InputError], None],
-    passed_over: Counter[str],
-) -> Iterator[Entry]:
-    """Rows make one message, until a contract comes again: a snapshot is applied whole.
-
-    From then on the table is a stream, and only rows of the same time go together.
+    `spoiled` are the positions from malformed rows. One whose time is lost goes with the row before.
     """
-    rows: list[tuple[int, Quote | CoinQuote]] = []
-    for entry in entries:
-        if not entry.is_row:
-            if rows:
-                yield from _grouped(rows)
-                rows = []
-            yield entry
-            continue
-        try:
-            rows += ((entry.line, quote) for quote in _quotes(entry, passed_over))
-        except InputError as error:
-            if isinstance(error, Unsettled) or not options.skip_bad_rows:
-                raise located(path, entry.place, error) from None
-            on_invalid(located(path, entry.place, error))
-    yield from _grouped(rows)
+    stamps = [quote.ts for quote in quotes]
+    for position in spoiled:
+        if position and stamps[position] is None:
+            stamps[position] = stamps[position - 1]
+    times = {ts: None if ts is None else parse_time(ts) for ts in set(stamps)}
+    start = 0
+    for _, run in groupby(map(times.__getitem__, stamps)):
+        end = start + len(list(run))
+        if end - start > 1 and len(set(map(_CONTRACT, quotes[start:end]))) < end - start:
+            yield from _repeats(quotes, start, end)
+        yield end
+        start = end
 
 
-def _grouped(rows: list[tuple[int, Quote | CoinQuote]]) -> Iterator[Entry]:
-    quotes = [reading if isinstance(reading, Quote) else reading.quote for _, reading in rows]
-    is_snapshot = len({(quote.expiry, quote.contract) for quote in quotes}) == len(quotes)
-    group: list[Quote | CoinQuote] = []
-    contracts: set[object] = set()
-    last_line, last_time = 0, None
-    for (line, reading), quote in zip(rows, quotes, strict=True):
-        time = None if is_snapshot or quote.ts is None else parse_time(quote.ts)
-        if group and (time != last_time or (quote.expiry, quote.contract) in contracts):
-            yield Entry(last_line, group)
-            group, contracts = [], set()
-        group.append(reading)
-        contracts.add((quote.expiry, quote.contract))
-        last_line, last_time = line, time
-    if group:
-        yield Entry(last_line, group)
+def _repeats(quotes: Sequence[Quote], start: int, end: int) -> Iterator[int]:
+    """Each position whose contract has come already since the position before."""
+    seen: set[object] = set()
+    for position in range(start, end):
+        contract = _CONTRACT(quotes[position])
+        if contract in seen:
+            seen.clear()
+            yield position
+        seen.add(contract)
