@@ -13,6 +13,7 @@ BENCHMARKS = {
     "paper": "cold",
     "search": "cold",
     "anytime": "cold",
+    "reading": "files",
     "indices": "scaling",
     "memory": "scaling",
     "live": "live",

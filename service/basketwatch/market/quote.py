@@ -7,7 +7,7 @@ from msgspec.structs import force_setattr
 
 from basketwatch.market.contract import Contract, ContractType
 from basketwatch.market.errors import InputError
-from basketwatch.market.limits import check_name, check_number
+from basketwatch.market.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH, check_name, check_number
 from basketwatch.market.times import Timestamp, as_date, parse_time
 
 
@@ -29,7 +29,26 @@ class Quote(Struct, frozen=True, omit_defaults=True, gc=False):
     ts: Timestamp | None = None
 
     def __post_init__(self) -> None:
-        check_name("underlying", self.underlying)
+        # This runs for every quote of every feed, so a value that is plainly in order skips the calls.
+        name, strike, bid, ask, most = self.underlying, self.strike, self.bid, self.ask, MAX_MAGNITUDE
+        if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable()):
+            check_name("underlying", name)
+        if not (type(strike) is float and 0.0 < strike <= most and self.type in ("call", "put")):
+            self._settle_strike()
+        size = self.bid_size
+        if not (type(bid) is float and 0.0 < bid <= most and (size is None or 0.0 < size <= most)):
+            self._settle_side("bid", bid, "bid_size", size)
+        size = self.ask_size
+        if not (type(ask) is float and 0.0 < ask <= most and (size is None or 0.0 < size <= most)):
+            self._settle_side("ask", ask, "ask_size", size)
+        if self.expiry is not None and type(self.expiry) is not date:
+            force_setattr(self, "expiry", as_date("expiry", self.expiry))
+        if self.ts is not None:
+            if isinstance(self.ts, date):
+                force_setattr(self, "ts", self.ts.isoformat())
+            parse_time(self.ts)
+
+    def _settle_strike(self) -> None:
         if self.type in ("call", "put"):
             if self.strike is None:
                 raise InputError(f"a {self.type} needs a strike")
@@ -39,28 +58,17 @@ class Quote(Struct, frozen=True, omit_defaults=True, gc=False):
             raise InputError(f"type must be call, put, forward or spot, not {self.type!r}")
         elif self.strike is not None:
             raise InputError(f"a {self.type} has no strike")
-        if not self._stands("bid", self.bid, self.bid_size):
-            force_setattr(self, "bid", None)
-            force_setattr(self, "bid_size", None)
-        if not self._stands("ask", self.ask, self.ask_size):
-            force_setattr(self, "ask", None)
-            force_setattr(self, "ask_size", None)
-        if self.expiry is not None and type(self.expiry) is not date:
-            force_setattr(self, "expiry", as_date("expiry", self.expiry))
-        if self.ts is not None:
-            if isinstance(self.ts, date):
-                force_setattr(self, "ts", self.ts.isoformat())
-            parse_time(self.ts)
 
-    def _stands(self, side: str, price: float | None, size: float | None) -> bool:
-        if price is None:
-            return False
-        check_number(side, price)
-        if type(price) is not float:  # as from NumPy, whose numbers would spread into every result
-            force_setattr(self, side, float(price))
-        if size is not None:
-            check_number(f"{side}_size", size, least=0)
-        return size != 0 and (price > 0 or self.strike is None)
+    def _settle_side(self, side: str, price: float | None, sized: str, size: float | None) -> None:
+        if price is not None:
+            check_number(side, price)
+            if size is not None:
+                check_number(sized, size, least=0)
+            if size != 0 and (price > 0 or self.strike is None):
+                force_setattr(self, side, float(price))  # NumPy's numbers would spread into every result
+                return
+        force_setattr(self, side, None)
+        force_setattr(self, sized, None)
 
     @property
     def contract(self) -> Contract:

@@ -98,6 +98,8 @@ def parse_date(what: str, value: object, order: DateOrder | None = None) -> date
 
 def date_order_shown_by(text: str) -> DateOrder | None:
     """The order that a date such as 14/05/2027 gives away."""
+    if text[:4].isdigit():  # as in nearly every file, whose times may all differ
+        return None
     match = _EITHER_ORDER.fullmatch(_date_part(text))
     if match is None or (int(match[1]) > 12) == (int(match[2]) > 12):
         return None

@@ -14,10 +14,10 @@ class Units:
         self._rename = settings.rename
         self._price_scales = _by_underlying(settings.price_scale)
         self._strike_scales = _by_underlying(settings.strike_scale)
-        self._same = not (self._rename or self._price_scales or self._strike_scales)
+        self.changes_nothing = not (self._rename or self._price_scales or self._strike_scales)
 
     def convert(self, quote: Quote) -> Quote:
-        if self._same:
+        if self.changes_nothing:
             return quote
         name = self._rename.get(quote.underlying, quote.underlying)
         price = self._price_scales.get(name) or self._price_scales.get(None)

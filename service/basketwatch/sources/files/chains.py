@@ -1,11 +1,10 @@
 """Finds the quotes in a table: its header, and the rows under it that are no titles, notes or totals."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from msgspec.structs import replace
 
-from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.decoding.spellings import TYPES, shown
@@ -13,9 +12,11 @@ from basketwatch.sources.decoding.translator import NOT_A_QUOTE
 from basketwatch.sources.decoding.units import Units
 from basketwatch.sources.files.columns import Layout, count_headings, find_layouts, has_column
 from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.notes import is_note, type_in_title
 from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.plain_rows import PlainRows
 from basketwatch.sources.files.rows import RowReader
-from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Row, Table
+from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Columns, Row, Table
 from basketwatch.sources.files.text import Source, located, name_of
 
 _NOTE = "a title, note or total"
@@ -80,18 +81,24 @@ def drop_unreadable_times(
 
 def _entries(
     table: Table, at: int, layouts: list[Layout], options: FileOptions, feed: FeedSettings, units: Units
-) -> Iterator[Entry]:
-    header, body = table.rows[at], table.rows[at + 1 :]
+) -> list[Entry]:
+    header, body = table.rows[at], Columns(table.rows[at + 1 :])
     reader = RowReader(header.cells, layouts, body, table.delimiter, options, units)
     marks = [
         (header.cells.index(key), str(v)) for key, v in feed.expanded().only.items() if key in header.cells
     ]
     prices = [i for layout in layouts for field, i in layout.columns.items() if field in ("bid", "ask")]
-    heading = (_heading(table.rows[at - 1]) if at else None) or TYPES.get((table.sheet or "").lower())
-    for row in body:
-        entry = Entry(row.line, [_NOTE], is_row=True, sheet=table.sheet)
-        if row.cells == header.cells or all(_is_note(row, layout) for layout in layouts):
-            heading = _heading(row) or heading
+    heading = (type_in_title(table.rows[at - 1]) if at else None) or TYPES.get((table.sheet or "").lower())
+    unread: Iterable[int] = range(len(body.rows))
+    if table.delimiter and not marks:
+        entries, unread = PlainRows(header.cells, body, reader, units).entries(layouts)
+    else:
+        entries = [Entry(row.line, ()) for row in body.rows]
+    for position in unread:
+        row = body.rows[position]
+        entries[position] = entry = Entry(row.line, [_NOTE], is_row=True, sheet=table.sheet)
+        if row.cells == header.cells or all(is_note(row, layout) for layout in layouts):
+            heading = type_in_title(row) or heading
         elif any(i >= len(row.cells) or str(row.cells[i]) != value for i, value in marks):
             entry.readings = [NOT_A_QUOTE]
         elif table.delimiter and (any(row.cells[len(header.cells) :]) or len(row.cells) <= max(prices)):
@@ -104,33 +111,7 @@ def _entries(
                 entry.quote_date = reader.quote_date(row)
             except InputError as error:  # so it may be of another day, and withdraws nothing
                 entry.readings = [error]
-        yield entry
-
-
-def _filled(row: Row) -> list[str]:
-    return [str(cell) for cell in row.cells if cell not in (None, "")]
-
-
-def _heading(row: Row) -> ContractType | None:
-    """The type in a title such as "Calls"."""
-    cells = _filled(row)
-    return TYPES.get(cells[0].lower()) if len(cells) == 1 else None
-
-
-def _is_note(row: Row, layout: Layout) -> bool:
-    filled = _filled(row)
-    if re.match(r"#(?!N/A|[A-Z/0]+[!?]|#)", filled[0]):  # a comment, and not a spreadsheet's #VALUE!
-        return True
-    if len(filled) == 1:  # unless it is a row with other delimiters
-        return not re.search(r"[,;\t|].*[0-9][,;\t|]", filled[0])
-    cells = {f: str(row.cells[i]) for f, i in layout.columns.items() if i < len(row.cells) and row.cells[i]}
-    if cells.get("type", "").lower() in TYPES:
-        return False
-    if re.fullmatch(r"(grand |sub)?(total|tot|sum)s?:?", filled[0], re.IGNORECASE):
-        return filled[0] not in ("TOT", "SUM") or "strike" not in cells  # those two are tickers too
-    if cells.keys() >= {"type", "strike", "bid", "ask"}:  # with whatever, even a header in another order
-        return False
-    return not any(re.search("[0-9]", cells.get(field, "")) for field in ("symbol", "strike", "bid", "ask"))
+    return entries
 
 
 def _one_day(path: Source, entries: list[Entry], options: FileOptions) -> list[Entry]:
@@ -142,9 +123,11 @@ def _one_day(path: Source, entries: list[Entry], options: FileOptions) -> list[E
             f"--quote-date {days[-1]} (or, if these are expiries, give --column expiry=HEADING)"
         )
     day = options.quote_date
+    if day is None:
+        return entries
     return [
         replace(entry, readings=["of another day"], quote_date=None)
-        if day and entry.quote_date not in (None, day)
+        if entry.quote_date not in (None, day)
         else entry
         for entry in entries
     ]

@@ -20,7 +20,7 @@ from basketwatch.sources.files.options import FileOptions
 from basketwatch.sources.files.recording import arrivals
 from basketwatch.sources.files.rows import RowReader
 from basketwatch.sources.files.specs import UNKNOWN, Spec, read_spec
-from basketwatch.sources.files.tables import Row
+from basketwatch.sources.files.tables import Columns, Row
 
 _OWN_KEYS = {*Quote.__struct_fields__, MAPPED}
 _TRADE_KEYS = {"price", "last", "size", "quantity", "qty", "amount"}
@@ -142,7 +142,7 @@ class JsonReader:
         sides = {header[i] for layout in layouts for f, i in layout.columns.items() if f in ("bid", "ask")}
         rows = [Row(line, [record.get(key) for key in header]) for record in records]
         drop_unreadable_times(layouts, header, rows, self._options)
-        reader = RowReader(header, layouts, rows, None, self._options, units)
+        reader = RowReader(header, layouts, Columns(rows), None, self._options, units)
         readings: list[Reading | InputError] = []
         specs: list[Spec] = []
         unread = iter(rows)

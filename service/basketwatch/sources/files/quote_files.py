@@ -3,12 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import NamedTuple
 from unicodedata import normalize
 
 from msgspec import Struct, field
 
-from basketwatch.market.contract import Contract
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import DAY, day_of, parse_time
@@ -86,16 +84,21 @@ class QuoteFiles(Struct, frozen=True):
             yield f"the quotes were made from {first} to {last}, so they may never have stood together"
 
 
-class _Held(NamedTuple):
+class _Held(Struct, gc=False):
     quote: Quote
     reading: Quote | CoinQuote
     tally: Tally
     entry: Entry
-    is_malformed: bool = False
+    time: int | None
+    is_malformed: bool
     """It stands in for a malformed quote, which has been counted."""
 
     def skip(self, reason: str) -> None:
-        if not self.is_malformed:
+        if self.is_malformed:
+            return
+        if reason in self.tally.examples:  # its place would be put in words for nothing
+            self.tally.unused[reason] += 1
+        else:
             self.tally.skip(reason, self.entry.place)
 
 
@@ -110,7 +113,7 @@ def read_quotes(paths: Iterable[Source], options: FileOptions, feed: FeedSetting
 class _Snapshot:
     def __init__(self, options: FileOptions) -> None:
         self._options = options
-        self._held: dict[tuple[date | None, Contract], _Held] = {}
+        self._held: dict[tuple[date | None, str, str, float | None], _Held] = {}
         self._tallies: list[Tally] = []
         self._presets: set[Preset] = set()
         self._days: set[date] = set()
@@ -124,8 +127,10 @@ class _Snapshot:
         after_gap = False
         for entry in entries:
             tally.rows += entry.is_row
-            self._presets.update(filter(None, [entry.preset]))
-            self._days.update(filter(None, [entry.quote_date]))
+            if entry.preset:
+                self._presets.add(entry.preset)
+            if entry.quote_date:
+                self._days.add(entry.quote_date)
             after_gap = after_gap or entry.feed_lost
             for position, reading in enumerate(entry.readings, 1):
                 if isinstance(reading, str):
@@ -141,7 +146,8 @@ class _Snapshot:
                     self._void(tally)
                     after_gap = False
                 quote = reading if isinstance(reading, Quote) else reading.quote
-                self._hold(_Held(quote, reading, tally, entry, is_malformed))
+                time = None if quote.ts is None else parse_time(quote.ts)
+                self._hold(_Held(quote, reading, tally, entry, time, is_malformed))
                 if quote.strike is not None and not is_malformed:
                     spec = entry.specs[position - 1] if entry.specs else PRESET_SPECS[entry.preset]
                     self._specs[quote.underlying][spec] += 1
@@ -158,18 +164,19 @@ class _Snapshot:
         tally.skip("malformed", f"{place}: {fault}")
 
     def _hold(self, new: _Held) -> None:
-        key = (None if new.quote.type == "spot" else new.quote.expiry, new.quote.contract)
+        quote = new.quote
+        key = (None if quote.type == "spot" else quote.expiry, quote.underlying, quote.type, quote.strike)
         old = self._held.get(key)
-        if not new.quote.withdrawn or (old is not None and not old.quote.withdrawn):
-            new.tally.has_effect = True
+        if not new.tally.has_effect:
+            new.tally.has_effect = not quote.withdrawn or (old is not None and not old.quote.withdrawn)
         if old is not None:
-            times = [parse_time(held.quote.ts) for held in (old, new) if held.quote.ts is not None]
-            if len(times) == 2 and times[1] < times[0]:
+            if old.time is None or new.time is None or old.time == new.time:
+                is_one_table = old.entry is new.entry or (old.tally is new.tally and new.entry.is_row)
+                if is_one_table and old.quote != quote:
+                    self._repeats.append((old, new))
+            elif new.time < old.time:
                 old, new = new, old
             old.skip(_EMPTY if old.quote.withdrawn else _REPLACED)
-            is_one_table = old.entry is new.entry or (old.tally is new.tally and new.entry.is_row)
-            if is_one_table and len(set(times)) < 2 and old.quote != new.quote:
-                self._repeats.append((old, new))
         self._held[key] = new
 
     def _void(self, tally: Tally) -> None:

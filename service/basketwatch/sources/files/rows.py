@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from typing import NamedTuple
 
 from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
@@ -28,7 +30,7 @@ from basketwatch.sources.files.columns import Layout
 from basketwatch.sources.files.numbers import decimal_mark, parse_number
 from basketwatch.sources.files.options import FileOptions, Unsettled
 from basketwatch.sources.files.specs import UNKNOWN, Spec, read_spec, venue_of_format
-from basketwatch.sources.files.tables import Cell, Row
+from basketwatch.sources.files.tables import Cell, Columns, Row
 
 _NUMERIC = ("strike", "bid", "ask", "bid_size", "ask_size", "coin_price")
 _CLOCK = re.compile(
@@ -36,9 +38,20 @@ _CLOCK = re.compile(
     r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9:]{2,5})?",
     re.IGNORECASE,
 )
+_RFC3339 = re.compile(
+    r"[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[-+][0-9]{2}:[0-9]{2})"
+)
 _LIKE_A_CONTRACT = re.compile(r"(?=.{13}).*[0-9]{5}.*")  # longer than an ISIN
 _MOST_IN_COIN = 20
 """A chain on bitcoin or ether with no premium above this is not priced in dollars."""
+
+
+class PlainOption(NamedTuple):
+    underlying: str
+    type: ContractType
+    strike: float
+    expiry: date | None
+    specs: tuple[Spec]
 
 
 class RowReader:
@@ -48,14 +61,14 @@ class RowReader:
         self,
         header: Sequence[Cell],
         layouts: list[Layout],
-        rows: Sequence[Row],
+        columns: Columns,
         delimiter: str | None,
         options: FileOptions,
         units: Units,
     ) -> None:
-        self._layouts, self._rows, self._options, self._units = layouts, rows, options, units
-        self._mark = options.decimal or decimal_mark(self._cells(*_NUMERIC), delimiter)
-        dates = {cell for cell in self._cells("expiry", "quote_date", "ts") if isinstance(cell, str)}
+        self._layouts, self._columns, self._options, self._units = layouts, columns, options, units
+        self._mark = options.decimal or decimal_mark(self._texts(*_NUMERIC), delimiter)
+        dates = self._texts("expiry", "quote_date", "ts")
         orders = Counter(filter(None, map(date_order_shown_by, sorted(dates))))
         self._order = options.date_order or max(orders, key=orders.__getitem__, default=None)
         self._spellings = _by_casefold(options.underlyings)
@@ -85,41 +98,78 @@ class RowReader:
         cell = _fields(row, layout).get("quote_date") if "quote_date" in layout.columns else None
         return None if cell is None else self._date("the quote date", cell)
 
-    def _cells(self, *fields: str) -> Iterator[object]:
+    def value(self, field: str, cell: str) -> object:
+        """An option's price, size, `ts` or `quote_date`."""
+        if not is_given(field, cell):
+            return None
+        if field == "ts":
+            return self._timestamp(cell)
+        if field == "quote_date":
+            return self._date("the quote date", cell)
+        return (self._size if field.endswith("size") else self._number)(field, {field: cell})
+
+    def plain_option(
+        self, named: Iterable[tuple[str, Cell]], kind: ContractType | None
+    ) -> PlainOption | None:
+        """From the cells that name a contract, by field. None unless they alone settle how it is read."""
+        cells: dict[str, object] = {field: cell for field, cell in named if is_given(field, cell)}
+        try:
+            symbol = _symbol(cells)
+            if not (symbol or kind or "type" in cells) or cells.keys().isdisjoint(("symbol", "strike")):
+                return None
+            contract = self._contract(cells, symbol, kind)
+        except InputError:
+            return None
+        if isinstance(contract, str) or self._options.coin_price or self._priced_in_coin(symbol):
+            return None
+        underlying, kind, strike, expiry = contract
+        if strike is None or kind not in ("call", "put"):
+            return None
+        return PlainOption(
+            underlying, kind, strike, expiry, (read_spec(cells, symbol, self._venue, self._mark),)
+        )
+
+    def _texts(self, *fields: str) -> set[str]:
         columns = {layout.columns[f] for layout in self._layouts for f in fields if f in layout.columns}
-        return (row.cells[i] for row in self._rows for i in columns if i < len(row.cells))
+        return {text for column in columns for text in self._columns.texts(column)}
 
     def _fault(self, error: InputError, cells: dict[str, object], kind: ContractType | None) -> InputError:
         return malformed(str(error), cells, lambda kept: self._reading(kept, _symbol(kept), kind))
 
-    def _reading(self, cells: dict[str, object], symbol: Symbol | None, kind: ContractType | None) -> Reading:
+    def _contract(
+        self, cells: dict[str, object], symbol: Symbol | None, kind: ContractType | None
+    ) -> tuple[str, ContractType, float | None, date | None] | str:
+        """The underlying, type, strike and expiry, or why the row has none."""
         strike = self._number("strike", cells)
         if symbol is not None:
             _check_agreement(symbol, strike, cells.get("type"))
-            underlying, kind, strike = symbol.root, symbol.type, symbol.strike
-            expiry: date | None = symbol.expiry
-        else:
-            kind = parse_type(cells["type"]) if "type" in cells else kind or self._options.type
-            if kind is None and strike is None and "symbol" in cells:
-                return NOT_AN_OPTION
-            if (
-                len(self._layouts) > 1
-                and not cells.keys() & {"bid", "ask", "symbol"}
-                and (strike is None or "symbol" in self._layouts[0].columns)
-            ):
-                return "not listed on that side of the chain"
-            if kind is None:
-                raise self._lacks("type", "the row does not say whether it is a call or a put")
-            underlying = self._underlying(cells)
-            expiry = self._date("expiry", cells["expiry"]) if "expiry" in cells else self._options.expiry
+            return symbol.root, symbol.type, symbol.strike, symbol.expiry
+        kind = parse_type(cells["type"]) if "type" in cells else kind or self._options.type
+        if kind is None and strike is None and "symbol" in cells:
+            return NOT_AN_OPTION
+        if (
+            len(self._layouts) > 1
+            and not cells.keys() & {"bid", "ask", "symbol"}
+            and (strike is None or "symbol" in self._layouts[0].columns)
+        ):
+            return "not listed on that side of the chain"
+        if kind is None:
+            raise self._lacks("type", "the row does not say whether it is a call or a put")
+        underlying = self._underlying(cells)
+        expiry = self._date("expiry", cells["expiry"]) if "expiry" in cells else self._options.expiry
+        return underlying, kind, strike, expiry
+
+    def _reading(self, cells: dict[str, object], symbol: Symbol | None, kind: ContractType | None) -> Reading:
+        contract = self._contract(cells, symbol, kind)
+        if isinstance(contract, str):
+            return contract
+        underlying, kind, strike, expiry = contract
         bid, ask = self._number("bid", cells), self._number("ask", cells)
         if kind in ("forward", "spot"):
             strike, expiry = strike or None, None if kind == "spot" else expiry
             if -1 in (bid, ask) and (self._minus_one_is_blank() or (bid or 0) > 0):
                 bid, ask = None if bid == -1 else bid, None if ask == -1 else ask
-        bid_size, ask_size = (
-            None if (size := self._number(field, cells)) == -1 else size for field in ("bid_size", "ask_size")
-        )
+        bid_size, ask_size = self._size("bid_size", cells), self._size("ask_size", cells)
         ts = self._timestamp(cells["ts"]) if "ts" in cells else None
         quote = self._units.convert(Quote(underlying, kind, strike, bid, ask, bid_size, ask_size, expiry, ts))
         if strike is not None and (self._options.coin_price or self._priced_in_coin(symbol)):
@@ -147,6 +197,10 @@ class RowReader:
     def _number(self, field: str, cells: dict[str, object]) -> float | None:
         return parse_number(field, cells[field], self._mark) if field in cells else None
 
+    def _size(self, field: str, cells: dict[str, object]) -> float | None:
+        size = self._number(field, cells)
+        return None if size == -1 else size
+
     def _date(self, what: str, cell: object) -> date:
         try:
             return parse_date(what, cell, self._order)
@@ -159,6 +213,10 @@ class RowReader:
             if isinstance(cell, bool) or not isinstance(cell, int | float):
                 raise InputError(f"ts must be a time, not {shown(cell)}")
             return cell
+        if _RFC3339.fullmatch(cell):
+            with suppress(InputError):
+                parse_time(cell)
+                return cell
         clock = _CLOCK.fullmatch(cell) if len(cell) <= 64 else None
         if clock is None:
             if re.fullmatch("[0-9]{1,20}", cell):
@@ -180,7 +238,7 @@ class RowReader:
         if self._marks_with_minus_one is None:
             self._marks_with_minus_one = any(
                 "strike" in cells and re.fullmatch(r"-1([.,]0*)?", str(cells.get(side)))
-                for cells in (_fields(row, layout) for row in self._rows for layout in self._layouts)
+                for cells in (_fields(row, layout) for row in self._columns.rows for layout in self._layouts)
                 for side in ("bid", "ask")
             )
         return self._marks_with_minus_one
@@ -190,7 +248,8 @@ class RowReader:
             return False
         if self._in_coin is None:
             self._in_coin = not any(
-                self._exceeds_coin(cells) for cells in (_fields(row, self._layouts[0]) for row in self._rows)
+                self._exceeds_coin(cells)
+                for cells in (_fields(row, self._layouts[0]) for row in self._columns.rows)
             )
         return self._in_coin
 

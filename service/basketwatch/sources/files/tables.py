@@ -4,10 +4,14 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
-from itertools import islice
+from itertools import count, islice
+from operator import itemgetter
 from typing import NamedTuple
+
+from msgspec import Struct
 
 from basketwatch.market.errors import InputError
 from basketwatch.sources.files.text import Source, located, name_of
@@ -17,9 +21,11 @@ Cell = str | float | None
 HEADER_WITHIN = 100
 """How many rows of titles and notes may come before the header."""
 _DELIMITERS = ",;\t|"
+_SPACES = " \t\v\f\r\x1c\x1d\x1e\x1f"
+"""What `str.strip` takes off in ASCII, besides the end of a line."""
 
 
-class Row(NamedTuple):
+class Row(Struct, frozen=True, gc=False):
     line: int
     cells: Sequence[Cell]
 
@@ -29,6 +35,35 @@ class Table(NamedTuple):
     """Those that are not empty."""
     delimiter: str | None = None
     sheet: str | None = None
+
+
+class Columns:
+    """Rows, seen by column. Each is drawn out once."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.rows = rows
+        self._by_row = [row.cells for row in rows]
+        self.widths = set(map(len, self._by_row))
+        self._cells: dict[int, list[Cell]] = {}
+        self._texts: dict[int, set[str]] = {}
+
+    def cells(self, column: int) -> list[Cell]:
+        """None where a row is too short."""
+        if column not in self._cells:
+            if all(column < width for width in self.widths):
+                self._cells[column] = list(map(itemgetter(column), self._by_row))
+            else:
+                self._cells[column] = [row[column] if column < len(row) else None for row in self._by_row]
+        return self._cells[column]
+
+    def texts(self, column: int) -> set[str]:
+        """The distinct cells that are text."""
+        if column not in self._texts:
+            cells: Iterable[Cell] = self.cells(column)
+            with suppress(TypeError):  # from JSON, a cell may be an array
+                cells = set(cells)
+            self._texts[column] = {cell for cell in cells if isinstance(cell, str)}
+        return self._texts[column]
 
 
 def is_workbook(path: Source, start: bytes) -> bool:
@@ -53,7 +88,22 @@ def read_csv(path: Source, lines: list[str], headings: Callable[[Sequence[Cell]]
         delimiter, lines = declared[1], ["", *lines[1:]]
     else:
         delimiter = max(_DELIMITERS, key=merit)
-    return Table(list(_split(path, lines, delimiter)), delimiter)
+    return Table(_split_at_once(lines, delimiter) or list(_split(path, lines, delimiter)), delimiter)
+
+
+def _split_at_once(lines: list[str], delimiter: str) -> list[Row] | None:
+    """As `_split`, but quickly. None unless each row is one line, and no cell is wrapped."""
+    text = "".join(lines)
+    if '="' in text or "\x1a" in text:
+        return None
+    reader: Iterable[Iterable[str]] = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    if not text.isascii() or any(mark in text for mark in f'"{_SPACES}' if mark != delimiter):
+        reader = (map(str.strip, cells) for cells in reader)
+    try:
+        rows = list(map(Row, count(1), map(tuple, reader)))
+    except csv.Error:
+        return None
+    return [row for row in rows if any(row.cells)] if len(rows) == len(lines) else None
 
 
 def _split(path: Source, lines: list[str], delimiter: str) -> Iterator[Row]:

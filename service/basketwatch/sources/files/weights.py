@@ -132,7 +132,8 @@ def _from_table(path: Source, table: Table, quoted: Collection[str]) -> Iterator
             yield from _from_matrix(Table(rows), quoted)
             return
         columns = dict(zip(("weight", "asset", "basket"), reversed(range(width)), strict=False))
-    for line, cells in rows:
+    for row in rows:
+        line, cells = row.line, row.cells
         if len(cells) <= max(columns.values()) or (table.delimiter and any(cells[width:])):
             raise located(path, line, f"the row has {len(cells)} cells, and the first has {width}")
         weight = cells[columns["weight"]]
