@@ -9,21 +9,22 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
+from typing import TYPE_CHECKING
 
 import msgspec
-from rich.console import Console
 
 from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
 from basketwatch.app.timed_solve import solve_now
-from basketwatch.cli.answer import print_answer
 from basketwatch.cli.arguments import add_as_of, add_config, seconds
 from basketwatch.cli.file_arguments import add_file_options, file_options
-from basketwatch.cli.findings import count_found, print_findings
 from basketwatch.market.results import BookResult
 from basketwatch.sinks.display.figures import counted, figure, some
 from basketwatch.sinks.display.spreadsheet import write_csv, write_orders_csv
 from basketwatch.sources.files import read_quotes
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _ANSWER = ("book", "expiry", "verdict", "opportunities")
 
@@ -99,19 +100,29 @@ def run(args: Namespace) -> int:
 def _write(args: Namespace, settings: Settings, results: Sequence[BookResult]) -> None:
     if args.json:
         books = [{key: getattr(r, key) for key in _ANSWER} if args.opportunities else r for r in results]
-        sys.stdout.buffer.write(msgspec.json.encode({"books": books}) + b"\n")
+        sys.stdout.buffer.writelines((msgspec.json.encode({"books": books}), b"\n"))
     elif args.csv:
         (write_orders_csv if args.opportunities else write_csv)(results, sys.stdout)
     else:
-        console = Console()
-        print_answer(console, settings, results, tickets=args.tickets, whole=args.all or args.opportunities)
-        if not args.opportunities:
-            print_findings(console, settings.books, results, tickets=args.tickets, whole=args.all)
-        if not args.tickets and any(
-            r.opportunities or (count_found(r) and not args.opportunities) for r in results
-        ):
-            sys.stdout.flush()
-            _note("add --tickets to see each trade with what it assumes")
+        _print_for_reading(args, settings, results)
+
+
+def _print_for_reading(args: Namespace, settings: Settings, results: Sequence[BookResult]) -> None:
+    # rich is slow to import, and JSON and CSV have no use for it.
+    from rich.console import Console
+
+    from basketwatch.cli.answer import print_answer
+    from basketwatch.cli.findings import count_found, print_findings
+
+    console = Console()
+    print_answer(console, settings, results, tickets=args.tickets, whole=args.all or args.opportunities)
+    if not args.opportunities:
+        print_findings(console, settings.books, results, tickets=args.tickets, whole=args.all)
+    if not args.tickets and any(
+        r.opportunities or (count_found(r) and not args.opportunities) for r in results
+    ):
+        sys.stdout.flush()
+        _note("add --tickets to see each trade with what it assumes")
 
 
 def _warnings(results: Sequence[BookResult]) -> Iterator[str]:
@@ -151,7 +162,7 @@ class _ProgressLine:
     """One line on standard error: rewritten in place on a terminal, repeated now and then in a log."""
 
     def __init__(self) -> None:
-        self._console = Console(stderr=True)
+        self._console: Console | None = None
         self._start = time.monotonic()
         self._next = self._start + 1
 
@@ -159,13 +170,17 @@ class _ProgressLine:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._console.is_interactive:
+        if self._console and self._console.is_interactive:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
     def show(self, book: str, sharp: int, total: int, gap: float | None) -> None:
         now = time.monotonic()
         if now < self._next:
             return
+        if self._console is None:
+            from rich.console import Console
+
+            self._console = Console(stderr=True)
         widest = "unknown" if gap is None else figure(gap, 3)
         line = f"{book}: {sharp:,} of {total:,} bounds sharp, widest gap {widest}, {now - self._start:.0f} s"
         if self._console.is_interactive:

@@ -5,12 +5,13 @@ that is asked for is imported, so that none pays for another's libraries.
 """
 
 import argparse
+import gc
 import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.metadata import version
+from types import ModuleType
 
 from basketwatch.market.errors import InputError, SolverError
 
@@ -28,6 +29,27 @@ COMMANDS = {
 }
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version  # a tenth of the time that a command takes to start
+
+        print(f"basketwatch {version('basketwatch')}")
+        parser.exit()
+
+
+def _load(command: str) -> ModuleType:
+    """What an import makes is never garbage, so the collector is kept from going over it again and again."""
+    name = f"basketwatch.cli.{command}"
+    if name not in sys.modules and gc.isenabled():
+        gc.disable()
+        try:
+            import_module(name)
+            gc.freeze()
+        finally:
+            gc.enable()
+    return import_module(name)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     # The arrays are small: threads in NumPy's BLAS only add latency, and make rounding vary between runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,12 +59,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="basketwatch", description="Static-arbitrage bounds for basket options, proven by a portfolio."
     )
-    parser.add_argument("--version", action="version", version=f"basketwatch {version('basketwatch')}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show program's version number and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if arguments[:1] == [name]:
-            module = import_module(f"basketwatch.cli.{name}")
+            module = _load(name)
             module.configure(command)
             command.set_defaults(run=module.run)
     args = parser.parse_args(arguments)

@@ -90,7 +90,7 @@ def parse_date(what: str, value: object, order: DateOrder | None = None) -> date
     """The calendar date as it is written: a time and a zone after it shift nothing."""
     day = None
     if isinstance(value, str | int | float | date) and len(text := str(value)) <= 64:
-        day = _parse_date(text, order)
+        day = date_in(text, order)
     if day is None:
         raise InputError(f"{what} must be a date such as 2027-05-14, not {shown(value)}")
     return day
@@ -111,7 +111,8 @@ def _date_part(text: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _parse_date(written: str, order: DateOrder | None) -> date | None:
+def date_in(written: str, order: DateOrder | None) -> date | None:
+    """None for text that is no date."""
     text = _date_part(written)
     if match := _EITHER_ORDER.fullmatch(text):
         first, second = match[1], match[2]

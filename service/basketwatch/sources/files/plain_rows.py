@@ -11,6 +11,7 @@ from typing import Any
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.malformed import CONTRACT_FIELDS
+from basketwatch.sources.decoding.spellings import is_given
 from basketwatch.sources.decoding.units import Units
 from basketwatch.sources.files.columns import SPEC_FIELDS, Layout
 from basketwatch.sources.files.entries import Entry
@@ -63,7 +64,14 @@ class PlainRows:
     def _options(self, layout: Layout) -> list[PlainOption | None]:
         fields = [field for field in (*CONTRACT_FIELDS, *SPEC_FIELDS) if field in layout.columns]
         columns = [self._columns.cells(layout.columns[field]) for field in fields]
-        known = _KnownOptions(self._reader, fields, layout)
+        blanks = {
+            field: {
+                None,
+                *(cell for cell in self._columns.texts(layout.columns[field]) if not is_given(field, cell)),
+            }
+            for field in fields
+        }
+        known = _KnownOptions(self._reader, blanks, layout)
         options = list(
             map(known.__getitem__, zip(*columns, strict=True) if columns else [()] * len(self._columns.rows))
         )
@@ -107,11 +115,15 @@ class PlainRows:
 class _KnownOptions(dict[tuple[Cell, ...], PlainOption | None]):
     """By the cells that name them."""
 
-    def __init__(self, reader: RowReader, fields: list[str], layout: Layout) -> None:
-        self._reader, self._fields, self._type = reader, fields, layout.type
+    def __init__(self, reader: RowReader, blanks: dict[str, set[str | None]], layout: Layout) -> None:
+        self._reader, self._blanks, self._type = reader, blanks.items(), layout.type
 
     def __missing__(self, cells: tuple[Cell, ...]) -> PlainOption | None:
-        self[cells] = option = self._reader.plain_option(zip(self._fields, cells, strict=True), self._type)
+        given: dict[str, object] = {}
+        for (field, blanks), cell in zip(self._blanks, cells, strict=True):
+            if cell not in blanks:
+                given[field] = cell
+        self[cells] = option = self._reader.plain_option(given, self._type)
         return option
 
 

@@ -156,7 +156,7 @@ class _Snapshot:
     def _skip_malformed(
         self, path: Source, tally: Tally, entry: Entry, position: int, fault: InputError
     ) -> None:
-        place = entry.place + f", quote {position}" * (len(entry.readings) > 1)
+        place = entry.place + f", quote {position}" * (len(entry.readings) > 1 and not entry.is_row)
         # A recording keeps what the feed sent, and `run` would have gone on too.
         may_skip = self._options.skip_bad_rows or entry.received is not None
         if isinstance(fault, Unsettled) or not may_skip:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -108,11 +108,8 @@ class RowReader:
             return self._date("the quote date", cell)
         return (self._size if field.endswith("size") else self._number)(field, {field: cell})
 
-    def plain_option(
-        self, named: Iterable[tuple[str, Cell]], kind: ContractType | None
-    ) -> PlainOption | None:
-        """From the cells that name a contract, by field. None unless they alone settle how it is read."""
-        cells: dict[str, object] = {field: cell for field, cell in named if is_given(field, cell)}
+    def plain_option(self, cells: dict[str, object], kind: ContractType | None) -> PlainOption | None:
+        """From the cells that name a contract, less the blank ones. None unless they alone settle it."""
         try:
             symbol = _symbol(cells)
             if not (symbol or kind or "type" in cells) or cells.keys().isdisjoint(("symbol", "strike")):
@@ -294,7 +291,11 @@ def _symbol(cells: dict[str, object]) -> Symbol | None:
 
 def _check_agreement(symbol: Symbol, strike: float | None, kind: object) -> None:
     """Some vendors write the strike in thousandths, as the symbol does."""
-    if strike is not None and min(abs(strike - symbol.strike), abs(strike / 1000 - symbol.strike)) > 1e-3:
+    if (
+        strike is not None
+        and abs(strike - symbol.strike) > 1e-3
+        and abs(strike / 1000 - symbol.strike) > 1e-3
+    ):
         raise InputError(f"the strike is {strike:.12g}, but the symbol's is {symbol.strike:.12g}")
-    if TYPES.get(str(kind).strip().lower(), symbol.type) != symbol.type:
+    if kind is not None and TYPES.get(str(kind).strip().lower(), symbol.type) != symbol.type:
         raise InputError(f"the type is {shown(kind)}, but the symbol is a {symbol.type}'s")
