@@ -14,6 +14,7 @@ from importlib import import_module
 from types import ModuleType
 
 from basketwatch.market.errors import InputError, SolverError
+from basketwatch.sources.collector import collector_paused
 
 COMMANDS = {
     "demo": "run the service on a simulated crack-spread market",
@@ -40,13 +41,10 @@ class _Version(argparse.Action):
 def _load(command: str) -> ModuleType:
     """What an import makes is never garbage, so the collector is kept from going over it again and again."""
     name = f"basketwatch.cli.{command}"
-    if name not in sys.modules and gc.isenabled():
-        gc.disable()
-        try:
+    if name not in sys.modules:
+        with collector_paused():
             import_module(name)
             gc.freeze()
-        finally:
-            gc.enable()
     return import_module(name)
 
 

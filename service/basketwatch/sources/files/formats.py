@@ -8,6 +8,7 @@ from itertools import chain
 from msgspec.structs import asdict, replace
 
 from basketwatch.market.errors import InputError
+from basketwatch.sources.collector import collector_paused
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files.chains import table_entries
 from basketwatch.sources.files.columns import count_headings
@@ -45,7 +46,11 @@ def read_entries(
         if _JSON_START.match(start[-1]) or _JSON_NAME.search(str(path)):
             yield from _json_entries(path, start, lines, JsonReader(options, feed, as_live))
         else:
-            yield from table_entries(path, [read_csv(path, [*start, *lines], count_headings)], options, feed)
+            with collector_paused():
+                entries = table_entries(
+                    path, [read_csv(path, [*start, *lines], count_headings)], options, feed
+                )
+            yield from entries
 
 
 def _json_entries(path: Source, start: list[str], rest: Iterator[str], reader: JsonReader) -> Iterator[Entry]:

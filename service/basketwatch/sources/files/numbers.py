@@ -9,6 +9,7 @@ from basketwatch.sources.decoding.spellings import is_blank, shown
 from basketwatch.sources.files.options import DecimalMark, Unsettled
 
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_PLAINLY_POINT = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
 _CURRENCY = re.compile(r"(?:US|[RCA])?\$|[€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY|INR)\b")
 _GAP_IN_THOUSANDS = re.compile(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))")
 # Thousands come in threes, or in twos before the last three as in India's 1,07,458.
@@ -20,9 +21,11 @@ _WITH_COMMA = re.compile(r"[-+]?(?=,?[0-9])" + _WHOLE.format(r"\.") + r"(?:,[0-9
 
 def decimal_mark(cells: Iterable[object], delimiter: str | None) -> DecimalMark | None:
     """The mark that most of the telling cells use. None if 1,234 could be either."""
-    votes: Counter[DecimalMark] = Counter()
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    plain = set(filter(_PLAINLY_POINT.fullmatch, texts))
+    votes: Counter[DecimalMark] = Counter({"point": len(plain)} if plain else {})
     has_comma = False
-    for text in {_bare(cell) for cell in cells if isinstance(cell, str)}:
+    for text in set(map(_bare, texts - plain)) - plain:
         point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
         has_comma = has_comma or (bool(comma) and "," in text)
         if bool(point) != bool(comma):

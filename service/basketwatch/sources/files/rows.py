@@ -100,13 +100,15 @@ class RowReader:
 
     def value(self, field: str, cell: str) -> object:
         """An option's price, size, `ts` or `quote_date`."""
+        if field in ("bid", "ask"):
+            return parse_number(field, cell, self._mark)
         if not is_given(field, cell):
             return None
         if field == "ts":
             return self._timestamp(cell)
-        if field == "quote_date":
-            return self._date("the quote date", cell)
-        return (self._size if field.endswith("size") else self._number)(field, {field: cell})
+        return (
+            self._date("the quote date", cell) if field == "quote_date" else self._size(field, {field: cell})
+        )
 
     def plain_option(self, cells: dict[str, object], kind: ContractType | None) -> PlainOption | None:
         """From the cells that name a contract, less the blank ones. None unless they alone settle it."""
