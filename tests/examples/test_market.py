@@ -1,15 +1,23 @@
+import asyncio
 from datetime import date
-from itertools import islice
+from itertools import groupby, islice, takewhile
 
 import pytest
 
 from basketwatch import load_books
+from basketwatch.app import simulation
 from basketwatch.examples import CRACK
 from basketwatch.examples.simulated_market import TICKS_PER_SECOND, SimulatedMarket
 from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.contract import Contract
 from basketwatch.monitor.analysis.snapshot import solve_snapshot
 
 [BOOK] = load_books(CRACK / "book.toml")
+
+
+def solve(shown):
+    [result], _ = solve_snapshot([BOOK], shown.values(), AlertRules(), now=0, as_of=date(2027, 1, 1))
+    return result
 
 
 def test_a_seed_fixes_the_market():
@@ -31,8 +39,8 @@ def test_there_is_one_order_in_each_episode_and_never_between(seed):
     shown, seen, before = {}, set(), None
     for tick, quotes in enumerate(islice(market.messages(), 60 * TICKS_PER_SECOND)):
         shown |= {quote.contract: quote for quote in quotes}
-        if tick % 50 == 0 or market.episode != before:
-            [result], _ = solve_snapshot([BOOK], shown.values(), AlertRules(), now=0, as_of=date(2027, 1, 1))
+        if not market.moving and (tick % 50 == 0 or market.episode != before):
+            result = solve(shown)
             sides = {target.breach for target in result.targets} - {None}
             assert (sides, len(result.conflicts)) == expected[market.episode], (tick, market.episode)
             assert all(target.size for target in result.targets if target.breach)
@@ -40,3 +48,52 @@ def test_there_is_one_order_in_each_episode_and_never_between(seed):
             seen.add(market.episode)
         before = market.episode
     assert seen == set(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_move_goes_from_one_fair_state_to_another_through_false_arbitrage(seed):
+    market = SimulatedMarket(BOOK, seed)
+    forwards = [Contract(name, "forward") for name in BOOK.assets]
+    shown, verdicts_halfway, moves = {}, set(), []
+    for moving, run in groupby(islice(market.messages(), 90 * TICKS_PER_SECOND), lambda _: market.moving):
+        ticks, before = list(run), dict(shown)
+        quotes = [quote for tick in ticks for quote in tick]
+        shown |= {quote.contract: quote for quote in quotes}
+        if moving:
+            assert 0.2 <= len(ticks) / TICKS_PER_SECOND <= 2
+            assert sorted(str(quote.contract) for quote in quotes) == sorted(map(str, before))
+            assert solve(before).verdict != "arbitrage" != solve(shown).verdict
+            for sent in range(2, len(quotes), 3) if "arbitrage" not in verdicts_halfway else ():
+                verdicts_halfway.add(solve(before | {q.contract: q for q in quotes[:sent]}).verdict)
+            # The prices that the quotes bracket moved by one factor.
+            least = max(shown[forward].bid / before[forward].ask for forward in forwards) - 1
+            most = min(shown[forward].ask / before[forward].bid for forward in forwards) - 1
+            assert least <= most and (
+                (least <= 0.02 and most >= 0.005) or (least <= -0.005 and most >= -0.02)
+            )
+            moves.append(most)
+    assert len(moves) >= 5 and min(moves) < 0 < max(moves)
+    assert "arbitrage" in verdicts_halfway
+
+
+def test_a_move_is_played_quote_by_quote_at_the_pace_of_its_ticks(monkeypatch):
+    market = SimulatedMarket(BOOK)
+    ticks = [(quotes, market.moving) for quotes in islice(market.messages(), 20 * TICKS_PER_SECOND)]
+    start = next(tick for tick, (_, moving) in enumerate(ticks) if moving)
+    move = [quotes for quotes, _ in takewhile(lambda tick: tick[1], ticks[start:])]
+    slept, played = [], []
+
+    async def sleep(seconds):
+        slept.append(seconds)
+
+    async def play():
+        async for quotes in simulation._play(BOOK):
+            if start - 1e-6 < sum(slept) * TICKS_PER_SECOND < start + len(move) - 1e-6:
+                played.append(quotes)
+            elif played:
+                return
+
+    monkeypatch.setattr(asyncio, "sleep", sleep)
+    asyncio.run(play())
+    assert played == [[quote] for quotes in move for quote in quotes]

@@ -37,7 +37,10 @@ async def publish_market(book: Book, broker: MqttSettings) -> None:
 
 
 async def _play(book: Book) -> AsyncIterator[list[Quote]]:
-    for quotes in SimulatedMarket(book).messages():
-        if quotes:
-            yield quotes
-        await asyncio.sleep(1 / TICKS_PER_SECOND)
+    market = SimulatedMarket(book)
+    for quotes in market.messages():
+        messages = [[quote] for quote in quotes] if market.moving else [quotes]
+        for message in messages:
+            if message:
+                yield message
+            await asyncio.sleep(1 / TICKS_PER_SECOND / len(messages))

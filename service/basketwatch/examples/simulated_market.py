@@ -1,7 +1,8 @@
 """A simulated market on the crack-spread book.
 
 Every quote brackets its contract's mean payoff under one drifting distribution, and is replaced in the very
-message in which it would stop doing so. The market therefore holds no arbitrage, except in an episode.
+message in which it would stop doing so. The market therefore holds no arbitrage, except in an episode, and
+halfway through a move: all prices jump to another fair state, and the quotes follow one by one.
 """
 
 import csv
@@ -26,6 +27,10 @@ breaches of the upper or the lower bounds; or someone overbids one reference, wh
 
 _EPISODES: tuple[Episode, ...] = ("rich", "cheap", "fat_finger", "rich", "cheap")
 _FIRST_EPISODE = 2 * TICKS_PER_SECOND
+_MOVE_SIZES = 0.005, 0.02
+_MOVE_TICKS = TICKS_PER_SECOND // 5, 2 * TICKS_PER_SECOND
+_MOVE_MARGIN = TICKS_PER_SECOND
+"""Calm ticks on each side of a move, so that it is not taken for part of an episode."""
 
 # The paper's model of UG, HO and CO, but for the correlation of UG with HO, which it does not state.
 _FORWARDS = np.array([1.7809, 1.9544, 1.7112])
@@ -53,20 +58,39 @@ class SimulatedMarket:
         self._shown: dict[Contract, Quote] = {}
         self.episode: Episode | None = None
         """What was wrong with the market in the latest message."""
+        self.moving = False
+        """Whether the latest tick was part of a move, whose quotes are to be sent one at a time."""
 
     def messages(self) -> Iterator[list[Quote]]:
         """One for each tick, without end. The first quotes every contract."""
-        for episode, choice in self._schedule():
-            self.episode = episode
+        yield from self._ticks(_FIRST_EPISODE)
+        for episode in cycle(_EPISODES):
+            stormy, calm = self._random.integers(4 * TICKS_PER_SECOND, 8 * TICKS_PER_SECOND, size=2).tolist()
+            yield from self._ticks(stormy, episode)
+            moving = int(self._random.integers(*_MOVE_TICKS, endpoint=True))
+            before = int(self._random.integers(_MOVE_MARGIN, calm - moving - _MOVE_MARGIN, endpoint=True))
+            yield from self._ticks(before)
+            yield from self._move(moving)
+            yield from self._ticks(calm - before - moving)
+
+    def _ticks(self, count: int, episode: Episode | None = None) -> Iterator[list[Quote]]:
+        self.episode, self.moving = episode, False
+        choice = self._random.random()  # how bad the episode is, or where
+        for _ in range(count):
             self._drift += self._random.normal(0, [3e-4, 3e-4, 3e-4, 8e-4, 1.5e-3]) - self._drift / 300
             yield self._requote(self._prices(choice))
 
-    def _schedule(self) -> Iterator[tuple[Episode | None, float]]:
-        """Each tick's episode, with a random number from 0 to 1 that is fixed while it lasts."""
-        for number, episode in enumerate(cycle(_EPISODES)):
-            calm, stormy = self._random.integers(4 * TICKS_PER_SECOND, 8 * TICKS_PER_SECOND, size=2)
-            yield from [(None, 0.0)] * (int(calm) if number else _FIRST_EPISODE)
-            yield from [(episode, self._random.random())] * int(stormy)
+    def _move(self, ticks: int) -> Iterator[list[Quote]]:
+        """Every contract is quoted anew, in random order or chain by chain."""
+        self.moving = True
+        self._drift[3] += math.log1p(self._random.choice([-1, 1]) * self._random.uniform(*_MOVE_SIZES))
+        self._shown.clear()
+        quotes = self._requote(self._prices(0.0))
+        order = (
+            np.arange(len(quotes)) if self._random.random() < 0.5 else self._random.permutation(len(quotes))
+        )
+        for share in np.array_split(order, ticks):
+            yield [quotes[position] for position in share]
 
     def _prices(self, choice: float) -> dict[Contract, float]:
         endings = self._endings()
