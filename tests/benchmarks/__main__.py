@@ -17,6 +17,7 @@ BENCHMARKS = {
     "half_moved": "chains",
     "day": "chains",
     "expiries": "chains",
+    "reading": "files",
     "indices": "scaling",
     "memory": "scaling",
     "live": "live",

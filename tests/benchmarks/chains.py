@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.benchmarks.release import release_tree
 
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Asset, Book, Target
@@ -22,8 +21,9 @@ from basketwatch.monitor.analysis.best_order import best_orders
 from basketwatch.monitor.analysis.snapshot import analyse
 from basketwatch.monitor.replay import Replay
 from tests.benchmarks.baselines import ChainLp, best_trade_lp
+from tests.benchmarks.release import release_tree
 from tests.support.driver import START
-from tests.support.moves import RATE, TODAY, FairMarket, index_chains, messages
+from tests.support.fair_markets import RATE, TODAY, FairMarket, index_chains, messages
 from tests.support.shared import shared
 
 COLUMNS = "underlying,type,strike,bid,ask,bid_size,ask_size,expiry"

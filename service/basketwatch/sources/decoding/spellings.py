@@ -65,6 +65,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 50 else text[:47] + "..."
 
 
+def shortened(cause: str) -> str:
+    """A parser's error, which may repeat a value of any length."""
+    return cause if len(cause) <= 200 else f"{cause[:150]} ... {cause[-45:]}"
+
+
 def is_blank(value: object) -> bool:
     return value is None or value != value or (isinstance(value, str) and value.strip().lower() in _BLANKS)
 
@@ -85,7 +90,7 @@ def parse_date(what: str, value: object, order: DateOrder | None = None) -> date
     """The calendar date as it is written: a time and a zone after it shift nothing."""
     day = None
     if isinstance(value, str | int | float | date) and len(text := str(value)) <= 64:
-        day = _parse_date(text, order)
+        day = date_in(text, order)
     if day is None:
         raise InputError(f"{what} must be a date such as 2027-05-14, not {shown(value)}")
     return day
@@ -93,6 +98,8 @@ def parse_date(what: str, value: object, order: DateOrder | None = None) -> date
 
 def date_order_shown_by(text: str) -> DateOrder | None:
     """The order that a date such as 14/05/2027 gives away."""
+    if text[:4].isdigit():  # as in nearly every file, whose times may all differ
+        return None
     match = _EITHER_ORDER.fullmatch(_date_part(text))
     if match is None or (int(match[1]) > 12) == (int(match[2]) > 12):
         return None
@@ -104,7 +111,8 @@ def _date_part(text: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _parse_date(written: str, order: DateOrder | None) -> date | None:
+def date_in(written: str, order: DateOrder | None) -> date | None:
+    """None for text that is no date."""
     text = _date_part(written)
     if match := _EITHER_ORDER.fullmatch(text):
         first, second = match[1], match[2]

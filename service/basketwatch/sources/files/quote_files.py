@@ -3,16 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import NamedTuple
 from unicodedata import normalize
 
 from msgspec import Struct, field
 
-from basketwatch.market.contract import Contract
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import DAY, day_of, parse_time
 from basketwatch.sources.decoding.coin import CoinQuote, newest_prices
+from basketwatch.sources.decoding.malformed import MalformedQuote
 from basketwatch.sources.decoding.mapping import FeedSettings, Preset
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
@@ -85,11 +84,22 @@ class QuoteFiles(Struct, frozen=True):
             yield f"the quotes were made from {first} to {last}, so they may never have stood together"
 
 
-class _Held(NamedTuple):
+class _Held(Struct, gc=False):
     quote: Quote
     reading: Quote | CoinQuote
     tally: Tally
     entry: Entry
+    time: int | None
+    is_malformed: bool
+    """It stands in for a malformed quote, which has been counted."""
+
+    def skip(self, reason: str) -> None:
+        if self.is_malformed:
+            return
+        if reason in self.tally.examples:  # its place would be put in words for nothing
+            self.tally.unused[reason] += 1
+        else:
+            self.tally.skip(reason, self.entry.place)
 
 
 def read_quotes(paths: Iterable[Source], options: FileOptions, feed: FeedSettings) -> QuoteFiles:
@@ -103,7 +113,7 @@ def read_quotes(paths: Iterable[Source], options: FileOptions, feed: FeedSetting
 class _Snapshot:
     def __init__(self, options: FileOptions) -> None:
         self._options = options
-        self._held: dict[tuple[date | None, Contract], _Held] = {}
+        self._held: dict[tuple[date | None, str, str, float | None], _Held] = {}
         self._tallies: list[Tally] = []
         self._presets: set[Preset] = set()
         self._days: set[date] = set()
@@ -117,48 +127,61 @@ class _Snapshot:
         after_gap = False
         for entry in entries:
             tally.rows += entry.is_row
-            self._presets.update(filter(None, [entry.preset]))
-            self._days.update(filter(None, [entry.quote_date]))
+            if entry.preset:
+                self._presets.add(entry.preset)
+            if entry.quote_date:
+                self._days.add(entry.quote_date)
             after_gap = after_gap or entry.feed_lost
             for position, reading in enumerate(entry.readings, 1):
                 if isinstance(reading, str):
                     tally.skip(reading, entry.place)
-                elif isinstance(reading, InputError):
-                    place = entry.place + f", quote {position}" * (len(entry.readings) > 1)
-                    # A recording keeps what the feed sent, and `run` would have gone on too.
-                    may_skip = self._options.skip_bad_rows or entry.received is not None
-                    if isinstance(reading, Unsettled) or not may_skip:
-                        raise located(path, place, reading)
-                    tally.skip("malformed", f"{place}: {reading}")
-                else:
-                    if after_gap:  # a gap that nothing follows leaves the last market that was seen
-                        self._void(tally)
-                        after_gap = False
-                    quote = reading if isinstance(reading, Quote) else reading.quote
-                    self._hold(_Held(quote, reading, tally, entry))
-                    if quote.strike is not None:
-                        spec = entry.specs[position - 1] if entry.specs else PRESET_SPECS[entry.preset]
-                        self._specs[quote.underlying][spec] += 1
+                    continue
+                is_malformed = isinstance(reading, InputError)
+                if isinstance(reading, InputError):
+                    self._skip_malformed(path, tally, entry, position, reading)
+                    if not isinstance(reading, MalformedQuote):
+                        continue
+                    reading = reading.withdrawal
+                elif after_gap:  # a gap that nothing follows leaves the last market that was seen
+                    self._void(tally)
+                    after_gap = False
+                quote = reading if isinstance(reading, Quote) else reading.quote
+                time = None if quote.ts is None else parse_time(quote.ts)
+                self._hold(_Held(quote, reading, tally, entry, time, is_malformed))
+                if quote.strike is not None and not is_malformed:
+                    spec = entry.specs[position - 1] if entry.specs else PRESET_SPECS[entry.preset]
+                    self._specs[quote.underlying][spec] += 1
         self._check_one_chain(path, tally)
 
+    def _skip_malformed(
+        self, path: Source, tally: Tally, entry: Entry, position: int, fault: InputError
+    ) -> None:
+        place = entry.place + f", quote {position}" * (len(entry.readings) > 1 and not entry.is_row)
+        # A recording keeps what the feed sent, and `run` would have gone on too.
+        may_skip = self._options.skip_bad_rows or entry.received is not None
+        if isinstance(fault, Unsettled) or not may_skip:
+            raise located(path, place, fault)
+        tally.skip("malformed", f"{place}: {fault}")
+
     def _hold(self, new: _Held) -> None:
-        key = (None if new.quote.type == "spot" else new.quote.expiry, new.quote.contract)
+        quote = new.quote
+        key = (None if quote.type == "spot" else quote.expiry, quote.underlying, quote.type, quote.strike)
         old = self._held.get(key)
-        if not new.quote.withdrawn or (old is not None and not old.quote.withdrawn):
-            new.tally.has_effect = True
+        if not new.tally.has_effect:
+            new.tally.has_effect = not quote.withdrawn or (old is not None and not old.quote.withdrawn)
         if old is not None:
-            times = [parse_time(held.quote.ts) for held in (old, new) if held.quote.ts is not None]
-            if len(times) == 2 and times[1] < times[0]:
+            if old.time is None or new.time is None or old.time == new.time:
+                is_one_table = old.entry is new.entry or (old.tally is new.tally and new.entry.is_row)
+                if is_one_table and old.quote != quote:
+                    self._repeats.append((old, new))
+            elif new.time < old.time:
                 old, new = new, old
-            old.tally.skip(_EMPTY if old.quote.withdrawn else _REPLACED, old.entry.place)
-            is_one_table = old.entry is new.entry or (old.tally is new.tally and new.entry.is_row)
-            if is_one_table and len(set(times)) < 2 and old.quote != new.quote:
-                self._repeats.append((old, new))
+            old.skip(_EMPTY if old.quote.withdrawn else _REPLACED)
         self._held[key] = new
 
     def _void(self, tally: Tally) -> None:
         for key in [key for key, held in self._held.items() if held.tally is tally]:
-            tally.skip("from before a gap in the feed", self._held.pop(key).entry.place)
+            self._held.pop(key).skip("from before a gap in the feed")
 
     def _check_one_chain(self, path: Source, tally: Tally) -> None:
         """A few repeats are corrections. Many are several expiries, days or underlyings run together."""
@@ -175,19 +198,19 @@ class _Snapshot:
             )
 
     def finish(self) -> QuoteFiles:
-        held = self._held.values()
-        prices = newest_prices(h.reading for h in held if isinstance(h.reading, CoinQuote))
+        prices = newest_prices(h.reading for h in self._held.values() if isinstance(h.reading, CoinQuote))
         quotes = []
         used_prices = {}
-        for quote, reading, tally, entry in held:
+        for held in self._held.values():
+            quote, reading, tally = held.quote, held.reading, held.tally
             if quote.withdrawn:
-                tally.skip(_EMPTY, entry.place)
+                held.skip(_EMPTY)
                 continue
             if isinstance(reading, CoinQuote):
                 try:
                     quote = reading.at(prices.get(reading.chain))
                 except InputError as error:
-                    raise located(tally.name, entry.place, error) from None
+                    raise located(tally.name, held.entry.place, error) from None
                 used_prices[reading.chain] = prices[reading.chain]
             quotes.append(quote)
             tally.used += 1
