@@ -20,6 +20,7 @@ BENCHMARKS = {
     "reading": "files",
     "indices": "scaling",
     "memory": "scaling",
+    "moves": "motion",
     "live": "live",
     "latency": "latency",
     "latency_dow30": "latency",

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import resource
 import subprocess
 import sys
@@ -21,7 +20,7 @@ from basketwatch.monitor.analysis.best_order import best_orders
 from basketwatch.monitor.analysis.snapshot import analyse
 from basketwatch.monitor.replay import Replay
 from tests.benchmarks.baselines import ChainLp, best_trade_lp
-from tests.benchmarks.release import release_tree
+from tests.benchmarks.release import environment, release_tree
 from tests.support.driver import START
 from tests.support.fair_markets import RATE, TODAY, FairMarket, index_chains, messages
 from tests.support.shared import shared
@@ -31,10 +30,9 @@ COLUMNS = "underlying,type,strike,bid,ask,bid_size,ask_size,expiry"
 
 def _command(*arguments, tree=None):
     """Its standard output, and the CPU seconds of its whole process."""
-    environment = os.environ | ({"PYTHONPATH": str(tree / "service")} if tree else {})
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     command = [sys.executable, "-m", "basketwatch", *map(str, arguments)]
-    output = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
+    output = subprocess.run(command, env=tree and environment(tree), capture_output=True, check=True).stdout
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return output, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -62,7 +60,7 @@ def _drafted(quotes, folder, *options):
 
 def download():
     def lines():
-        return [COLUMNS, *map(_row, index_chains(50, 108, first=date.today()).quotes())]
+        return [COLUMNS, *map(_row, index_chains(50, 108, today=date.today()).quotes())]
 
     with tempfile.TemporaryDirectory() as folder:
         quotes, title = _real_or_generated("chains/cboe_xsp_quotedata_2023.csv", folder, lines)
@@ -149,9 +147,8 @@ def _expiries(books=10, each=200):
     quotes = [quote for market in markets for quote in market.quotes()]
     replay = Replay([market.book for market in markets], AlertRules(), bounds=True, opportunities=True)
     assert sum(event.kind == "bounds" for event in replay.run(messages(quotes, []))) == books * each
-    print(
-        f"{books * each:,} expiries of 10 strikes: {(_resident() - before) / len(quotes) / 1e3:.1f} kB a contract"
-    )
+    size = (_resident() - before) / len(quotes)
+    print(f"{books * each:,} expiries of 10 strikes: {size / 1e3:.1f} kB a contract")
 
 
 def expiries():

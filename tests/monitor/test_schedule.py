@@ -4,15 +4,30 @@ from collections import deque
 from datetime import date
 
 import pytest
+from highspy import HighsModelStatus
+from msgspec.structs import replace
 
-from basketwatch.bounds.generation import pricers
+from basketwatch.bounds.generation import master, pricers
+from basketwatch.bounds.highs import Lp
 from basketwatch.bounds.routes.search import Search
 from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.book import Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND
+from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.book_monitor import BookMonitor
-from basketwatch.monitor.schedule import FLOOD_SHARE, MILP_GRACE, ORDER_WAIT, SLICE, Batch, FeedGap, Schedule
+from basketwatch.monitor.schedule import (
+    FLOOD_SHARE,
+    LATE,
+    MILP_GRACE,
+    ORDER_WAIT,
+    SLICE,
+    Batch,
+    FeedGap,
+    Schedule,
+)
 from tests.support.driver import PAIR, REFERENCES, START, dated, target
+from tests.support.fair_markets import index_chains
 from tests.support.markets import index_market, jiggled, spread_market
 
 STAR = [(0, i) for i in range(1, 6)]
@@ -197,3 +212,81 @@ def test_expiries_take_turns_at_tightening(charge):
     ):
         pass
     assert all(view.gap is not None for view in rig.monitor.views())
+
+
+@pytest.fixture
+def slow(monkeypatch):
+    """Makes each call of a function take some seconds of a rig's time, and then do something more."""
+
+    def install(rig, owner, name, seconds, then=lambda: None):
+        real = getattr(owner, name)
+
+        def slowly(*arguments, **keywords):
+            rig.seconds += seconds
+            then()
+            return real(*arguments, **keywords)
+
+        monkeypatch.setattr(owner, name, slowly)
+
+    return install
+
+
+@pytest.mark.parametrize("rules", [{}, {"confirm": "0s"}, {"hold": "5s"}])
+def test_nothing_opens_on_half_a_move_whose_rest_came_during_a_long_solve(slow, rules):
+    market = index_chains(1, 20)
+    rig, moved = Rig(market.book, opportunities=True, **rules), market.quotes(1.01)
+    rig.send(*moved[:20], *market.quotes()[20:])
+    rest = [moved[20:]]
+    slow(rig, Analysis, "apply", 13, lambda: rest and rig.send(*rest.pop()))
+    assert [step for step in rig.run() if len(step) > 1] == []
+
+
+def test_a_long_solve_still_opens_what_the_newer_quotes_bear_out(slow):
+    rig = Rig()
+    rig.send(*REFERENCES, target(12))
+    slow(rig, Analysis, "apply", 1, lambda: rig.send(target(12)))
+    assert rig.schedule.step().events == []
+    assert [event.data.state for _ in "12" for event in rig.schedule.step().events] == ["opened"]
+
+
+def test_with_every_target_in_breach_the_greatest_are_sent_first_and_without_waiting_for_the_rest(slow):
+    strikes = [float(strike) for strike in range(200, 260)]
+    rig = Rig(replace(PAIR, targets=(Target("SUM", strikes, ("call",)),)))
+    rig.send(*REFERENCES, *(Quote("SUM", "call", strike, 50) for strike in strikes))
+    slow(rig, Analysis, "portfolio", LATE / 2.5)
+    steps = [[event.data.edge for event in step.events] for step in iter(rig.schedule.step, None)]
+    edges = [edge for step in steps for edge in step]
+    assert len(steps[0]) == 3
+    assert (len(edges), edges) == (len(strikes), sorted(edges, reverse=True))
+
+
+def test_in_a_flood_every_expiry_gets_its_turn_however_slow_the_others_are(slow):
+    rig, days = Rig(), [date(2026, month, 1) for month in range(2, 10)]
+    quotes = [quote for day in days for quote in dated((*REFERENCES, target(12)), day)]
+    rig.send(*quotes)
+    slow(rig, Analysis, "apply", 1, lambda: rig.send(*quotes))
+    steps = [rig.schedule.step() for _ in range(3 * len(days))]
+    assert sorted(event.data.expiry for step in steps for event in step.events) == days
+
+
+def test_a_long_lp_gives_way_to_a_quote(monkeypatch):
+    book, quotes = spread_market(6, STAR)
+    rig, answers, give_way = Rig(book), [], Lp._give_way
+
+    def watched(lp, event):
+        rig.send(quotes[0])
+        rig.seconds += 0.001
+        give_way(lp, event)
+        answers.append(lp)
+
+    monkeypatch.setattr(master, "PIVOTS_PER_STEP", 1)
+    monkeypatch.setattr(Lp, "_give_way", watched)
+    rig.send(*quotes)
+    while not answers:
+        rig.schedule.step()
+    assert answers[0].highs.getModelStatus() == HighsModelStatus.kInterrupt
+    assert rig.schedule.step().kind == "quotes"
+    monkeypatch.undo()
+    rig.run()
+    assert rig.monitor.gap == pytest.approx(0, abs=1e-6)
+    assert not rig.monitor.take_work().faults

@@ -26,7 +26,8 @@ def _black(forward, strikes, signs, deviation):
 class FairMarket:
     """`chains` gives each underlying and expiry its spot, volatility and strikes. All spots move together."""
 
-    def __init__(self, book, chains, *, tick, least_spread, spread_share, seed=0):
+    def __init__(self, book, chains, *, tick, least_spread, spread_share, today=TODAY, seed=0):
+        self.today = today
         self.book, self.chains, self.random = book, chains, np.random.default_rng(seed)
         self._tick, self._least_spread, self._spread_share = tick, least_spread, spread_share
 
@@ -36,7 +37,7 @@ class FairMarket:
 
     def _chain(self, name, expiry, level):
         spot, volatility, strikes = self.chains[name, expiry]
-        years = (expiry - TODAY).days / 365 if expiry else 0.25
+        years = (expiry - self.today).days / 365 if expiry else 0.25
         factor = math.exp(-RATE * years) if expiry else 1.0
         strikes, signs = np.repeat(strikes, 2), np.tile([1.0, -1.0], len(strikes))
         deviation, forward = volatility * math.sqrt(years), level * spot / factor
@@ -57,9 +58,9 @@ class FairMarket:
         return [(start + seconds * turn / len(quotes), quotes[place]) for turn, place in enumerate(order)]
 
 
-def index_chains(expiries=8, strikes=285, *, targets=True, first=TODAY, seed=0):
+def index_chains(expiries=8, strikes=285, *, targets=True, today=TODAY, seed=0):
     """As wide and as dense as SPX's."""
-    days = [first + timedelta(7 * (number + 1)) for number in range(expiries)]
+    days = [today + timedelta(7 * (number + 1)) for number in range(expiries)]
     ladder = np.unique((4000 * np.linspace(0.8, 1.16, strikes)).round())
     book = Book(
         "spx",
@@ -69,7 +70,7 @@ def index_chains(expiries=8, strikes=285, *, targets=True, first=TODAY, seed=0):
         multiplier=100,
     )
     chains = {("SPX", day): (4000.0, 0.22, ladder) for day in days}
-    return FairMarket(book, chains, tick=0.05, least_spread=0.1, spread_share=0.012, seed=seed)
+    return FairMarket(book, chains, tick=0.05, least_spread=0.1, spread_share=0.012, today=today, seed=seed)
 
 
 def index_and_stocks(stocks=30, strikes=33, *, name="dow", seed=0):
@@ -90,6 +91,34 @@ def index_and_stocks(stocks=30, strikes=33, *, name="dow", seed=0):
     ladder = np.unique((spots.mean() * np.linspace(0.8, 1.2, 3 * strikes)).round(1))
     chains["INDEX", None] = (spots.mean(), 0.16, ladder)
     return FairMarket(book, chains, tick=0.01, least_spread=0.04, spread_share=0.02, seed=seed)
+
+
+def as_toml(book):
+    assets = ", ".join(f"{name} = {{ max = {asset.max} }}" for name, asset in book.assets.items())
+    lines = [
+        "[[book]]",
+        f'name = "{book.name}"',
+        f"multiplier = {book.multiplier}",
+        f"assets = {{ {assets} }}",
+    ]
+    lines += [f"rate = {book.rate}"] * (book.rate is not None)
+    for name, weights in book.baskets.items():
+        lines += [f"baskets.{name}.{asset} = {weight}" for asset, weight in weights.items()]
+    targets = ", ".join(f'{{ underlying = "{target.underlying}" }}' for target in book.targets)
+    return "\n".join([*lines, f"targets = [{targets}]", ""])
+
+
+def at_the_money(market):
+    """The call nearest the spot in the last chain."""
+    (name, expiry), (spot, _, _) = list(market.chains.items())[-1]
+    calls = (q for q in market.quotes() if (q.underlying, q.expiry, q.type) == (name, expiry, "call"))
+    return min(calls, key=lambda quote: abs(quote.strike - spot))
+
+
+def never_still(market, start, seconds, spoil=lambda quote: quote, *, each=0.5, by=0.005):
+    """Moves up and down without a pause."""
+    turns = range(round(seconds / each))
+    return [t for n in turns for t in market.move(start + n * each, each, 1 + by * (1 - n % 2), spoil=spoil)]
 
 
 def mispricing(quote, by):

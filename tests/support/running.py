@@ -17,6 +17,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
+from basketwatch.sources.decoding.decoder import encode_quotes
 from tests.support.brokers import wait_for
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -227,6 +228,23 @@ def publish(mqtt, *messages, topic="quotes/test", retain=False, **options):
                 await client.publish(topic, payload, qos=1, retain=retain)
 
     asyncio.run(send())
+
+
+def play(mqtt, timed):
+    """Publish pairs of seconds and a quote at their pace, a message each. Returns when it began."""
+    payloads = [(seconds, encode_quotes([quote])) for seconds, quote in timed]
+
+    async def send():
+        async with aiomqtt.Client("127.0.0.1", mqtt.port) as client:
+            start = time.time()
+            for seconds, payload in payloads:
+                if (wait := start + seconds - time.time()) > 0.001:
+                    await asyncio.sleep(wait)
+                await client.publish("quotes/test", payload)
+            await client.publish("quotes/test", b"[]", qos=1)  # all that went before has then been sent
+        return start
+
+    return asyncio.run(send())
 
 
 def produce(kafka, topic, *records):

@@ -33,6 +33,8 @@ class Budget:
     """Asked between steps. Nothing is lost by pausing."""
     abort: Callable[[], bool] = _never
     """Asked inside a MILP, which then keeps only what it has proven so far."""
+    wanted: Callable[[], bool] = _never
+    """Asked inside a long LP, as `abort` is. That keeps its basis, so it can give way sooner."""
 
     @property
     def spent(self) -> bool:

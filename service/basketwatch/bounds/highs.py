@@ -1,7 +1,7 @@
 """A HiGHS model that is kept warm, with this project's tolerances and error handling."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, HighsStatus
@@ -65,7 +65,9 @@ def sparse(matrix: Floats) -> tuple[int, Ints, Ints, Floats]:
 class Lp:
     """Each `run` starts from the last basis, and pauses after `most_pivots` for the caller to give way."""
 
-    def __init__(self, work: Work, most_pivots: int) -> None:
+    def __init__(self, work: Work, most_pivots: int, *, may_give_way: bool = False) -> None:
+        self._may_give_way = may_give_way
+        """In a run that has been allowed more pivots, if the budget of the work says so."""
         self.highs = new_highs(**_WARM)
         # Unperturbed, HiGHS returns to the same few of the many optimal bases, which can then be reused.
         _configure(self.highs, {_PERTURBATION: 0.0})
@@ -98,17 +100,27 @@ class Lp:
                 _configure(self.highs, _WARM)
         if status is None or (feasible and status == "infeasible"):
             raise SolverError(f"HiGHS ended an LP as: {self.highs.modelStatusToString(self._status)}")
-        self._pauses = self._pauses + 1 if status == "unfinished" else 0
+        if self._status != HighsModelStatus.kInterrupt:
+            self._pauses = self._pauses + 1 if status == "unfinished" else 0
         if self._pauses:  # in case it is cycling
             _configure(self.highs, {_PERTURBATION: 1.0})
         return status
 
     def _attempt(self) -> Status | None:
-        self.highs.run()
+        if self._may_give_way and self._limit > self.most_pivots:
+            self.highs.cbSimplexInterrupt.subscribe(self._give_way)
+            self.highs.run()
+            self.highs.cbSimplexInterrupt.unsubscribe(self._give_way)
+        else:
+            self.highs.run()
         self.pivots = max(int(self.highs.getInfoValue("simplex_iteration_count")[1]), 0)
         self._work.simplex_iterations += self.pivots
         self._status = self.highs.getModelStatus()
         return _STATUSES.get(self._status)
+
+    def _give_way(self, event: Any) -> None:
+        budget = self._work.budget
+        event.interrupt(budget.abort() or budget.wanted())
 
 
 _STATUSES: dict[HighsModelStatus, Status] = {
@@ -116,4 +128,5 @@ _STATUSES: dict[HighsModelStatus, Status] = {
     HighsModelStatus.kInfeasible: "infeasible",
     HighsModelStatus.kUnboundedOrInfeasible: "infeasible",  # none of our LPs is unbounded
     HighsModelStatus.kIterationLimit: "unfinished",
+    HighsModelStatus.kInterrupt: "unfinished",
 }

@@ -63,6 +63,7 @@ class Solver:
 
     def tighten(self, budget: Budget, urgent: Collection[Goal] = ()) -> bool:
         """Take at least one step, and more until the budget is spent. False if it had to start cold."""
+        self._work.budget = budget
         try:
             while self._working.step(budget, urgent) and not budget.spent:
                 pass
@@ -70,6 +71,8 @@ class Solver:
             self._note(error)
             self._start_cold()
             return False
+        finally:
+            self._work.budget = Budget()
         return True
 
     @property

@@ -1,13 +1,13 @@
-"""What the solvers did."""
+"""What one book's solvers share: the totals of what they did, and how much time they have."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+
+from basketwatch.bounds.budget import Budget
 
 
 @dataclass
-class Work:
-    """Running totals, shared by everything that solves for one book."""
-
+class Totals:
     master_solves: int = 0
     """LPs that HiGHS ran."""
     solves_skipped: int = 0
@@ -20,9 +20,20 @@ class Work:
     faults: list[str] = field(default_factory=list)
     """Failures, each of which was met with a cold start or by withholding an alert."""
 
-    def take(self) -> "Work":
-        """The totals so far. They start again from nothing."""
-        taken = replace(self)
-        for name, value in vars(Work()).items():
+
+@dataclass
+class Work(Totals):
+    budget: Budget = field(default_factory=Budget)
+    """Of the tightening that is under way."""
+    live: bool = False
+    """Whether quotes wait for each step."""
+    hurried: bool = False
+    """The quotes are about to be replaced, so the blame for a conflict need not be exact."""
+
+    def take(self) -> Totals:
+        """They start again from nothing."""
+        taken = Totals()
+        for name, value in vars(Totals()).items():
+            setattr(taken, name, getattr(self, name))
             setattr(self, name, value)
         return taken

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from datetime import date
 
-from basketwatch.bounds.work import Work
+from basketwatch.bounds.work import Totals, Work
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
@@ -37,7 +37,7 @@ class BookMonitor:
         self._book = book
         self._rules = book.alerts.over(rules)
         self._calendar = Calendar(book, live=live)
-        self._work = Work()
+        self._work = Work(live=live)
         self.motion = Motion(self._rules)
         self._context = BookContext(
             book,
@@ -45,7 +45,6 @@ class BookMonitor:
             self.motion,
             self._work,
             as_of,
-            live,
             id_sequence(origin, book.name),
             id_sequence(f"{origin}/bounds", book.name),
             id_sequence(f"{origin}/opportunities", book.name) if opportunities else None,
@@ -125,7 +124,7 @@ class BookMonitor:
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(text for monitor in self.expiries.values() for text in monitor.warnings()))
 
-    def take_work(self) -> Work:
+    def take_work(self) -> Totals:
         """What the solvers have done since the last call."""
         return self._work.take()
 

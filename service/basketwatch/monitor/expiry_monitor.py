@@ -53,7 +53,6 @@ class BookContext(NamedTuple):
     motion: Motion
     work: Work
     as_of: date | None
-    live: bool
     alert_ids: Iterator[str]
     bounds_ids: Iterator[str]
     opportunity_ids: Iterator[str] | None
@@ -84,6 +83,7 @@ class ExpiryMonitor:
             analysis.as_of = context.as_of
         self._implied = book.discount == "implied"
         self._next_discount = self._next_look = 0
+        self._disorderly = False
         self._present: dict[AlertKey, Present] | None = None
         """What the analysis shows, until it changes."""
         self._unreviewed = self._unpublished = True
@@ -112,17 +112,28 @@ class ExpiryMonitor:
             if self._opportunities:
                 self._opportunities.follow(changes, blurred, lapsed)
         self._lapsed |= lapsed
-        self._unreviewed |= self._suspects.follow(changes, blurred, now)
+        if self._suspects.follow(changes, blurred, now):
+            self._unreviewed = True
+            if self._opportunities:  # which need not wait for this expiry's turn
+                self._opportunities.note(now, solved=True)
         return bool(changes)
 
     @property
     def solve_at(self) -> int | None:
         """When the quotes that have been taken should be solved; None if they all are."""
-        return min(self._next_look, self._motion.still_at) if self._unsolved else None
+        if self._unsolved:
+            return min(self._next_look, self._motion.still_at)
+        return self._motion.still_at if self._disorderly else None
 
-    def solve(self, now: int, *, restart: bool) -> None:
-        """With `restart`, a solver that has failed is tried again even if no quote has changed."""
+    def solve(self, now: int, *, restart: bool, hurry: bool) -> None:
+        """With `restart`, a solver that has failed is tried again even if no quote has changed.
+
+        With `hurry`, sides are blamed roughly while the book moves, and again once it is still.
+        """
         analysis, alerts, changes = self._analysis, self._alerts.by_key, self._unsolved
+        moving, requoted = now < self._motion.still_at, bool(changes)
+        if self._disorderly and not moving:
+            changes = {**analysis.prices.quotes, **changes}
         if not (changes or now >= self._next_discount or (restart and analysis.failed)):
             return
         if alerts and analysis.prices.would_lose_a_side(changes):
@@ -131,10 +142,13 @@ class ExpiryMonitor:
                 if key in alerts:
                     alerts[key].sides = sides
         self._unsolved, self._next_look = {}, 0
-        self._requoted |= bool(changes)
+        self._requoted |= requoted
         self._unreviewed |= self._withheld
+        analysis.work.hurried = hurry and moving
         self._apply(changes, now, rediscount=now >= self._next_discount)
-        if now < self._motion.still_at and not analysis.failed and len(analysis.conflicts(0.0)) >= DISORDERLY:
+        self._disorderly = hurry and moving and not analysis.failed and analysis.blamed >= DISORDERLY
+        analysis.work.hurried = False
+        if self._disorderly:
             self._next_look = now + LOOK_EVERY
 
     def tighten(self, budget: Budget, urgent: Collection[Goal]) -> bool:
@@ -150,7 +164,7 @@ class ExpiryMonitor:
         lapsed, self._requoted = self._lapsed, False
         if lapsed and not self._unsolved:
             self._lapsed = {}
-        released = self._withheld and not moving and not self._unsolved
+        released = self._withheld and not moving and self.solve_at is None
         if not (self._unreviewed or released or (alerts.by_key and (lapsed or alerts.waiting(now)))):
             return []
         fresh = self._present is None
@@ -196,7 +210,7 @@ class ExpiryMonitor:
         timers = [self._live.due(), self.solve_at, self._suspects.due()]
         if self._alerts.by_key:
             timers.append(self._alerts.due(updates=not alerts_only))
-            if self._withheld and not self._unsolved:
+            if self._withheld and self.solve_at is None:
                 timers.append(self._motion.still_at)
         if self._opportunities:
             timers.append(self._opportunities.due(updates=not alerts_only))
@@ -206,7 +220,7 @@ class ExpiryMonitor:
     def unconfirmed(self) -> bool:
         """Whether anything waits for the market to be still."""
         orders = self._opportunities
-        return bool(self._withheld or self._unsolved or (orders and orders.unconfirmed))
+        return bool(self._withheld or self.solve_at is not None or (orders and orders.unconfirmed))
 
     @property
     def may_hide_a_breach(self) -> bool:
@@ -215,7 +229,7 @@ class ExpiryMonitor:
     @property
     def busy(self) -> bool:
         """Whether `tighten` has anything to do."""
-        return self._analysis.busy
+        return self._analysis.busy and not (self._disorderly and self.tightens_when_idle)
 
     @property
     def tightens_when_idle(self) -> bool:
@@ -247,7 +261,7 @@ class ExpiryMonitor:
         self._latest.update(changes)
         self._suspects.follow(changes, (), 0)
         self._unpublished |= self._analysis.apply(changes)
-        self._next_discount, self._present, self._withheld = 0, None, False
+        self._next_discount, self._present, self._withheld, self._disorderly = 0, None, False, False
 
     def close_alerts(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
         events = self._alerts.close(reason, now, seq)
@@ -288,7 +302,7 @@ class ExpiryMonitor:
             if self._alerts.by_key and not present.keys() <= self._alerts.by_key.keys():
                 self._alerts.follow_blame(conflict_sides(self._analysis))
             # Unconfirmed, a replay gives each line's events in the order of the book's targets.
-            ranked = len(present) > 1 and (self._context.live or self._motion.confirm)
+            ranked = len(present) > 1 and (self._context.work.live or self._motion.confirm)
             self._present = greatest_first(present) if ranked else present
         return self._present
 

@@ -98,10 +98,11 @@ class Replay:
 
     def run(self, messages: Iterable[Message]) -> Iterator[Event]:
         """With `opportunities`, those come in place of breaches and conflicts."""
-        events = self._events(messages)
+        events = self.events(messages)
         return (e for e in events if e.kind in ("opportunity", "bounds")) if self._opportunities else events
 
-    def _events(self, messages: Iterable[Message]) -> Iterator[Event]:
+    def events(self, messages: Iterable[Message]) -> Iterator[Event]:
+        """Of every kind."""
         latest, outcomes, before, gap = self._latest, self.outcomes, 0, 0
         for message, now in clocked(messages):
             if not now and self._undated:

@@ -16,6 +16,7 @@ A route that `tightens_when_idle` does so only in the passes that `_Passes` gran
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import count
 from typing import Literal, NamedTuple, Protocol
@@ -144,6 +145,8 @@ class Schedule:
         self._now = self._seq = 0
         self._steps: float | None = None
         """The last batch's."""
+        self._was_late = self._only_filed = False
+        """Of the last step."""
         self._halfway = False
         """Whether the expiry whose turn it is has been solved, and not yet reviewed."""
         self._credit = 0.0
@@ -158,14 +161,23 @@ class Schedule:
         self._turns = count()
 
     def step(self) -> Step | None:
+        start, self._only_filed = self._inbox.stopwatch(), False
+        step = self._step(self._was_late)
+        self._was_late = self._inbox.stopwatch() - start > LATE and not self._only_filed
+        return step
+
+    def _step(self, behind: bool) -> Step | None:
+        """After a long step it is `behind`, and files quotes even if it is not their turn to be solved."""
         self._now = max(self._inbox.now(), self._now)
         waiting = self._inbox.waited() is not None
-        if self.orders_owed and not (waiting and self._inbox.stopwatch() < self._orders_overdue):
+        orders = self.orders_owed and not (waiting and self._inbox.stopwatch() < self._orders_overdue)
+        tightening = waiting and not orders and self._credit >= LEAST_SLICE and self.busy
+        if waiting and (behind or not (orders or tightening)):
+            return self._take(self._inbox.take(), solve=not (orders or tightening))
+        if orders:
             return self._review_orders()
-        if waiting:
-            if self._credit >= LEAST_SLICE and self.busy:
-                return self._tighten()
-            return self._take(self._inbox.take())
+        if tightening:
+            return self._tighten()
         if (due := self.due()) is not None and due <= self._now:
             return Step("timers", self._advance((), None))
         return self._tighten() if self.busy else None
@@ -188,7 +200,7 @@ class Schedule:
                     timers.append(passes.next_pass())
         return earliest(*timers)
 
-    def _take(self, taken: Input) -> Step:
+    def _take(self, taken: Input, *, solve: bool) -> Step:
         self._now = max(self._inbox.now(), self._now)
         if isinstance(taken, FeedGap):
             return Step("gap", self._monitor.lose_feed("feed_lost", self._now, self._inbox.seq))
@@ -198,6 +210,7 @@ class Schedule:
         start = self._inbox.stopwatch()
         conflated, self._seq, self._steps = self._inbox.seq > self._seq + 1, self._inbox.seq, taken.steps
         budget = None if taken.steps is None else Budget(taken.steps)
+        self._only_filed = not solve
         events = self._advance(taken.updates, budget, conflated=conflated)
         took = self._inbox.stopwatch() - start
         self._credit = min(self._credit + took * FLOOD_SHARE / (1 - FLOOD_SHARE), MILP_GRACE)
@@ -229,14 +242,17 @@ class Schedule:
         until_due = math.inf if due is None else (due - self._now) / SECOND
 
         def pause() -> bool:
-            spent = inbox.stopwatch() - start
-            return spent > SLICE or (spent > self._credit and inbox.waited() is not None)
+            return inbox.stopwatch() - start > SLICE or wanted()
 
         def abort() -> bool:
             self._heartbeat()
             return max(inbox.waited() or 0.0, inbox.stopwatch() - start - until_due) > MILP_GRACE
 
-        events = self._advance((), Budget(pause=pause, abort=abort))
+        def wanted() -> bool:
+            spent = inbox.stopwatch() - start
+            return spent > until_due or (spent > self._credit and inbox.waited() is not None)
+
+        events = self._advance((), Budget(pause=pause, abort=abort, wanted=wanted))
         took = inbox.stopwatch() - start
         self._credit = max(self._credit - took, 0.0 if inbox.waited() is None else -SLICE)
         return Step("tightening", events, took)
@@ -261,7 +277,7 @@ class Schedule:
             if expiries[expiry].take(shares.get(expiry, ()), now, conflated=conflated):
                 passes.last_quote = now
         done = 0
-        for expiry, passes in self._passes.items():
+        for expiry, passes in () if self._only_filed else self._passes.items():
             monitor = expiries[expiry]
             if not self._halfway:
                 has_share = budget is not None and (budget.steps > 0 or expiry in shares)
@@ -287,11 +303,11 @@ class Schedule:
 
     def _solve_expiry(self, monitor: ExpiryMonitor, passes: _Passes, budget: Budget | None) -> None:
         solve_at = monitor.solve_at
-        if solve_at is not None and self._now < solve_at and self._purpose != "bounds":
+        if solve_at is not None and self._now < solve_at:
             if self._steps is None:
                 self._tighten_expiry(monitor, passes, budget)
             return
-        monitor.solve(self._now, restart=passes.retry_at is None)
+        monitor.solve(self._now, restart=passes.retry_at is None, hurry=self._purpose != "bounds")
         if solve_at and budget is None and self._steps is not None:  # a replay's solve that was put off
             budget = Budget(self._steps)
         if self._purpose != "alerts" or monitor.failed or monitor.may_hide_a_breach:
@@ -311,7 +327,7 @@ class Schedule:
         if budget is None or (in_passes and passes.steps <= 0) or not monitor.busy:
             return
         steps = min(budget.steps, passes.steps if in_passes else math.inf)
-        share = Budget(steps, budget.pause, budget.abort)
+        share = replace(budget, steps=steps)
         if not monitor.tighten(share, urgent):
             passes.retry_at = self._now + RETRY_AFTER
         if steps < math.inf:

@@ -21,6 +21,7 @@ from basketwatch.market.contract import Contract
 
 BLAME_WORK = 12_000
 """Suspects times references. Past this, trying each suspect by an LP takes longer than a quote can wait."""
+HURRIED_SUSPECTS = 2
 
 
 class Moves(NamedTuple):
@@ -49,6 +50,7 @@ class Curve:
         self.conflicts: list[ConflictingSide] = []
         self._forward = Contract(self.underlying, "forward")
         self._work = work
+        self._blamed_in_haste = False
         self._least_variance: dict[float, tuple[Floats, Floats]] = {}
         for hull in self.hulls.values():
             hull.redraw()
@@ -60,7 +62,7 @@ class Curve:
     def update(self, changes: Changes) -> tuple[list[RowSide], bool]:
         """Returns the sides whose limits may have changed, and whether a hull was drawn again."""
         sides = self.references.apply(changes)
-        if not sides:
+        if not sides and (self._work.hurried or not self._blamed_in_haste):
             return sides, False
         self._least_variance.clear()
         if not self.references.excluded and self._unmoved_by(sides):
@@ -70,7 +72,9 @@ class Curve:
             fit = finish(find_fit(self.references, self.lp, self._most_suspects))
             sides += fit.impose(self.references)
             self._follow(sides, feasible=True)
-            if not all(fit.arbitrages.values()):
+            untried = not all(fit.arbitrages.values())
+            self._blamed_in_haste = untried and self._work.hurried
+            if untried:
                 self._find_arbitrages(fit)
             self.conflicts = fit.conflicts(self.references)
         return sides, True
@@ -87,11 +91,11 @@ class Curve:
 
     @property
     def _most_suspects(self) -> int:
-        return max(BLAME_WORK // len(self.references), 8)
+        return HURRIED_SUSPECTS if self._work.hurried else max(BLAME_WORK // len(self.references), 8)
 
     def _find_arbitrages(self, fit: Fit) -> None:
         """Trade each side that was set aside against its own bound. Only the worst few get an LP for that."""
-        references, lps = self.references, self._most_suspects
+        references, lps = self.references, max(self._most_suspects, 4)
         hedges = self._hedges_without_lp(list(fit.arbitrages))
         for side in fit.arbitrages:
             row, column = side

@@ -17,6 +17,8 @@ from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 
 MAX_COUPLING_ENTRIES = 4_000_000
+MAX_LIVE_REFERENCES = 600
+"""A master is dense. With more rows HiGHS takes seconds over one basis, and cannot be interrupted."""
 SLOWEST_PROGRESS = 0.9
 """Sweeps stop when one leaves more than this share of the widest gap."""
 
@@ -131,7 +133,8 @@ class BasketLowerBounds:
             widest = excess.max()
 
     def _fits_a_master(self) -> bool:
-        return sum(len(curve.references) for curve in self._curves.values()) <= MAX_REFERENCES
+        most = MAX_LIVE_REFERENCES if self._work.live else MAX_REFERENCES
+        return sum(len(curve.references) for curve in self._curves.values()) <= most
 
     def _hand_over(self, places: list[int], seeds: list[Floats] | None = None) -> None:
         if not places or not self._fits_a_master():

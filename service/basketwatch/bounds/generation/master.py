@@ -40,7 +40,7 @@ class Master:
         self.centre: Floats | None = None
         """The quantities of the best hedge known, towards which heuristic pricing leans."""
         self._work = work
-        self._lp = Lp(work, PIVOTS_PER_STEP)
+        self._lp = Lp(work, PIVOTS_PER_STEP, may_give_way=True)
         self._entries = np.empty((0, 0))
         """Scaled payoffs, a row for each point."""
         self._objective_payoffs = np.empty(0)

@@ -183,6 +183,11 @@ class Analysis:
         """Scaled so that its largest quantity is 1."""
         return self.prices.portfolio(conflict.hedge, -1.0).normalised()
 
+    @property
+    def blamed(self) -> int:
+        """How many sides are, whatever their edge."""
+        return len(self._solver.conflicts)
+
     def set_aside(self) -> list[QuoteSide]:
         """The references that conflicts keep out of the bounds, however small their edge."""
         return [(conflict.contract, conflict.side) for conflict in self._solver.set_aside]

@@ -14,6 +14,7 @@ from basketwatch.trades.prices import Prices
 
 MAX_LINKED_SIDES = 120
 """Up to this many, an order across baskets may use them all. Past it, only those of its proofs."""
+MAX_UNSIFTED_SIDES = 1_000
 
 _BOTH: tuple[Side, Side] = ("bid", "ask")
 
@@ -38,7 +39,11 @@ def best_order(
     try:
         if lead.in_chain:
             orders.append(search.in_chain(_sides_on(analysis, {underlying}, lead)))
-        if lead.across and underlying in book.baskets:
+        if (
+            lead.across
+            and underlying in book.baskets
+            and not _outdone(analysis, search, lead, best_of(orders))
+        ):
             sides = _sides_on(analysis, {underlying, *book.weights(underlying)}, lead)
             sold = [side for side in lead.across if side[1] == "bid"][:MAX_BREACHES]
             rest = [
@@ -46,12 +51,38 @@ def best_order(
                 for c, side in sides
                 if c.underlying != underlying or side == "ask" or c.strike is None
             ]
-            orders.append(search.against_assets(list(dict.fromkeys(sold + rest))))
+            orders.append(_against_assets(analysis, search, sold, rest, lead))
         if lead.across and (linked := _linked_sides(analysis, underlying, lead)):
             orders.append(search.across_baskets(linked))
     except SolverError as error:
         analysis.work.faults.append(f"the search for an order failed: {error}")
     return best_of(orders)
+
+
+def _outdone(analysis: Analysis, search: OrderSearch, lead: Lead, in_chain: Order | None) -> bool:
+    """Whether an order in the basket's own chain sells all of each breached bid, for more than its edge."""
+    if in_chain is None or lead.only is not None or lead.partners:
+        return False
+    edges = {(goal.target, goal.quote_side): edge for goal, edge in analysis.breached_by_any_edge().items()}
+    sold = {(leg.contract, leg.side): -leg.contracts for leg in in_chain.legs if search.is_used_up(leg)}
+    if not all(side[1] == "bid" and side in sold for side in lead.across):
+        return False
+    multiplier = analysis.book.multiplier_of(in_chain.underlying)
+    return in_chain.profit >= multiplier * sum(edges[side] * sold[side] for side in lead.across)
+
+
+def _against_assets(
+    analysis: Analysis, search: OrderSearch, sold: list[QuoteSide], rest: list[QuoteSide], lead: Lead
+) -> Order | None:
+    """On a large index, the proofs of the breaches come first. Other strikes help only if theirs run out."""
+    book, sides = analysis.book, list(dict.fromkeys(sold + rest))
+    if sold and lead.only is None and len(sides) > MAX_UNSIFTED_SIDES and not lead.partners:
+        proofs = {side for contract, _ in sold for side in analysis.breach_sides(Goal(contract, "upper"))}
+        order = search.against_assets([s for s in sides if s in proofs or s[0].underlying in book.baskets])
+        hedges = [leg for leg in order.legs if leg.underlying in book.assets] if order else []
+        if hedges and not any(search.is_used_up(leg) for leg in hedges):
+            return order
+    return search.against_assets(sides)
 
 
 def _sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> list[QuoteSide]:

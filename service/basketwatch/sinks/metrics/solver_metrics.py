@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from basketwatch.bounds.work import Work
+from basketwatch.bounds.work import Totals
 
 Cause = Literal["error", "crash", "timeout"]
 """Of a cold start."""
@@ -24,7 +24,7 @@ _WORK = {
 class SolverStats(NamedTuple):
     """The first three fields cover the time since the last ones were taken."""
 
-    work: Work
+    work: Totals
     solve_seconds: list[float]
     latency_seconds: list[float]
     columns: int

@@ -73,6 +73,9 @@ class OrderSearch:
             legs.append(replace(shown, contracts=leg.contracts))
         return self._proven(legs)
 
+    def is_used_up(self, leg: OrderLeg) -> bool:
+        return abs(leg.contracts) >= self._most(leg)
+
     def _best_way(
         self, sides: Sequence[QuoteSide], rows: list[_FloorRows], together: Sequence[QuoteSide]
     ) -> Order | None:

@@ -1,0 +1,170 @@
+"""Quotes that arrive one by one while prices move, replayed with the default rules."""
+
+from collections import Counter
+
+import pytest
+from msgspec.structs import replace
+
+from basketwatch.bounds.curves.curve import Curves
+from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.times import SECOND, parse_time
+from basketwatch.monitor.replay import Replay
+from basketwatch.trades.verify import refute
+from tests.support.driver import START
+from tests.support.fair_markets import (
+    at_the_money,
+    index_and_stocks,
+    index_chains,
+    messages,
+    mispricing,
+    never_still,
+)
+
+SMALL = {"chains": (lambda: index_chains(2, 30), 30), "index": (lambda: index_and_stocks(6, 9), 8)}
+FULL = {"chains": (index_chains, 30), "index": (index_and_stocks, 8)}
+SIZES = [SMALL, pytest.param(FULL, marks=pytest.mark.slow)]
+markets = pytest.mark.parametrize("kind", SMALL)
+sizes = pytest.mark.parametrize("size", SIZES, ids=["small", "full"])
+
+
+def replayed(market, timed, until=None, **rules):
+    """Every alert event, each checked, with its seconds from the start."""
+    replay = Replay([market.book], AlertRules(**rules), bounds=False, opportunities=True)
+    events = list(replay.events(messages(market.quotes(), timed, until)))
+    assert not replay.faults
+    assert not any(refute(market.book, event) for event in events[:50] if not event.data.reason)
+    return [(round((parse_time(event.time) - START) / SECOND, 6), event) for event in events]
+
+
+def story(events, kind="opportunity"):
+    return [(seconds, e.data.reason or e.data.state) for seconds, e in events if e.kind == kind]
+
+
+def opened(events):
+    return Counter(event.kind for _, event in events if event.data.state == "opened")
+
+
+@markets
+@sizes
+@pytest.mark.parametrize(
+    ("level", "seconds", "shuffled"), [(1.005, 2, False), (0.99, 1, True), (1.02, 0.2, False)]
+)
+def test_a_move_opens_no_opportunity_and_few_other_alerts(kind, size, level, seconds, shuffled):
+    market = size[kind][0]()
+    events = replayed(market, market.move(1, seconds, level, shuffled=shuffled), 10)
+    assert not opened(events)["opportunity"]
+    assert opened(events).total() == sum(bool(event.data.reason) for _, event in events) <= 5
+
+
+@markets
+def test_unconfirmed_the_same_move_opens_many(kind):
+    market = SMALL[kind][0]()
+    counts = opened(replayed(market, market.move(1, 1, 1.02)[:25], 10, confirm="0s"))
+    assert counts["opportunity"] and counts.total() > 10
+
+
+@markets
+def test_in_a_still_market_a_breach_opens_at_once_and_its_order_after_confirm(kind):
+    make, by = SMALL[kind]
+    market = make()
+    fair = at_the_money(market)
+    events = replayed(market, [(1, mispricing(fair, by)(fair)), (2, fair)])
+    assert story(events, "breach") == [(1, "opened"), (2, "repriced")]
+    assert story(events) == [(1.2, "opened"), (2, "repriced")]
+
+
+def test_a_mispricing_that_is_corrected_within_confirm_is_no_opportunity():
+    market = index_chains(1, 30)
+    fair = at_the_money(market)
+    assert story(replayed(market, [(1, mispricing(fair, 30)(fair)), (1.19, fair)], 5)) == []
+
+
+@markets
+@sizes
+def test_a_mispricing_opens_in_a_market_that_never_stops_and_on_its_own_legs(kind, size):
+    make, by = size[kind]
+    market = make()
+    fair = at_the_money(market)
+    timed = never_still(market, 1, 1) + never_still(market, 2, 3, mispricing(fair, by))
+    orders = [(seconds, e.data) for seconds, e in replayed(market, timed) if e.kind == "opportunity"]
+    assert [data.state for _, data in orders].count("opened") == 1
+    assert 2 < orders[0][0] < 4.5
+    for _, data in orders:
+        assert data.expiry == fair.expiry
+        assert (fair.contract, "bid") in data.sides
+
+
+def test_legs_that_are_never_requoted_are_confirmed_by_confirm_within():
+    market = index_chains(2, 30)
+    fair = at_the_money(market)
+    others = [(t, quote) for t, quote in never_still(market, 0.5, 6) if quote.expiry != fair.expiry]
+    timed = sorted([*others, (1, mispricing(fair, 30)(fair))], key=lambda pair: pair[0])
+    events = [(t, e) for t, e in replayed(market, timed, confirm_within="2s") if e.data.expiry == fair.expiry]
+    assert story(events) == story(events, "breach") == [(3, "opened")]
+
+
+def test_a_mispricing_in_a_move_opens_alone_when_the_move_ends():
+    market = index_chains(2, 30)
+    fair = at_the_money(market)
+    events = replayed(market, market.move(1, 0.2, 1.01, spoil=mispricing(fair, 30)), 5)
+    [(seconds, event)] = [(t, e) for t, e in events if e.kind == "opportunity"]
+    assert 1.2 < seconds <= 1.6
+    assert (fair.contract, "bid") in event.data.sides
+
+
+def test_a_recording_that_is_cut_off_in_a_move_confirms_nothing():
+    market = index_chains(1, 30)
+    half = market.move(1, 0.1, 1.01)[:30]
+    assert not opened(replayed(market, half))["opportunity"]
+    assert opened(replayed(market, half, 5))["opportunity"] == 1
+
+
+def test_a_mispricing_on_the_last_line_is_confirmed():
+    market = index_chains(1, 30)
+    fair = at_the_money(market)
+    assert story(replayed(market, [(1, mispricing(fair, 30)(fair))])) == [(1.2, "opened")]
+
+
+def test_a_hedge_that_loses_size_while_its_order_waits_makes_it_smaller_and_no_later():
+    market = index_chains(1, 30)
+    fair = at_the_money(market)
+    thin = [(1.1, replace(quote, ask_size=1)) for quote in market.quotes() if quote != fair]
+    [(seconds, event), *_] = [
+        (t, e)
+        for t, e in replayed(market, [(1, mispricing(fair, 30)(fair)), *thin], 2)
+        if e.kind == "opportunity"
+    ]
+    assert seconds == 1.2
+    assert max(leg.contracts for leg in event.data.legs) == 1
+
+
+def test_a_disorderly_expiry_is_solved_a_few_times_a_second_and_blinds_no_other(monkeypatch):
+    market, solves, update = index_chains(2, 60), [], Curves.update
+    monkeypatch.setattr(Curves, "update", lambda *arguments: solves.append(1) or update(*arguments))
+    fair = at_the_money(market)
+    disorder = [(t, q) for t, q in never_still(market, 1, 4, by=0.01, each=1) if q.expiry != fair.expiry]
+    timed = sorted([*disorder, (1.5, mispricing(fair, 30)(fair))], key=lambda pair: pair[0])
+    assert story(replayed(market, timed)) == [(4.5, "opened")]
+    assert len(solves) < len(timed) / 6
+
+
+def test_the_blame_after_a_move_is_that_of_a_cold_solve():
+    market = index_chains(1, 30)
+    spoils = [mispricing(quote, 20) for quote in market.quotes()[10:50:8]]
+
+    def spoil(quote):
+        for each in spoils:
+            quote = each(quote)
+        return quote
+
+    def blame(timed):
+        events = [e for _, e in replayed(market, timed, 9) if e.kind == "conflict"]
+        last = {event.data.conflict_id: event.data for event in events}.values()
+        return sorted((str(data.excluded), round(data.edge, 6)) for data in last if not data.reason)
+
+    timed = market.move(1, 0.5, 1.01, spoil=spoil)
+    market.quotes = lambda: [quote for _, quote in timed]
+    cold = blame([])
+    del market.quotes
+    assert blame(timed) == cold
+    assert len(cold) >= len(spoils)
