@@ -64,7 +64,11 @@ def as_date(what: str, day: object) -> date:
 
 
 def earliest(*times: int | None) -> int | None:
-    return min([time for time in times if time is not None], default=None)
+    first = None
+    for time in times:
+        if time is not None and (first is None or time < first):
+            first = time
+    return first
 
 
 def day_of(time: int) -> date:

@@ -38,6 +38,7 @@ class BookMonitor:
         self._rules = book.alerts.over(rules)
         self._calendar = Calendar(book, live=live)
         self._work = Work(live=live)
+        self.seeks_orders = opportunities
         self.motion = Motion(self._rules)
         self._context = BookContext(
             book,

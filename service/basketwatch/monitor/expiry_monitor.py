@@ -111,8 +111,10 @@ class ExpiryMonitor:
             self._unsolved.update(changes)
             if self._opportunities:
                 self._opportunities.follow(changes, blurred, lapsed)
-        self._lapsed |= lapsed
-        if self._suspects.follow(changes, blurred, now):
+        if lapsed:
+            self._lapsed |= lapsed
+        suspects = self._suspects
+        if (suspects.waiting or suspects.confirmed) and suspects.follow(changes, blurred, now):
             self._unreviewed = True
             if self._opportunities:  # which need not wait for this expiry's turn
                 self._opportunities.note(now, solved=True)
@@ -167,6 +169,9 @@ class ExpiryMonitor:
         released = self._withheld and not moving and self.solve_at is None
         if not (self._unreviewed or released or (alerts.by_key and (lapsed or alerts.waiting(now)))):
             return []
+        if not alerts.by_key and self._analysis.is_orderly:
+            self._unreviewed = self._withheld = False
+            return []
         fresh = self._present is None
         present = self._observe_present()
         if self._implied and (requoted or released) and not moving and self._opens_any(present, released):
@@ -207,6 +212,14 @@ class ExpiryMonitor:
         """
         if self.unreviewed and not alerts_only:
             return 0
+        if not (
+            self._unsolved
+            or self._alerts.by_key
+            or self._disorderly
+            or self._suspects.waiting
+            or self._opportunities
+        ):
+            return self._live.due()
         timers = [self._live.due(), self.solve_at, self._suspects.due()]
         if self._alerts.by_key:
             timers.append(self._alerts.due(updates=not alerts_only))

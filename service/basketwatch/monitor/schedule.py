@@ -11,7 +11,7 @@ A step that has run for `LATE` ends as soon as it can, and its rest is a timer. 
 and newer quotes are taken in before it proves more.
 
 In a flood of quotes, orders go first for up to a quarter of the time, and tightening for a tenth.
-A route that `tightens_when_idle` does so only in the passes that `_Passes` grants.
+A route that `tightens_when_idle` does so only in the passes that `Passes` grants.
 """
 
 import math
@@ -27,6 +27,7 @@ from basketwatch.market.events import AlertEvent
 from basketwatch.market.times import SECOND, earliest
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.expiry_monitor import ExpiryMonitor
+from basketwatch.monitor.passes import Passes
 from basketwatch.monitor.quotes.latest import Update
 
 # In seconds of work.
@@ -44,12 +45,8 @@ ORDER_SHARE = 0.25
 ORDER_GRACE = 2.0
 """How long the search for one expiry's orders may take before it makes do with the best so far."""
 
-# On the market's clock.
 RETRY_AFTER = SECOND
-IDLE_AFTER = SECOND // 10
-PASS_EVERY = 10 * SECOND
-URGENT_PASS_EVERY = SECOND
-STEPS_PER_PASS = 2_000
+"""On the market's clock, after a solver has failed."""
 
 
 class Batch(NamedTuple):
@@ -86,42 +83,13 @@ class Inbox(Protocol):
     def take(self) -> Input: ...
 
 
+Kind = Literal["quotes", "gap", "rules", "orders", "timers", "tightening"]
+
+
 class Step(NamedTuple):
-    kind: Literal["quotes", "gap", "rules", "orders", "timers", "tightening"]
+    kind: Kind
     events: list[AlertEvent]
-    seconds: float = 0.0
-
-
-class _Passes:
-    """When one expiry may tighten: not just after a failure, and on a costly route only a pass at a time.
-
-    It gets a pass when its quotes pause, when they have long not paused, or when an open alert waits on one.
-    """
-
-    def __init__(self) -> None:
-        self.steps = 0.0
-        """Left of the present pass."""
-        self.last_quote = 0
-        self.retry_at: int | None = None
-        self._next = self._next_urgent = 0
-
-    def next_pass(self) -> int:
-        return min(self.last_quote + IDLE_AFTER, self._next)
-
-    def advance(self, now: int) -> None:
-        if now >= self.next_pass():
-            self.steps, self._next = STEPS_PER_PASS, now + PASS_EVERY
-        if self.retry_at is not None and now >= self.retry_at:
-            self.retry_at = None
-
-    def grant_urgent(self, now: int) -> bool:
-        if now < self._next_urgent:
-            return False
-        self.steps, self._next_urgent = STEPS_PER_PASS, now + URGENT_PASS_EVERY
-        return True
-
-    def allow(self, monitor: ExpiryMonitor) -> bool:
-        return self.retry_at is None and (self.steps > 0 or not monitor.tightens_when_idle)
+    seconds: float
 
 
 class Schedule:
@@ -145,8 +113,8 @@ class Schedule:
         self._now = self._seq = 0
         self._steps: float | None = None
         """The last batch's."""
-        self._was_late = self._only_filed = False
-        """Of the last step."""
+        self._was_late = self._only_filing = False
+        """The last step; and this one."""
         self._halfway = False
         """Whether the expiry whose turn it is has been solved, and not yet reviewed."""
         self._credit = 0.0
@@ -154,33 +122,44 @@ class Schedule:
         self.orders_owed = False
         self._orders_overdue = 0.0
         """On the stopwatch. Until then, input goes before the orders that are owed."""
-        self._passes: dict[date | None, _Passes] = {}
+        self._passes: dict[date | None, Passes] = {}
         """In the order in which the expiries take their turns."""
         self._order_turns: dict[date | None, int] = {}
         """When each last had its orders reviewed."""
         self._turns = count()
 
     def step(self) -> Step | None:
-        start, self._only_filed = self._inbox.stopwatch(), False
-        step = self._step(self._was_late)
-        self._was_late = self._inbox.stopwatch() - start > LATE and not self._only_filed
-        return step
-
-    def _step(self, behind: bool) -> Step | None:
-        """After a long step it is `behind`, and files quotes even if it is not their turn to be solved."""
-        self._now = max(self._inbox.now(), self._now)
-        waiting = self._inbox.waited() is not None
-        orders = self.orders_owed and not (waiting and self._inbox.stopwatch() < self._orders_overdue)
+        inbox = self._inbox
+        start, waiting = inbox.stopwatch(), inbox.waited() is not None
+        orders = self.orders_owed and not (waiting and start < self._orders_overdue)
         tightening = waiting and not orders and self._credit >= LEAST_SLICE and self.busy
-        if waiting and (behind or not (orders or tightening)):
-            return self._take(self._inbox.take(), solve=not (orders or tightening))
-        if orders:
-            return self._review_orders()
-        if tightening:
-            return self._tighten()
-        if (due := self.due()) is not None and due <= self._now:
-            return Step("timers", self._advance((), None))
-        return self._tighten() if self.busy else None
+        # After a long step, quotes are filed even if it is not their turn to be solved.
+        self._only_filing = waiting and self._was_late and (orders or tightening)
+        taken = inbox.take() if waiting and (self._was_late or not (orders or tightening)) else None
+        self._now = max(inbox.now(), self._now)
+        if taken is not None:
+            kind, events = self._take(taken)
+        elif orders:
+            kind, events = "orders", self._review_orders()
+        elif not tightening and (due := self.due()) is not None and due <= self._now:
+            kind, events = "timers", self._advance((), None)
+        elif self.busy:
+            kind, events = "tightening", self._tighten()
+        else:
+            return None
+        if took := inbox.stopwatch() - start:
+            self._charge(kind, start, took)
+        self._was_late = took > LATE and not self._only_filing
+        return Step(kind, events, took)
+
+    def _charge(self, kind: Kind, start: float, took: float) -> None:
+        """Keep each kind of work to its share of a flood."""
+        if kind == "quotes":
+            self._credit = min(self._credit + took * FLOOD_SHARE / (1 - FLOOD_SHARE), MILP_GRACE)
+        elif kind == "tightening":
+            self._credit = max(self._credit - took, 0.0 if self._inbox.waited() is None else -SLICE)
+        elif kind == "orders":
+            self._orders_overdue = start + took / ORDER_SHARE
 
     @property
     def busy(self) -> bool:
@@ -200,23 +179,18 @@ class Schedule:
                     timers.append(passes.next_pass())
         return earliest(*timers)
 
-    def _take(self, taken: Input, *, solve: bool) -> Step:
-        self._now = max(self._inbox.now(), self._now)
+    def _take(self, taken: Input) -> tuple[Kind, list[AlertEvent]]:
+        seq = self._inbox.seq
+        if isinstance(taken, Batch):
+            conflated, self._seq, self._steps = seq > self._seq + 1, seq, taken.steps
+            budget = None if taken.steps is None else Budget(taken.steps)
+            return "quotes", self._advance(taken.updates, budget, conflated=conflated)
         if isinstance(taken, FeedGap):
-            return Step("gap", self._monitor.lose_feed("feed_lost", self._now, self._inbox.seq))
-        if isinstance(taken, AlertRules):
-            self._monitor.set_rules(taken)
-            return Step("rules", self._advance((), None))
-        start = self._inbox.stopwatch()
-        conflated, self._seq, self._steps = self._inbox.seq > self._seq + 1, self._inbox.seq, taken.steps
-        budget = None if taken.steps is None else Budget(taken.steps)
-        self._only_filed = not solve
-        events = self._advance(taken.updates, budget, conflated=conflated)
-        took = self._inbox.stopwatch() - start
-        self._credit = min(self._credit + took * FLOOD_SHARE / (1 - FLOOD_SHARE), MILP_GRACE)
-        return Step("quotes", events, took)
+            return "gap", self._monitor.lose_feed("feed_lost", self._now, seq)
+        self._monitor.set_rules(taken)
+        return "rules", self._advance((), None)
 
-    def _review_orders(self) -> Step:
+    def _review_orders(self) -> list[AlertEvent]:
         """Of one expiry, so that its events are sent before the next is searched."""
         inbox, start = self._inbox, self._inbox.stopwatch()
         owed = [day for day in self._passes if self._monitor.expiries[day].orders_owed]
@@ -228,15 +202,11 @@ class Schedule:
             return inbox.stopwatch() - start > ORDER_GRACE
 
         events = monitor.review_orders(self._now, inbox.seq, abort, lambda: inbox.stopwatch() - start > LATE)
-        took = inbox.stopwatch() - start
-        self.orders_owed, self._orders_overdue = (
-            len(owed) > 1 or monitor.orders_owed,
-            start + took / ORDER_SHARE,
-        )
+        self.orders_owed, self._orders_overdue = len(owed) > 1 or monitor.orders_owed, start
         self._order_turns[owed[0]] = next(self._turns)
-        return Step("orders", events, took)
+        return events
 
-    def _tighten(self) -> Step:
+    def _tighten(self) -> list[AlertEvent]:
         inbox = self._inbox
         start, due = inbox.stopwatch(), self.due(alerts_only=True)
         until_due = math.inf if due is None else (due - self._now) / SECOND
@@ -252,10 +222,7 @@ class Schedule:
             spent = inbox.stopwatch() - start
             return spent > until_due or (spent > self._credit and inbox.waited() is not None)
 
-        events = self._advance((), Budget(pause=pause, abort=abort, wanted=wanted))
-        took = inbox.stopwatch() - start
-        self._credit = max(self._credit - took, 0.0 if inbox.waited() is None else -SLICE)
-        return Step("tightening", events, took)
+        return self._advance((), Budget(pause=pause, abort=abort, wanted=wanted))
 
     def _advance(
         self, updates: Sequence[Update], budget: Budget | None, *, conflated: bool = False
@@ -270,14 +237,14 @@ class Schedule:
         shares, expiries = book.share_out(updates, now), book.expiries
         if self._passes.keys() != expiries.keys():
             days = [*(day for day in self._passes if day in expiries), *expiries]
-            self._passes, self._halfway = {day: self._passes.get(day) or _Passes() for day in days}, False
+            self._passes, self._halfway = {day: self._passes.get(day) or Passes() for day in days}, False
             self._order_turns.clear()
         for expiry, passes in self._passes.items():
             passes.advance(now)
             if expiries[expiry].take(shares.get(expiry, ()), now, conflated=conflated):
                 passes.last_quote = now
         done = 0
-        for expiry, passes in () if self._only_filed else self._passes.items():
+        for expiry, passes in () if self._only_filing else self._passes.items():
             monitor = expiries[expiry]
             if not self._halfway:
                 has_share = budget is not None and (budget.steps > 0 or expiry in shares)
@@ -295,13 +262,13 @@ class Schedule:
         if len(self._passes) > 1:
             for expiry in list(self._passes)[: done if done < len(self._passes) else budget is not None]:
                 self._passes[expiry] = self._passes.pop(expiry)
-        owed = any(monitor.orders_owed for monitor in expiries.values())
+        owed = book.seeks_orders and any(monitor.orders_owed for monitor in expiries.values())
         if owed and not self.orders_owed:
             self._orders_overdue = max(self._orders_overdue, inbox.stopwatch() + ORDER_WAIT)
         self.orders_owed = owed
         return events
 
-    def _solve_expiry(self, monitor: ExpiryMonitor, passes: _Passes, budget: Budget | None) -> None:
+    def _solve_expiry(self, monitor: ExpiryMonitor, passes: Passes, budget: Budget | None) -> None:
         solve_at = monitor.solve_at
         if solve_at is not None and self._now < solve_at:
             if self._steps is None:
@@ -317,7 +284,7 @@ class Schedule:
         self._heartbeat()
         return False
 
-    def _tighten_expiry(self, monitor: ExpiryMonitor, passes: _Passes, budget: Budget | None) -> None:
+    def _tighten_expiry(self, monitor: ExpiryMonitor, passes: Passes, budget: Budget | None) -> None:
         if passes.retry_at is not None:
             return
         in_passes, urgent = monitor.tightens_when_idle, monitor.undecided_breaches()

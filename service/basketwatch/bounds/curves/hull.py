@@ -54,7 +54,9 @@ class AskHull:
         self._prices: list[float] = []
         self._corner_rows: list[int] = []
         self._corners: Ints = np.empty(0, np.intp)
+        self._bound_cap: Holdings = {}
         self._binding: set[RowSide] = set()
+        """The sides of those two."""
         self._expected = np.empty(0)
 
     def unmoved_by(self, sides: list[RowSide]) -> bool:
@@ -80,8 +82,10 @@ class AskHull:
             self.knots, self._prices = curve
             self.segments = (prices[1:] - prices[:-1]) / lengths, lengths
             self.version += 1
-        self._corner_rows = self._ask_rows[corners].tolist()
-        self._binding = {*[(row, ASK) for row in self._corner_rows], *sides_sold(self.forward_cap)}
+        shaped_by = self._ask_rows[corners].tolist(), self.forward_cap
+        if shaped_by != (self._corner_rows, self._bound_cap):
+            self._corner_rows, self._bound_cap = shaped_by
+            self._binding = {*[(row, ASK) for row in self._corner_rows], *sides_sold(self.forward_cap)}
         expected = self._expected = np.interp(self._row_strikes, knots, prices) + parity
         tolerance = self._tolerance
         return bool(

@@ -79,7 +79,7 @@ class Suspects:
         self._analysis = analysis
         self._quotes = quotes
         self._motion = motion
-        self._waiting: dict[Suspect, Standing] = {}
+        self.waiting: dict[Suspect, Standing] = {}
         self._looks: dict[Suspect, int] = {}
         """How many in a row have shown each."""
         self.confirmed: dict[Suspect, Standing] = {}
@@ -90,27 +90,23 @@ class Suspects:
         edges: dict[Suspect, float] = {BlamedSide(*c[:2]): edge for c, edge in analysis.conflicts(0.0)}
         edges.update(analysis.breached_by_any_edge().items())
         looks = self._looks = {key: self._looks.get(key, 0) + 1 for key in edges}
-        new = [key for key in edges if key not in self._waiting and key not in self.confirmed]
+        new = [key for key in edges if key not in self.waiting and key not in self.confirmed]
         for key in sorted(new, key=lambda key: (-min(looks[key], 3), -edges[key]))[:NEW_TRADES_PER_LOOK]:
             trade = standing_trade(analysis, key, now)
             if trade.first_edge > 0 and trade.pays(self._quotes):
-                self._waiting[key] = trade
+                self.waiting[key] = trade
 
     def follow(self, changed: Collection[Contract], blurred: Collection[Contract], now: int) -> bool:
         """Says whether any has just been confirmed."""
-        if not self._waiting and not self.confirmed:
-            return False
-        for trades in (self._waiting, self.confirmed) if changed else ():
+        for trades in (self.waiting, self.confirmed) if changed else ():
             for key in [key for key, t in trades.items() if not t.survives(changed, blurred, self._quotes)]:
                 del trades[key]
-        ready = [key for key, trade in self._waiting.items() if trade.confirmed_at(self._motion) <= now]
-        self.confirmed.update((key, self._waiting.pop(key)) for key in ready)
+        ready = [key for key, trade in self.waiting.items() if trade.confirmed_at(self._motion) <= now]
+        self.confirmed.update((key, self.waiting.pop(key)) for key in ready)
         return bool(ready)
 
     def due(self) -> int | None:
         """When one is next confirmed, if no quote comes."""
         return (
-            min(trade.confirmed_at(self._motion) for trade in self._waiting.values())
-            if self._waiting
-            else None
+            min(trade.confirmed_at(self._motion) for trade in self.waiting.values()) if self.waiting else None
         )

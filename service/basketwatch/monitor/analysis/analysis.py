@@ -184,6 +184,12 @@ class Analysis:
         return self.prices.portfolio(conflict.hedge, -1.0).normalised()
 
     @property
+    def is_orderly(self) -> bool:
+        """A quick look: True only if there is no conflict and no breach."""
+        solver = self._solver
+        return not (solver.failed or solver.conflicts or self._targets.any_breached(solver.outer))
+
+    @property
     def blamed(self) -> int:
         """How many sides are, whatever their edge."""
         return len(self._solver.conflicts)

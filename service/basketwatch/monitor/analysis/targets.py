@@ -81,6 +81,9 @@ class Targets:
         places = ((values + leeway if leeway else values) > self._thresholds).nonzero()[0].tolist()
         return {self._goals[place]: values.item(place) for place in places}
 
+    def any_breached(self, values: Floats) -> bool:
+        return bool(np.count_nonzero(values > self._thresholds))
+
     def listing(self) -> Listing:
         if self._listing is None:
             ranks = {underlying: rank for rank, underlying in enumerate(self._tolerances)}

@@ -27,7 +27,7 @@ class LiveQuotes:
         self._ticks: dict[tuple[str, bool], int] = {}
         """In place of those, when quotes age by chain: when each last ticked. A spot is a chain by itself."""
         self._settlements = settlements
-        self._next_settlement = min(settlements.values(), default=math.inf)
+        self._next_settlement = min(settlements.values(), default=None)
         self._settled: set[str] = set()
         self.set_rules(rules)
 
@@ -44,11 +44,11 @@ class LiveQuotes:
 
     def due(self) -> int | None:
         """When a quote may next go stale or settle."""
-        due = self._next_settlement
-        if self._lifetime is not None and (self._ages or self._ticks):
-            oldest = self._ages[0][0] if self._ages else min(self._ticks.values())
-            due = min(due, oldest + self._lifetime + 1)
-        return int(due) if due < math.inf else None
+        settles = self._next_settlement
+        if self._lifetime is None or not (self._ages or self._ticks):
+            return settles
+        stale = (self._ages[0][0] if self._ages else min(self._ticks.values())) + self._lifetime + 1
+        return stale if settles is None or stale < settles else settles
 
     def advance(self, updates: Collection[Update], now: int) -> tuple[QuoteChanges, Lapsed]:
         """What these updates and the passing of time change."""
@@ -56,7 +56,7 @@ class LiveQuotes:
         oldest = ALREADY_STALE + 1 if lifetime is None else max(now - lifetime, ALREADY_STALE + 1)
         changes: _Changes = {}
         lapsed: Lapsed = {}
-        if now and now >= self._next_settlement:
+        if self._next_settlement is not None and now >= self._next_settlement and now:
             self._settle(now, changes, lapsed)
         if by_chain:
             self._drop_silent_chains(oldest, changes, lapsed)
@@ -95,7 +95,7 @@ class LiveQuotes:
     def _settle(self, now: int, changes: _Changes, lapsed: Lapsed) -> None:
         times = self._settlements
         self._settled.update(name for name, time in times.items() if time <= now)
-        self._next_settlement = min((time for time in times.values() if time > now), default=math.inf)
+        self._next_settlement = min((time for time in times.values() if time > now), default=None)
         for contract in [contract for contract in self._since if contract.underlying in self._settled]:
             del self._since[contract]
             changes[contract], lapsed[contract] = None, "expired"
