@@ -16,8 +16,8 @@ from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookView
 from basketwatch.market.times import DAY, SECOND, day_of, earliest
-from basketwatch.monitor.alerts.confirmation import Suspects, standing_trade
-from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation, Present
+from basketwatch.monitor.alerts.confirmation import Suspects, contract_of, standing_trade
+from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation, Present, Suspect
 from basketwatch.monitor.alerts.observations import (
     conflict_sides,
     greatest_first,
@@ -84,13 +84,12 @@ class ExpiryMonitor:
         self._implied = book.discount == "implied"
         self._next_discount = self._next_look = 0
         self._disorderly = False
-        self._present: dict[AlertKey, Present] | None = None
+        self._present: dict[Suspect, Present] | None = None
         """What the analysis shows, until it changes."""
         self._unreviewed = self._unpublished = True
-        self._requoted = self._withheld = False
-        """Since the last review; and whether that left an event unconfirmed."""
+        self._requoted = self._repriced = self._withheld = False
+        """Both since the last review; and whether that left an event unconfirmed."""
         self._lapsed: Lapsed = {}
-        self._last_changed: Contract | None = None
 
     def take(self, updates: Sequence[Update], now: int, *, conflated: bool = False) -> bool:
         """File quotes, and drop those that have lapsed. Says whether any changed.
@@ -106,7 +105,7 @@ class ExpiryMonitor:
             ]:
                 self._motion.note(self._analysis.expiry, repriced, now)
                 blurred = set(repriced) if conflated else ()
-            self._last_changed = repriced[-1] if repriced else next(iter(changes))
+            self._repriced |= bool(repriced)
             self._latest.update(changes)
             self._unsolved.update(changes)
             if self._opportunities:
@@ -123,7 +122,7 @@ class ExpiryMonitor:
     @property
     def solve_at(self) -> int | None:
         """When the quotes that have been taken should be solved; None if they all are."""
-        if self._unsolved:
+        if self._unsolved or self._analysis.unchecked:
             return min(self._next_look, self._motion.still_at)
         return self._motion.still_at if self._disorderly else None
 
@@ -136,7 +135,7 @@ class ExpiryMonitor:
         moving, requoted = now < self._motion.still_at, bool(changes)
         if self._disorderly and not moving:
             changes = {**analysis.prices.quotes, **changes}
-        if not (changes or now >= self._next_discount or (restart and analysis.failed)):
+        if not (changes or analysis.unchecked or now >= self._next_discount or (restart and analysis.failed)):
             return
         if alerts and analysis.prices.would_lose_a_side(changes):
             # Whether an alert ends as stale or withdrawn depends on the trade as it stands now.
@@ -147,7 +146,8 @@ class ExpiryMonitor:
         self._requoted |= requoted
         self._unreviewed |= self._withheld
         analysis.work.hurried = hurry and moving
-        self._apply(changes, now, rediscount=now >= self._next_discount)
+        breach_first = analysis.work.live and not (alerts or moving)
+        self._apply(changes, now, rediscount=now >= self._next_discount, breach_first=breach_first)
         self._disorderly = hurry and moving and not analysis.failed and analysis.blamed >= DISORDERLY
         analysis.work.hurried = False
         if self._disorderly:
@@ -163,7 +163,8 @@ class ExpiryMonitor:
         alerts, moving, requoted = self._alerts, now < self._motion.still_at, self._requoted
         if self._opportunities:
             self._opportunities.note(now, solved=self._unreviewed or requoted)
-        lapsed, self._requoted = self._lapsed, False
+        lapsed, overlapped = self._lapsed, requoted and not self._repriced
+        self._requoted, self._repriced = False, self._repriced and bool(self._unsolved)
         if lapsed and not self._unsolved:
             self._lapsed = {}
         released = self._withheld and not moving and self.solve_at is None
@@ -177,9 +178,9 @@ class ExpiryMonitor:
         if self._implied and (requoted or released) and not moving and self._opens_any(present, released):
             self._apply({}, now, rediscount=True)  # never alert on a factor that the quotes have left behind
             present = self._observe_present()
-        if requoted and not moving and self._last_changed and not present.keys() <= alerts.by_key.keys():
+        if overlapped and not moving and (new := [key for key in present if key not in alerts.by_key]):
             # Wide quotes can overlap their old selves and still contradict their neighbours.
-            self._motion.note(self._analysis.expiry, [self._last_changed], now)
+            self._motion.note(self._analysis.expiry, [contract_of(new[0])], now)
             moving = now < self._motion.still_at
         if moving and fresh and not self._analysis.failed:
             self._suspects.look(now)
@@ -189,7 +190,7 @@ class ExpiryMonitor:
         seen: dict[AlertKey, Observation] = {}
         if absent := {key: alert for key, alert in alerts.by_key.items() if key not in present}:
             seen = observe_absent(self._analysis, self._rules, absent, lapsed)
-        seen.update(present)
+        seen.update(present.items())
         return alerts.advance(seen, now, seq, partial(self._is_unconfirmed, moving), pause)
 
     @property
@@ -198,7 +199,7 @@ class ExpiryMonitor:
 
     @property
     def orders_owed(self) -> bool:
-        return self._opportunities is not None and self._opportunities.owed
+        return self._opportunities is not None and self._opportunities.owed and not self._analysis.unchecked
 
     def review_orders(
         self, now: int, seq: int, abort: Callable[[], bool], late: Callable[[], bool]
@@ -212,12 +213,9 @@ class ExpiryMonitor:
         """
         if self.unreviewed and not alerts_only:
             return 0
-        if not (
-            self._unsolved
-            or self._alerts.by_key
-            or self._disorderly
-            or self._suspects.waiting
-            or self._opportunities
+        if (
+            not (self._alerts.by_key or self._suspects.waiting or self._opportunities)
+            and self.solve_at is None
         ):
             return self._live.due()
         timers = [self._live.due(), self.solve_at, self._suspects.due()]
@@ -296,9 +294,11 @@ class ExpiryMonitor:
     def status(self) -> SolverStatus:
         return self._analysis.status()
 
-    def _apply(self, changes: QuoteChanges, now: int, *, rediscount: bool) -> None:
+    def _apply(
+        self, changes: QuoteChanges, now: int, *, rediscount: bool, breach_first: bool = False
+    ) -> None:
         analysis, today = self._analysis, (self._context.as_of or day_of(now)) if rediscount else None
-        if analysis.apply(changes, discount_on=today):
+        if analysis.apply(changes, discount_on=today, breach_first=breach_first):
             self._note_change()
         if rediscount:
             self._latest.discount = analysis.prices.discount
@@ -309,7 +309,7 @@ class ExpiryMonitor:
         self._unreviewed = self._unpublished = True
         self._present = None
 
-    def _observe_present(self) -> dict[AlertKey, Present]:
+    def _observe_present(self) -> dict[Suspect, Present]:
         if self._present is None:
             present = observe_present(self._analysis, self._rules)
             if self._alerts.by_key and not present.keys() <= self._alerts.by_key.keys():
@@ -319,7 +319,7 @@ class ExpiryMonitor:
             self._present = greatest_first(present) if ranked else present
         return self._present
 
-    def _opens_any(self, present: Collection[AlertKey], released: bool) -> bool:
+    def _opens_any(self, present: Collection[Suspect], released: bool) -> bool:
         alerts = self._alerts.by_key
         return any(key not in alerts or (released and not alerts[key].last) for key in present)
 

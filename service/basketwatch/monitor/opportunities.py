@@ -9,14 +9,13 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
-from basketwatch.bounds.hedge import Goal
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.events import AlertEvent, Reason
 from basketwatch.market.order import Order
 from basketwatch.market.times import SECOND, earliest, parse_duration
 from basketwatch.monitor.alerts.alert_events import opportunity_event
-from basketwatch.monitor.alerts.confirmation import Standing, Suspects
+from basketwatch.monitor.alerts.confirmation import Standing, Suspects, contract_of
 from basketwatch.monitor.alerts.life import AlertKey, Alerts, Gone, Observation, Present, Undecided
 from basketwatch.monitor.alerts.observations import gone_by_time, greatest_first
 from basketwatch.monitor.analysis.analysis import Analysis
@@ -91,7 +90,12 @@ class Opportunities:
 
     @property
     def unconfirmed(self) -> bool:
-        return self._put_off or any(f.candidate or f.suspects is None for f in self._followed.values())
+        return (
+            self._put_off or self._awaits_first_search() or any(f.candidate for f in self._followed.values())
+        )
+
+    def _awaits_first_search(self) -> bool:
+        return any(followed.suspects is None for followed in self._followed.values())
 
     def follow(self, changed: Collection[Contract], blurred: Collection[Contract], lapsed: Lapsed) -> None:
         if self._followed or self._alerts.by_key:
@@ -106,6 +110,10 @@ class Opportunities:
 
     def note(self, now: int, *, solved: bool) -> None:
         """`solved` says that a quote, a bound, a conflict or a confirmation may have changed."""
+        if solved and self._awaits_first_search() and not self._analysis.may_hold_an_order:
+            self._followed = {
+                name: f for name, f in self._followed.items() if f.suspects is not None or f.order
+            }
         if (due := self.due()) is not None and due <= now:
             self.owed = True
         elif solved and now < self._motion.still_at:
@@ -240,7 +248,7 @@ class Opportunities:
         """The sides of the best few, by the underlying that an order on them would be about."""
         book, trades = self._analysis.book, dict[str, list[set[QuoteSide]]]()
         for key, trade in sorted(self._suspects.confirmed.items(), key=lambda entry: -entry[1].first_edge):
-            sides, own = trade.sides, key.target if isinstance(key, Goal) else key.contract
+            sides, own = trade.sides, contract_of(key)
             name = about(book, [own.underlying, *sorted({contract.underlying for contract, _ in sides})])
             known = trades.setdefault(name, [])
             if len(known) < CONFIRMED_TRADES_TRIED and sides not in known:

@@ -6,13 +6,12 @@ from collections.abc import Collection, Mapping
 from basketwatch.bounds.hedge import Goal
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.quote import Quote
-from basketwatch.monitor.alerts.life import AlertKey, BlamedSide
+from basketwatch.monitor.alerts.life import AlertKey, BlamedSide, Suspect
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.quotes.motion import Motion
 
 NEW_TRADES_PER_LOOK = 64
 
-Suspect = Goal | BlamedSide
 Quotes = Mapping[Contract, Quote]
 
 
@@ -55,6 +54,10 @@ class Standing:
                 return -math.inf
             total -= held * price
         return total
+
+
+def contract_of(suspect: Suspect) -> Contract:
+    return suspect.target if isinstance(suspect, Goal) else suspect.contract
 
 
 def standing_trade(analysis: Analysis, key: AlertKey, since: int) -> Standing:

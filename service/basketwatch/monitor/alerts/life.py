@@ -36,7 +36,8 @@ class BlamedSide(NamedTuple):
     side: Side
 
 
-AlertKey = Goal | BlamedSide | str
+Suspect = Goal | BlamedSide
+AlertKey = Suspect | str
 """A breach is known by its bound, a conflict by the blamed side, and an opportunity by its underlying."""
 
 

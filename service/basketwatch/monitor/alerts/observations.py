@@ -2,23 +2,35 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import TypeVar
 
 from basketwatch.bounds.hedge import Goal
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import QuoteSide
 from basketwatch.market.events import BreachData, ConflictData
 from basketwatch.monitor.alerts.alert_events import breach_event, conflict_event
-from basketwatch.monitor.alerts.life import Alert, AlertKey, BlamedSide, Gone, Observation, Present, Undecided
+from basketwatch.monitor.alerts.life import (
+    Alert,
+    AlertKey,
+    BlamedSide,
+    Gone,
+    Observation,
+    Present,
+    Suspect,
+    Undecided,
+)
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.quotes.live import Lapsed
 from basketwatch.trades.checks import clears
 from basketwatch.trades.prices import Prices
 
+_Key = TypeVar("_Key")
 
-def observe_present(analysis: Analysis, rules: AlertRules) -> dict[AlertKey, Present]:
+
+def observe_present(analysis: Analysis, rules: AlertRules) -> dict[Suspect, Present]:
     if analysis.failed:
         return {}
-    present: dict[AlertKey, Present] = {}
+    present: dict[Suspect, Present] = {}
     for conflict, edge in analysis.conflicts():
         key = BlamedSide(conflict.contract, conflict.side)
         present[key] = Present(edge, partial(conflict_event, analysis, rules, conflict))
@@ -27,7 +39,7 @@ def observe_present(analysis: Analysis, rules: AlertRules) -> dict[AlertKey, Pre
     return present
 
 
-def greatest_first(present: Mapping[AlertKey, Present]) -> dict[AlertKey, Present]:
+def greatest_first(present: Mapping[_Key, Present]) -> dict[_Key, Present]:
     return dict(sorted(present.items(), key=lambda entry: -entry[1].edge))
 
 

@@ -47,6 +47,7 @@ class Analysis:
         self._american = not book.is_european
         self.as_of: date | UnsetType = UNSET
         """For events: the day from which rates run, if it is not theirs."""
+        self.unchecked: list[Contract] = []
         self._min_edge = min_edge
         self._make_route = make_route
         self._tolerances = {name: tolerance(book, name) for name in book.underlyings}
@@ -63,10 +64,13 @@ class Analysis:
         self._conflicts: list[tuple[ConflictingSide, float, float]] | None = None
         """Each with its edge, and what would be rounding."""
 
-    def apply(self, changes: QuoteChanges, *, discount_on: date | None = None) -> bool:
+    def apply(
+        self, changes: QuoteChanges, *, discount_on: date | None = None, breach_first: bool = False
+    ) -> bool:
         """Take quotes in and, given a date, find the discount anew.
 
-        False if no bound, no conflict and no target's quote has changed.
+        False if no bound, no conflict and no target's quote has changed. With `breach_first`, a basket's
+        quote that is in breach is left `unchecked` against its own chain until the next call.
         """
         prices = self.prices
         prices.update(changes)
@@ -87,10 +91,20 @@ class Analysis:
             contracts = prices.quotes
         self._conflicts = None
         new_goals, touched = self._targets.follow(contracts, self._min_edge)
-        moved = self._solver.update(
-            {contract: prices.at_expiry(contract) for contract in contracts}, new_goals
-        )
+        if self.unchecked:
+            contracts, self.unchecked = [*self.unchecked, *contracts], []
+        elif breach_first and touched and not new_goals and self._shows_a_first_breach():
+            watched = self.book.watched_baskets
+            self.unchecked = [contract for contract in contracts if contract.underlying in watched]
+            contracts = [contract for contract in contracts if contract.underlying not in watched]
+        moved = self._solver.update({c: prices.at_expiry(c) for c in contracts}, new_goals)
         return moved or touched or rediscounted
+
+    def _shows_a_first_breach(self) -> bool:
+        solver = self._solver
+        return not (self._american or solver.failed or solver.conflicts) and self._targets.any_breached(
+            solver.outer
+        )
 
     def set_min_edge(self, min_edge: float) -> None:
         self._min_edge = min_edge
