@@ -4,7 +4,7 @@
    solved, unless it is disorderly, and its breaches and conflicts are reviewed.
 2. Orders, an expiry at a time, where something that they rest on has changed.
 3. Timers: quotes that go stale, alerts whose `hold`, confirmation or update is due, a failed solver's retry.
-4. Tightening, in slices, in the time that is left. Input ends a slice after each busy expiry's present step,
+4. Tightening, in slices, in the time that is left. Input ends a slice after the solver's present step,
    and cuts a MILP short once it has waited `MILP_GRACE`.
 
 A step that has run for `LATE` ends as soon as it can, and its rest is a timer. So what it has proven is sent,
