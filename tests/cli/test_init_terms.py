@@ -102,10 +102,10 @@ def test_a_us_fee_does_not_spread_to_the_rest_of_a_book(init):
 
 
 def test_doubtful_columns_are_named(init):
-    written = init(HEADER + rows("A", "Asian,10", "E,100", "E,100"))
-    assert written.terms("A") == ("american", 100, 0)
+    written = init(HEADER + rows("A", "Asian,100", "E,100", "E,10"))
+    assert (written.terms("A"), written.terms("A_x10")) == (("american", 100, 0), ("european", 10, 0))
     assert "not used: exercise style 'Asian'" in written.err
-    assert "A has contracts with multipliers of 100 and 10" in written.err
+    assert "options on A with another multiplier are kept apart as A_x10" in written.err
 
 
 def test_american_options_are_told_what_a_rate_and_dividends_turn_on(init):

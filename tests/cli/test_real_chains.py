@@ -8,6 +8,7 @@ import pytest
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files import FileOptions, read_quotes
+from basketwatch.sources.files.weights import read_weights
 from tests.support.desk import command
 from tests.support.shared import shared
 
@@ -16,6 +17,7 @@ pytestmark = pytest.mark.slow
 SPX, VIX = "cboe_spx_quotedata_2022.csv", "datashop_vix_eod_2016-06-01.csv"
 SPY_CALLS, SPY_PUTS = "yfinance_spy_calls_2026.csv", "yfinance_spy_puts_2026.csv"
 NIFTY, BTC = "option-chain-ED-NIFTY-04-Aug-2026.csv", "deribit_btc_book_summary_2026-03-13.json"
+SCHWAB, ORATS, BYBIT = "schwab_spx_2025.json", "orats_strikes.json", "bybit_chain.json"
 TICKER, POLYGON = "deribit_ws_ticker_2020.jsonl", "polygon_ws_option_quote.json"
 
 
@@ -82,6 +84,8 @@ def is_clean(book):
                 1590969652595,
             ),
         ),
+        (SCHWAB, {}, 162, Quote("SPXW", "call", 5660, 76, 77.4, 7, 7, date(2025, 5, 20), 1746824397889)),
+        (ORATS, {}, 50, Quote("IBM", "put", 143, 6.75, 7.3, 36, 70, date(2022, 8, 12))),
         (POLYGON, {}, 1, Quote("SPY", "put", 720, 9.71, 9.81, 17, 24, date(2024, 12, 20), 1644506128351)),
     ],
 )
@@ -105,6 +109,8 @@ def test_spx_has_no_conflict_at_its_implied_discount(books):
         (VIX, "--column", "bid=bid_1545"),
         (TICKER,),
         (POLYGON,),
+        (SCHWAB,),
+        (ORATS,),
     ],
     ids=" ".join,
 )
@@ -155,3 +161,22 @@ def test_niftys_conflicts_are_a_tick_or_two_far_out_of_the_money(books):
 def test_refusals(capsys, name, advice):
     outcome = command(capsys, "init", shared(f"chains/{name}"))
     assert (outcome.status, outcome.out) == (2, "") and advice in outcome.err
+
+
+def test_bybits_premiums_are_in_dollars():
+    files = read_quotes([shared(f"chains/{BYBIT}")], FileOptions(), FeedSettings())
+    found = [(q.underlying, q.type, q.strike, q.bid, q.ask, q.ask_size) for q in files.quotes]
+    assert len(found) == 334 and ("ETH", "call", 1625, 34.5, 35.8, 192.9) in found
+
+
+@pytest.mark.parametrize(
+    ("name", "outstanding", "stocks", "ticker", "units", "others"),
+    [
+        ("ishares_ivv_holdings.csv", None, 503, "AAPL", 132_089_986 / 743_100_000, 4),
+        ("spdr_dia_holdings.xlsx", 85e6, 30, "UNH", 5_619_462 / 85e6, 1),
+    ],
+)
+def test_a_funds_holdings_as_downloaded(name, outstanding, stocks, ticker, units, others):
+    weights = read_weights(shared(f"chains/{name}"), FileOptions(), [], outstanding)
+    held = weights.baskets[None]
+    assert (len(held), held[ticker], len(weights.passed_over)) == (stocks, units, others)

@@ -24,6 +24,9 @@ TABLES = [
     "A;C;10;1,5;1,6;3;14/05/2027;2027-01-15 08:00;20270115",
     "CALLS;;PUTS\nBid;Ask;Strike;Bid;Ask\n1,200.5;-;10;2;3\n4;5;11;-1;N/A",
     "symbol;bid_eod;ask_eod;index_price\nBTC-25JUN27-80000-C;0.05;0.06;70000\nXYZ270618P00072500;1;2;",
+    "Shares Outstanding;1000\nTicker;Name;Weight;Shares\nA;Ace;60;1500\n-;CASH;1;9",
+    "group;expiry;code;type;strike;bid;ask;multiplier\nJune 18, 2027\n;Jun 18;x;C;1;1'155;900;10\n"
+    ";Jun 18;.A270618C2;C;2;500;501;100\n;Jun 18;y;C;3;100;101;100\n;Jun 18;z;C;4;10;11;100",
     "basket;asset;weight\nS;A;2/3\nS;B;50%",
     "asset;S;T\nA;1;\nB;-1;2",
 ]
@@ -32,10 +35,16 @@ DOCUMENTS = [
     {"ticker": "A", "expiration": "14 May 2027", "calls": [{"strike": "10", "bid": 1.0, "best_offer": 2.0}]},
     vendors.ticker(),
     [vendors.polygon_quote(), vendors.polygon_trade()],
+    {"snapshots": {"A270618C00010000": {"details": {"strike": 10.0}, "latestQuote": {"bp": 1.0, "ap": 2.0}}}},
     {"S": {"A": 1.0, "B": "2/3"}},
     [{"asset": "A", "weight": 1.0}],
 ]
-OPTIONS = [FileOptions(), FileOptions(underlying="U"), FileOptions(underlying="U", skip_bad_rows=True)]
+OPTIONS = [
+    FileOptions(),
+    FileOptions(underlying="U"),
+    FileOptions(underlying="U", skip_bad_rows=True),
+    FileOptions(underlying="U", ticks_per_point=64, strike_scale=0.5),
+]
 
 
 def _content(random):

@@ -6,9 +6,11 @@ from datetime import date
 
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.mapping import parse_scale
 from basketwatch.sources.decoding.spellings import parse_date
 from basketwatch.sources.files import FileOptions
 from basketwatch.sources.files.columns import HEADINGS
+from basketwatch.sources.files.options import TICKS
 
 _PLAIN_OPTIONS = [name for name in FileOptions.__struct_fields__ if name not in ("columns", "underlyings")]
 
@@ -28,6 +30,9 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--quote-date", metavar="DATE", type=_date, help="the day to take from a table that holds several")
     add("--coin-price", metavar="PRICE", type=_price, help="converts a table's premiums from coin")
+    add("--price-scale", metavar="X", type=_scale, help="multiplies a table's prices, as 0.01 does cents")
+    add("--strike-scale", metavar="X", type=_scale, help="multiplies a table's strikes")
+    add("--ticks-per-point", type=int, choices=TICKS, help="for premiums written as 1'155")
     add("--date-order", choices=["dmy", "mdy"], help="how to read 03/04/2027")
     add("--decimal", choices=["point", "comma"], help="how to read 1,234")
     add("--encoding", metavar="NAME", help="for text that is not Unicode or Windows-1252")
@@ -63,6 +68,13 @@ def _column(text: str) -> tuple[str, str]:
     if field not in HEADINGS or not heading:
         raise argparse.ArgumentTypeError(f"write FIELD=HEADING, where FIELD is one of {', '.join(HEADINGS)}")
     return field, heading
+
+
+def _scale(text: str) -> float:
+    try:
+        return float(parse_scale("this", text))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _price(text: str) -> float:

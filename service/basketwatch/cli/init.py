@@ -30,6 +30,9 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--basket", metavar="NAME", help="the basket's name, if the weights do not give it")
     parser.add_argument(
+        "--shares-outstanding", type=_count, metavar="N", help="of the fund, if the weights are its holdings"
+    )
+    parser.add_argument(
         "--rate",
         type=_rate,
         metavar="RATE|LOW:HIGH",
@@ -46,11 +49,17 @@ def configure(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if args.basket and not args.weights:
         raise InputError("--basket names the basket in --weights, which is not given")
+    if args.shares_outstanding and not args.weights:
+        raise InputError("--shares-outstanding is of the fund in --weights, which is not given")
     options = file_options(args)
     files = read_quotes(args.quotes, options, FeedSettings())
     print(*files.report(), sep="\n", file=sys.stderr)
     chains = by_underlying(files.quotes)
-    weights = read_weights(args.weights, options, chains) if args.weights else Weights({}, in_percent=False)
+    weights = (
+        read_weights(args.weights, options, chains, args.shares_outstanding)
+        if args.weights
+        else Weights({}, in_percent=False)
+    )
     try:
         books = draft_books(chains, _named(weights, args, chains))
     except InputError as error:
@@ -62,10 +71,7 @@ def run(args: Namespace) -> int:
     warnings += spec_doubts(files.specs)
     if args.rate is not None:
         warnings += _rate_doubts(files)
-    if weights.in_percent:
-        warnings.append(
-            "Percentages were read as units (50% is half a unit), not as shares of the basket's value."
-        )
+    warnings += weights.doubts()
     if len(files.presets) > 1:
         warnings.append("The files come from several vendors. For `run`, set the preset of one in [feed].")
     for warning in warnings:
@@ -77,6 +83,12 @@ def run(args: Namespace) -> int:
     preset = min(files.presets) if len(files.presets) == 1 else None
     sys.stdout.buffer.write(configuration(drafts, preset, notes).encode())  # TOML is UTF-8 in any locale
     return 0
+
+
+def _count(text: str) -> float:
+    if not re.fullmatch(r"[1-9](?:[0-9]{0,14}|[0-9]{0,2}(?:,[0-9]{3}){1,4})(?:\.[0-9]+)?(?:e[0-9])?", text):
+        raise ArgumentTypeError(f"must be a number of shares such as 85240000, not {text!r}")
+    return float(text.replace(",", ""))
 
 
 def _rate(text: str) -> float | tuple[float, float]:

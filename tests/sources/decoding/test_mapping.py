@@ -121,12 +121,22 @@ def test_bad_settings_are_refused(feed):
         ("BTC-3APR26-70000-C", ("BTC", date(2026, 4, 3), "call", 70000)),
         ("XRP_USDC-18JUN27-0d625-P", ("XRP_USDC", JUNE, "put", 0.625)),
         ("27 Jun 1075.00 (SPXW2718R1075-E)", ("SPXW", JUNE, "put", 1075)),
+        (".XYZ1270618C72.5", ("XYZ1", JUNE, "call", 72.5)),
+        ("-SPY270618P720", ("SPY", JUNE, "put", 720)),
+        ("SPY_061827C720", ("SPY", JUNE, "call", 720)),
+        ("SPY 06/18/2027 720.00 P", ("SPY", JUNE, "put", 720)),
+        ("DOGE-270618-0.095-C", ("DOGE", JUNE, "call", 0.095)),
+        ("XRP-18JUN27-0.625-P-USDT", ("XRP", JUNE, "put", 0.625)),
+        ("P-BTC-70000-180627", ("BTC", JUNE, "put", 70000)),
+        ("ETH-USD-270618-1800-C", ("ETH", JUNE, "call", 1800)),
     ],
 )
 def test_symbols(text, expected):
     assert parse_symbol(text)[:4] == expected
 
 
-@pytest.mark.parametrize("text", ["SPY", "BTC-PERPETUAL", "BTC-18JUN27", ""])
+@pytest.mark.parametrize(
+    "text", ["SPY", "BTC-PERPETUAL", "BTC-18JUN27", "ETH-USD-270618", "US0378331005", ""]
+)
 def test_what_is_no_option_has_no_symbol(text):
     assert parse_symbol(text) is None

@@ -113,7 +113,7 @@ def test_chains_that_are_run_together_are_refused(read):
     ]
     content = HEADER.replace("\n", ",series\n") + "".join(rows)
     with pytest.raises(InputError, match=r"line 5: A 1 call was quoted at line 2 already.*--column expiry="):
-        read(content)
+        read(content.replace("14MAY27", "near").replace("18JUN27", "far"))
     assert len(read(content, columns={"expiry": "series"}).quotes) == 6
     assert [quote.bid for quote in read(content, keep_last=True).quotes] == [2, 2, 2]
 

@@ -23,7 +23,7 @@ def weights(write):
     ],
 )
 def test_named_baskets(weights, content):
-    assert weights(content) == ({"S": {"A": "2/3", "B": -1.5}, "T": {"B": 1}}, False)
+    assert weights(content) == ({"S": {"A": "2/3", "B": -1.5}, "T": {"B": 1}}, False, ())
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_named_baskets(weights, content):
     ],
 )
 def test_one_basket_without_a_name(weights, content, in_percent):
-    assert weights(content) == ({None: {"A": 0.35, "B": 0.65}}, in_percent)
+    assert weights(content) == ({None: {"A": 0.35, "B": 0.65}}, in_percent, ())
 
 
 @pytest.mark.parametrize(
@@ -52,3 +52,47 @@ def test_one_basket_without_a_name(weights, content, in_percent):
 def test_bad_weights(weights, content, cause):
     with pytest.raises(InputError, match=cause):
         weights(content)
+
+
+HOLDINGS = """Ticker,Name,Asset Class,Weight (%),Shares
+A,Ace,Equity,60,"1,500.00"
+NA,National,Equity,30,500
+CASH,Pathward Financial,Equity,1,10
+USD,USD CASH,Cash,9,900
+ESM7,EMINI JUN 27,Futures,0,2
+-,US DOLLAR,,0,5
+Holdings are subject to change.
+"""
+
+
+@pytest.mark.parametrize(
+    ("title", "outstanding"),
+    [('Fund\nShares Outstanding,"1,000.00"\n', None), ("Shares Outstanding,7\n", 1000)],
+)
+def test_a_funds_holdings_are_shares_over_its_own(write, title, outstanding):
+    read = read_weights(write(title + HOLDINGS), FileOptions(), [], outstanding)
+    assert read == (
+        {None: {"A": 1.5, "NA": 0.5, "CASH": 0.01}},
+        False,
+        ["USD CASH", "EMINI JUN 27", "US DOLLAR"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (HOLDINGS, "give --shares-outstanding"),
+        ("Shares Outstanding,many\n" + HOLDINGS, "line 1: the shares outstanding must be a number"),
+        (
+            "Shares Outstanding,9\n" + HOLDINGS.replace(",500\n", ",-\n"),
+            "line 4: 'NA' has no number of shares",
+        ),
+    ],
+)
+def test_bad_holdings(weights, content, cause):
+    with pytest.raises(InputError, match=cause):
+        weights(content)
+
+
+def test_shares_without_percentages_beside_them_are_units(weights):
+    assert weights("ticker,shares\nA,2\nB,3").baskets == {None: {"A": 2, "B": 3}}

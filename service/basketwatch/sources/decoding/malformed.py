@@ -10,7 +10,7 @@ from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.coin import CoinQuote
 
-CONTRACT_FIELDS = ("symbol", "underlying", "type", "strike", "expiry")
+CONTRACT_FIELDS = ("symbol", "underlying", "class", "type", "strike", "expiry")
 
 
 class MalformedQuote(InputError):

@@ -34,6 +34,7 @@ _BLANKS = {
     "null",
     "none",
     "#n/a",
+    str(2**63 - 1),  # Databento's
 }
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 

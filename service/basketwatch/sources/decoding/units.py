@@ -25,9 +25,9 @@ class Units:
         converted = replace(
             quote,
             underlying=name,
-            strike=_scaled(quote.strike, strike),
-            bid=_scaled(quote.bid, price),
-            ask=_scaled(quote.ask, price),
+            strike=scaled(quote.strike, strike),
+            bid=scaled(quote.bid, price),
+            ask=scaled(quote.ask, price),
         )
         converted.__post_init__()  # not every msgspec validates a replaced struct
         return converted
@@ -38,7 +38,7 @@ def _by_underlying(scales: Scale | dict[str, Scale]) -> dict[str | None, Fractio
     return {name: exact for name, scale in named if (exact := parse_scale("a scale", scale)) != 1}
 
 
-def _scaled(value: float | None, scale: Fraction | None) -> float | None:
+def scaled(value: float | None, scale: Fraction | None) -> float | None:
     """In decimal, so that a strike of 178.1 cents is the very 1.781 that a target names."""
     if value is None or scale is None:
         return value

@@ -10,9 +10,11 @@ from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.decoding.spellings import TYPES, shown
 from basketwatch.sources.decoding.translator import NOT_A_QUOTE
 from basketwatch.sources.decoding.units import Units
-from basketwatch.sources.files.columns import Layout, count_headings, find_layouts, has_column
+from basketwatch.sources.files.classes import keep_classes_apart
+from basketwatch.sources.files.columns import Layout, count_headings, find_layouts, has_column, is_position
+from basketwatch.sources.files.contents import correct_layouts, unused_dates
 from basketwatch.sources.files.entries import Entry
-from basketwatch.sources.files.notes import is_note, type_in_title
+from basketwatch.sources.files.notes import filled_cells, is_note, type_in_title, with_years
 from basketwatch.sources.files.options import FileOptions, Unsettled
 from basketwatch.sources.files.plain_rows import PlainRows
 from basketwatch.sources.files.rows import RowReader
@@ -20,7 +22,6 @@ from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Columns, Row, 
 from basketwatch.sources.files.text import Source, located, name_of
 
 _NOTE = "a title, note or total"
-_LIKE_A_DATE = re.compile(r"[0-9]{8}|[0-9]+[-/. ]\w+[-/., ]+[0-9]{2}|\w{3} [0-9]+,? [0-9]{4}")
 
 
 def table_entries(path: Source, tables: list[Table], options: FileOptions, feed: FeedSettings) -> list[Entry]:
@@ -29,16 +30,19 @@ def table_entries(path: Source, tables: list[Table], options: FileOptions, feed:
     failures = []
     for table in filter(lambda table: table.rows, tables):
         top = table.rows[:HEADER_WITHIN]
-        at = max(range(len(top)), key=lambda i: _merit(top[i].cells, options, feed))
+        at = max(range(len(top)), key=lambda i: _merit(top[i], options, feed))
         place = Entry(top[at].line, (), sheet=table.sheet).place
         chosen, units = mapped_columns(top[at].cells, feed)
         try:
             layouts = find_layouts(top[at].cells, top[at - 1].cells if at else (), chosen | options.columns)
+            is_quoted = layouts[0].columns.keys() & {"bid", "ask"}
+            read = (
+                _entries(_headed(table, at, layouts), at, layouts, options, feed, units) if is_quoted else []
+            )
         except Unsettled as error:
             raise located(path, place, error) from None
-        if layouts[0].columns.keys() & {"bid", "ask"}:
-            drop_unreadable_times(layouts, top[at].cells, table.rows[at + 1 :], options)
-            entries += _entries(table, at, layouts, options, feed, units)
+        if is_quoted:
+            entries += read
         else:
             seen = ", ".join(shown(cell) for cell in top[at].cells[:12])
             cause = (
@@ -62,27 +66,30 @@ def mapped_columns(header: Sequence[Cell], feed: FeedSettings) -> tuple[dict[str
     return (chosen, Units(feed)) if is_of_feed else ({}, Units(FeedSettings(rename=feed.rename)))
 
 
-def _merit(cells: Sequence[Cell], options: FileOptions, feed: FeedSettings) -> int:
-    names = [*options.columns.values(), *(name for names in feed.fields.named().values() for name in names)]
-    return count_headings(cells) + sum(has_column(cells, name) for name in names)
+def _merit(row: Row, options: FileOptions, feed: FeedSettings) -> tuple[int, bool]:
+    names = [name for name in options.columns.values() if not is_position(name)]
+    names += (name for names in feed.fields.named().values() for name in names)
+    known = count_headings(row.cells) + sum(has_column(row.cells, name) for name in names)
+    return known, len(filled_cells(row)) > 1
 
 
-def drop_unreadable_times(
-    layouts: list[Layout], header: Sequence[Cell], rows: Sequence[Row], options: FileOptions
-) -> None:
-    """A column that only might be the time of the quote, as `time` or `date`, counts if it holds dates."""
-    for layout in layouts:
-        for field in {"ts", "quote_date"} & layout.columns.keys() - options.columns.keys():
-            i = layout.columns[field]
-            cells = (str(row.cells[i]) for row in rows[:HEADER_WITHIN] if i < len(row.cells))
-            if str(header[i]).lower() != field and not any(map(_LIKE_A_DATE.search, cells)):
-                del layout.columns[field]
+def _headed(table: Table, at: int, layouts: list[Layout]) -> Table:
+    """With columns chosen by position, the first row may be a quote. It then gets a header above it."""
+    first = table.rows[at]
+    prices = [first.cells[i] for field, i in layouts[0].columns.items() if field in ("bid", "ask")]
+    if not any(re.fullmatch("[0-9][0-9.,]*", str(cell)) for cell in prices):
+        return table
+    header = Row(first.line, tuple(str(position) for position in range(1, len(first.cells) + 1)))
+    return table._replace(rows=[*table.rows[:at], header, *table.rows[at:]])
 
 
 def _entries(
     table: Table, at: int, layouts: list[Layout], options: FileOptions, feed: FeedSettings, units: Units
 ) -> list[Entry]:
-    header, body = table.rows[at], Columns(table.rows[at + 1 :])
+    header, rows = table.rows[at], table.rows[at + 1 :]
+    correct_layouts(layouts, header.cells, rows, options)
+    body = Columns(with_years(rows, layouts[0]))
+    doubts = list(unused_dates(layouts, header.cells, body, options))
     reader = RowReader(header.cells, layouts, body, table.delimiter, options, units)
     marks = [
         (header.cells.index(key), str(v)) for key, v in feed.expanded().only.items() if key in header.cells
@@ -111,6 +118,10 @@ def _entries(
                 entry.quote_date = reader.quote_date(row)
             except InputError as error:  # so it may be of another day, and withdraws nothing
                 entry.readings = [error]
+    if any(layout.columns.keys() & {"symbol", "multiplier", "settlement"} for layout in layouts):
+        doubts += keep_classes_apart(entries)
+    if entries:
+        entries[0].doubts = doubts + reader.doubts()
     return entries
 
 

@@ -20,28 +20,30 @@ HEADINGS = {  # without case, spaces or punctuation; of several in one file, the
         "contractname contractid localsymbol contract instrument option symbol sym ticker",
         "underlying": "root rootsymbol optionroot underlyingsymbol underlyingticker underlying "
         "underlyingname underlier actsymbol ticker symbol asset",
+        "class": "tradingclass optionclass",
         "type": "optiontype opttype optiontyp cpflag putcall callput callorput putorcall right optionright "
         "cp pc type contracttype kind",
         "strike": "strike strikeprice strikepx strikepr exerciseprice k",
         "expiry": "expiry expiration expirydate expirationdate expiredate expirydt expdate exdate expires "
-        "expir exp maturity maturitydate",
+        "expirdate optionexpiration expir exp maturity maturitydate",
         "bid": _PRICE.format("bid") + " bp",
         "ask": f"{_PRICE.format('ask')} {_PRICE.format('offer')} ap",
         "bid_size": _SIZE.format("bid") + " bs",
         "ask_size": f"{_SIZE.format('ask')} {_SIZE.format('offer')} as",
         "ts": "ts timestamp quotetimestamp quotedatetime quoteunixtime quotetime creationtimestamp "
-        "datetime time",
+        "quotetimeinlong datetime time",
         "quote_date": "quotedate datadate asofdate asof tradedate date",
         "coin_price": "coinprice indexprice estimateddeliveryprice underlyingprice",
         "style": "exercisestyle optionexercisestyle exercisetype exerstyle exstyle optionstyle contractstyle "
         "expirationstyle amereuro americaneuropean style exercise",
         "multiplier": "multiplier contractmultiplier pricemultiplier premiummultiplier sharespercontract "
         "contractsize mult",
+        "settlement": "settlement settlementtype settletype settlementtime ampm expirytod",
         "exchange": "exchange exchangename venue",
         "currency": "currency ccy",
     }.items()
 }
-SPEC_FIELDS = ("style", "multiplier", "exchange", "currency")
+SPEC_FIELDS = ("style", "multiplier", "settlement", "exchange", "currency")
 """They tell of a contract, and no quote needs them."""
 _KNOWN = {name for names in HEADINGS.values() for name in names}
 _OF_QUOTES = _KNOWN - {name for field in SPEC_FIELDS for name in HEADINGS[field]}
@@ -71,6 +73,23 @@ def count_headings(cells: Sequence[Cell]) -> int:
     return len({_heading(cell).name for cell in cells if isinstance(cell, str)} & _OF_QUOTES)
 
 
+@lru_cache(maxsize=4096)
+def fields_headed(text: str) -> frozenset[str]:
+    """Those that a heading may mean."""
+    return frozenset(field for field, names in HEADINGS.items() if _heading(text).name in names)
+
+
+def columns_headed(header: Sequence[Cell], field: str) -> list[int]:
+    """The likeliest first."""
+    return [
+        i for name in HEADINGS[field] for i, cell in enumerate(header) if _heading(str(cell)).name == name
+    ]
+
+
+def is_position(name: str) -> bool:
+    return re.fullmatch("[0-9]{1,3}", name) is not None
+
+
 def spec_keys(keys: Iterable[str]) -> dict[str, str]:
     """Which of a record's keys holds each of the `SPEC_FIELDS`."""
     by_name = {_heading(key).name: key for key in keys}
@@ -80,13 +99,17 @@ def spec_keys(keys: Iterable[str]) -> dict[str, str]:
 def find_layouts(header: Sequence[Cell], above: Sequence[Cell], chosen: Mapping[str, str]) -> list[Layout]:
     """`above` is the row over the header, which may say which half of a chain is the calls."""
     written = ["" if cell is None else str(cell) for cell in header]
-    headings = _sided([_heading(text) for text in written], [*above, *written])
-    picked = {field: _position(written, field, name) for field, name in chosen.items()}
+    headings = [_heading(text) for text in written]
+    if not any(fields_headed(text) & {"bid", "ask"} for text in written):
+        headings = [_glossed(text) or heading for text, heading in zip(written, headings, strict=True)]
+    headings = _sided(headings, [*above, *written])
+    unused = {field for field, name in chosen.items() if name == "none" and name not in written}
+    picked = {field: _position(written, field, name) for field, name in chosen.items() if field not in unused}
     sides = {heading.side for heading in headings if heading.name in HEADINGS["bid"] + HEADINGS["ask"]}
     if None in sides or not sides or picked.keys() & {"bid", "ask", "type"}:
         side = headings[picked["bid"]].side if "bid" in picked else None
-        return [Layout(_columns(written, headings, side, picked), side)]
-    return [Layout(_columns(written, headings, side, picked), side) for side in sorted(filter(None, sides))]
+        return [Layout(_columns(written, headings, side, picked, unused), side)]
+    return [Layout(_columns(written, headings, s, picked, unused), s) for s in sorted(filter(None, sides))]
 
 
 def has_column(header: Sequence[Cell], name: str) -> bool:
@@ -114,6 +137,12 @@ def _heading(text: str) -> _Heading:
     return _Heading(name)
 
 
+def _glossed(text: str) -> _Heading | None:
+    """A heading in another language may give the English in brackets, as "Precio de compra (Bid)" does."""
+    match = re.fullmatch(r"(.*)\((bid|ask|offer)\)", text[:100].lower())
+    return _Heading(match[2]) if match and not re.search(r"\b(iv|vol|size|qty|delta)", match[1]) else None
+
+
 def _sided(headings: list[_Heading], labels: Sequence[Cell]) -> list[_Heading]:
     """Where a chain repeats its headings, give the first of each to one side and the second to the other."""
     bids = [i for i, heading in enumerate(headings) if heading.name in HEADINGS["bid"]]
@@ -136,6 +165,8 @@ def _sided(headings: list[_Heading], labels: Sequence[Cell]) -> list[_Heading]:
 
 
 def _position(written: list[str], field: str, name: str) -> int:
+    if is_position(name) and 1 <= int(name) <= len(written):
+        return int(name) - 1
     found = [i for i, text in enumerate(written) if text == name] or [
         i for i, text in enumerate(written) if squeezed(text) == squeezed(name)
     ]
@@ -145,13 +176,15 @@ def _position(written: list[str], field: str, name: str) -> int:
         raise Unsettled(
             f"several columns are headed {shown(name)}: choose as in --column {field}={found[0] + 1}"
         )
-    if re.fullmatch("[0-9]{1,4}", name) and 1 <= int(name) <= len(written):
-        return int(name) - 1
     raise Unsettled(f"no column is headed {shown(name)}; there are {', '.join(map(shown, written[:40]))}")
 
 
 def _columns(
-    written: list[str], headings: list[_Heading], side: OptionType | None, picked: dict[str, int]
+    written: list[str],
+    headings: list[_Heading],
+    side: OptionType | None,
+    picked: dict[str, int],
+    unused: set[str],
 ) -> dict[str, int]:
     columns = dict(picked)
     # Choosing bid_eod chooses ask_eod and their sizes too.
@@ -165,7 +198,7 @@ def _columns(
         ]
         if field.startswith(("bid", "ask")):
             found = [i for i in found if headings[i].qualifier == qualifier] or found
-        if field in picked or not found:
+        if field in picked or field in unused or not found:
             continue
         rivals = found if field in ("bid", "ask") else [i for i in found if headings[i] == headings[found[0]]]
         if len(rivals) > 1 and field in ("bid", "ask", "strike", "expiry"):

@@ -11,11 +11,13 @@ from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.decoder import decode_quotes, own_readings, parse_message
 from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Preset
-from basketwatch.sources.decoding.spellings import TYPES, shown
 from basketwatch.sources.decoding.translator import MAPPED, NOT_A_QUOTE, Reading, Translator
-from basketwatch.sources.files.chains import drop_unreadable_times, mapped_columns
+from basketwatch.sources.files.chains import mapped_columns
+from basketwatch.sources.files.classes import keep_classes_apart
 from basketwatch.sources.files.columns import count_headings, find_layouts, spec_keys
+from basketwatch.sources.files.contents import correct_layouts, unused_dates
 from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.nesting import RecordFinder
 from basketwatch.sources.files.options import FileOptions
 from basketwatch.sources.files.recording import arrivals
 from basketwatch.sources.files.rows import RowReader
@@ -34,6 +36,9 @@ class JsonReader:
         self._options, self._feed, self._as_live = options, feed, as_live
         self._translators: dict[Preset | None, Translator] = {}
         self._spec_keys: dict[str, str] = {}
+        self._finder = RecordFinder(
+            [key for field, key in options.columns.items() if field in ("bid", "ask")]
+        )
 
     def lines(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
         is_own = None if self._feed == FeedSettings() and self._options_add_nothing() else False
@@ -72,7 +77,9 @@ class JsonReader:
             if isinstance(value, list) and len(value) == len(entry.readings):  # name each element's own line
                 for i, (at, _, _) in zip(range(len(value)), _values(text, start + 1, line), strict=False):
                     readings, specs = entry.readings[i : i + 1], entry.specs[i : i + 1]
-                    yield Entry(at, readings, is_row=True, preset=entry.preset, specs=specs)
+                    yield Entry(
+                        at, readings, is_row=True, preset=entry.preset, specs=specs, doubts=entry.doubts
+                    )
             else:
                 yield entry
 
@@ -102,9 +109,8 @@ class JsonReader:
 
     def _options_add_nothing(self) -> bool:
         options = self._options
-        return not (
-            options.underlying or options.expiry or options.type or options.columns or options.coin_price
-        )
+        given = options.underlying, options.expiry, options.type, options.columns, options.coin_price
+        return not (any(given) or options.states_units)
 
     def _entry(self, line: int, message: object) -> Entry:
         first = message[0] if isinstance(message, list) and message else message
@@ -117,7 +123,7 @@ class JsonReader:
                 return Entry(line, self._translated(None, message))
             if preset is not None:
                 return Entry(line, self._translated(preset, message), preset=preset)
-            return self._by_keys(line, list(_flattened(message, {})))
+            return self._by_keys(line, list(self._finder.records(message, {})))
         except InputError as error:
             return Entry(line, [error])
 
@@ -137,12 +143,14 @@ class JsonReader:
         records = [found for found in flattened if isinstance(found, dict)]
         header = list(dict.fromkeys(key for record in records for key in record))
         chosen, units = mapped_columns(header, self._feed)
-        chosen |= {field: key for field, key in self._options.columns.items() if key in header}
+        chosen |= {field: key for field, key in self._options.columns.items() if key in (*header, "none")}
         layouts = find_layouts(header, (), chosen)
         sides = {header[i] for layout in layouts for f, i in layout.columns.items() if f in ("bid", "ask")}
         rows = [Row(line, [record.get(key) for key in header]) for record in records]
-        drop_unreadable_times(layouts, header, rows, self._options)
-        reader = RowReader(header, layouts, Columns(rows), None, self._options, units)
+        correct_layouts(layouts, header, rows, self._options)
+        body = Columns(rows)
+        doubts = list(unused_dates(layouts, header, body, self._options))
+        reader = RowReader(header, layouts, body, None, self._options, units)
         readings: list[Reading | InputError] = []
         specs: list[Spec] = []
         unread = iter(rows)
@@ -156,7 +164,9 @@ class JsonReader:
             read, specified = ([NOT_A_QUOTE], [UNKNOWN]) if is_trade else reader.read(row)
             readings += read
             specs += specified
-        return Entry(line, readings, specs=specs)
+        entry = Entry(line, readings, specs=specs)
+        entry.doubts = doubts + keep_classes_apart([entry])
+        return entry
 
 
 def _values(text: str, position: int, line: int) -> Iterator[tuple[int, int, object]]:
@@ -207,24 +217,3 @@ def _vendor(message: object) -> Preset | None:
         return "polygon"
     is_summary = "instrument_name" in first and first.keys() & {"index_price", "estimated_delivery_price"}
     return "deribit" if "jsonrpc" in first or is_summary else None
-
-
-def _flattened(
-    value: object, shared: dict[str, Any], depth: int = 0
-) -> Iterator[dict[str, Any] | InputError]:
-    """The records in a value. Those inside a wrapper inherit its plain values, such as an underlying."""
-    if isinstance(value, list) and depth < 8:
-        for element in value:
-            yield from _flattened(element, shared, depth + 1)
-        return
-    if not isinstance(value, dict):
-        yield InputError(f"a quote must be an object, not {shown(value)}")
-        return
-    arrays = {key: v for key, v in value.items() if isinstance(v, list) and v and isinstance(v[0], dict)}
-    if not arrays or value.keys() & {"bid", "ask", "strike"}:
-        yield shared | value
-        return
-    plain = {key: v for key, v in value.items() if not isinstance(v, list | dict)}
-    for key, array in arrays.items():
-        kind = {"type": key} if key.lower() in TYPES else {}
-        yield from _flattened(array, shared | plain | kind, depth + 1)

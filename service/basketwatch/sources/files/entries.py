@@ -27,6 +27,8 @@ class Entry(Struct, gc=False):
     feed_lost: bool = False
     specs: Sequence[Spec] = ()
     """One for each reading, or none where the format says no more than its preset does."""
+    doubts: Sequence[str] = ()
+    """Warnings about its table."""
 
     @property
     def place(self) -> str:

@@ -1,14 +1,18 @@
-"""The rows of a table that are no quotes: titles, comments and totals."""
+"""The rows of a table that are no quotes: titles, comments, totals and trades."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 
 from basketwatch.market.contract import ContractType
-from basketwatch.sources.decoding.spellings import TYPES
+from basketwatch.sources.decoding.spellings import TYPES, AmbiguousDate, date_in
 from basketwatch.sources.files.columns import Layout
-from basketwatch.sources.files.tables import Row
+from basketwatch.sources.files.tables import HEADER_WITHIN, Row
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#)")  # and not a spreadsheet's #VALUE!
 _TOTAL = re.compile(r"(grand |sub)?(total|tot|sum)s?:?", re.IGNORECASE)
+_TRADE = frozenset(("t", "trade", "trades", "sale", "timeandsale"))
+_YEARLESS = re.compile(r"[A-Za-z]{3,9}\.? [0-9]{1,2}|[0-9]{1,2}[- ][A-Za-z]{3,9}")
 
 
 def filled_cells(row: Row) -> list[str]:
@@ -19,6 +23,32 @@ def type_in_title(row: Row) -> ContractType | None:
     """Of a title such as "Calls"."""
     cells = filled_cells(row)
     return TYPES.get(cells[0].lower()) if len(cells) == 1 else None
+
+
+def with_years(rows: Sequence[Row], layout: Layout) -> Sequence[Row]:
+    """An expiry such as "Jun 18" takes its year from a title above it, such as "June 18, 2027"."""
+    i = layout.columns.get("expiry")
+    if i is None or not any(_is_yearless(row, i) for row in rows[:HEADER_WITHIN]):
+        return rows
+    dated, title = [], None
+    for row in rows:
+        with suppress(AmbiguousDate):
+            if len(filled := filled_cells(row)) == 1:
+                title = date_in(filled[0][:64], None)
+            elif title and _is_yearless(row, i) and date_in(f"{row.cells[i]} {title.year}", None) == title:
+                row = Row(row.line, (*row.cells[:i], str(title), *row.cells[i + 1 :]))
+        dated.append(row)
+    return dated
+
+
+def _is_yearless(row: Row, column: int) -> bool:
+    return column < len(row.cells) and _YEARLESS.fullmatch(str(row.cells[column])) is not None
+
+
+def is_trade(row: Row, layout: Layout) -> bool:
+    """Of a row without prices, which would otherwise withdraw its contract. T is a ticker too."""
+    names = {layout.columns.get("underlying"), layout.columns.get("symbol")}
+    return any(str(cell).lower() in _TRADE for i, cell in enumerate(row.cells) if i not in names)
 
 
 def may_begin_note(cell: str) -> bool:

@@ -10,6 +10,9 @@ from basketwatch.sources.files.options import DecimalMark, Unsettled
 
 _PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _PLAINLY_POINT = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
+_TICKS = re.compile(r"[0-9]{1,6}'[0-9]{1,3}")
+_EIGHTHS = {digit: eighths for eighths, digit in enumerate("01235678")}
+"""Part of a tick is written as the first of its decimals."""
 _CURRENCY = re.compile(r"(?:US|[RCA])?\$|[€£¥₹]|\b(?:USD|EUR|GBP|CHF|JPY|INR)\b")
 _GAP_IN_THOUSANDS = re.compile(r"(?<=[0-9])[\s'\u2019](?=[0-9]{3}(?![0-9]))")
 # Thousands come in threes, or in twos before the last three as in India's 1,07,458.
@@ -62,6 +65,21 @@ def parse_number(what: str, cell: object, mark: DecimalMark | None) -> float | N
         if _WITH_POINT.fullmatch(text) or _WITH_COMMA.fullmatch(text):
             raise InputError(f"{what} is {shown(cell)}, but this file's decimal mark is a {mark}")
     raise InputError(f"{what} must be a number, not {shown(cell)}")
+
+
+def is_in_ticks(cell: object) -> bool:
+    """As 1'155 may be, if it is not Swiss for 1155."""
+    return isinstance(cell, str) and "'" in cell and _TICKS.fullmatch(cell) is not None
+
+
+def parse_ticks(what: str, cell: str, in_point: int) -> float:
+    """Points, ticks, and perhaps a digit for part of a tick: 1'155 in 64ths is 1 + 15.5 / 64."""
+    points, _, rest = cell.partition("'")
+    digits = len(str(in_point - 1))
+    ticks, part = int(rest[:digits]), _EIGHTHS.get(rest[digits:] or "0")
+    if ticks >= in_point or part is None:
+        raise InputError(f"{what} {shown(cell)} is no price in ticks of 1/{in_point}")
+    return int(points) + (ticks + part / 8) / in_point
 
 
 def _bare(cell: str) -> str:

@@ -9,9 +9,11 @@ from msgspec.structs import force_setattr
 from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
 from basketwatch.market.times import as_date
+from basketwatch.sources.decoding.mapping import parse_scale
 from basketwatch.sources.decoding.spellings import DateOrder
 
 DecimalMark = Literal["point", "comma"]
+TICKS = (8, 16, 32, 64)
 
 
 class FileOptions(Struct, frozen=True, kw_only=True):
@@ -24,6 +26,11 @@ class FileOptions(Struct, frozen=True, kw_only=True):
     quote_date: date | None = None
     """The day to take from a file that holds several."""
     coin_price: float | None = None
+    price_scale: float | None = None
+    """Multiplies a table's prices. With this or `strike_scale`, the file's units are not doubted."""
+    strike_scale: float | None = None
+    ticks_per_point: int | None = None
+    """For premiums written as 1'155."""
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
@@ -38,6 +45,15 @@ class FileOptions(Struct, frozen=True, kw_only=True):
         for field in ("expiry", "quote_date"):
             if (day := getattr(self, field)) is not None:
                 force_setattr(self, field, as_date(field, day))
+        for field in ("price_scale", "strike_scale"):
+            if (scale := getattr(self, field)) is not None:
+                parse_scale(field, scale)
+        if self.ticks_per_point not in (None, *TICKS):
+            raise InputError(f"ticks_per_point must be 8, 16, 32 or 64, not {self.ticks_per_point!r}")
+
+    @property
+    def states_units(self) -> bool:
+        return bool(self.price_scale or self.strike_scale)
 
 
 class Unsettled(InputError):

@@ -15,7 +15,7 @@ from basketwatch.sources.decoding.spellings import is_given
 from basketwatch.sources.decoding.units import Units
 from basketwatch.sources.files.columns import SPEC_FIELDS, Layout
 from basketwatch.sources.files.entries import Entry
-from basketwatch.sources.files.notes import filled_cells, may_begin_note
+from basketwatch.sources.files.notes import filled_cells, is_trade, may_begin_note
 from basketwatch.sources.files.rows import PlainOption, RowReader
 from basketwatch.sources.files.tables import Cell, Columns
 
@@ -93,8 +93,10 @@ class PlainRows:
                         quote = convert(quote)
                 except InputError:
                     self._left_out.add(len(quotes))
-                if bid is None and ask is None and len(filled_cells(self._columns.rows[len(quotes)])) == 1:
-                    self._left_out.add(len(quotes))  # a title, though it is a symbol
+                if bid is None and ask is None:
+                    row = self._columns.rows[len(quotes)]
+                    if len(filled_cells(row)) == 1 or is_trade(row, layout):
+                        self._left_out.add(len(quotes))
             quotes.append(quote)
         return quotes
 

@@ -16,6 +16,7 @@ from basketwatch.sources.decoding.mapping import FeedSettings, Preset
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
 from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.scale import scale_fault
 from basketwatch.sources.files.specs import PRESET_SPECS, Spec
 from basketwatch.sources.files.text import Source, located, name_of
 
@@ -32,6 +33,7 @@ class Tally(Struct):
     crossed: int = 0
     unused: Counter[str] = field(default_factory=Counter)
     examples: dict[str, str] = {}
+    doubts: dict[str, None] = {}
     has_effect: bool = False
 
     def skip(self, reason: str, example: str) -> None:
@@ -72,6 +74,7 @@ class QuoteFiles(Struct, frozen=True):
         return [line for tally in self.tallies for line in tally.report()] + converted + warnings
 
     def _doubts(self) -> Iterator[str]:
+        yield from (f"{tally.name}: {doubt}" for tally in self.tallies for doubt in tally.doubts)
         spellings: dict[str, list[str]] = {}
         for name in sorted({quote.underlying for quote in self.quotes}):
             spellings.setdefault(normalize("NFKC", name).casefold().strip(" ."), []).append(name)
@@ -127,6 +130,8 @@ class _Snapshot:
         after_gap = False
         for entry in entries:
             tally.rows += entry.is_row
+            if entry.doubts:
+                tally.doubts |= dict.fromkeys(entry.doubts)
             if entry.preset:
                 self._presets.add(entry.preset)
             if entry.quote_date:
@@ -218,12 +223,17 @@ class _Snapshot:
         for tally in self._tallies:
             if not (tally.has_effect and quotes):
                 raise InputError(f"{tally.name}: no usable quote: {_why_none(tally)}")
+        if not self._options.states_units and (fault := scale_fault(quotes, used_prices)):
+            raise InputError(f"{', '.join(tally.name for tally in self._tallies)}: {fault}")
         day = max(self._days, default=None)
         return QuoteFiles(quotes, self._tallies, self._presets, used_prices, day, dict(self._specs))
 
 
 def _why_none(tally: Tally) -> str:
     if tally.unused.keys() == {_EMPTY}:
-        count = tally.unused[_EMPTY]
-        return f"none of its {count:,} has a bid or an ask above 0. Was it saved while the market was closed?"
+        why = (
+            "".join(f"; {doubt}" for doubt in tally.doubts)
+            or " above 0. Was it saved while the market was closed?"
+        )
+        return f"none of its {tally.unused[_EMPTY]:,} has a bid or an ask{why}"
     return "; ".join(tally.reasons()) or "the file holds none"

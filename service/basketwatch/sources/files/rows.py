@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
-from functools import lru_cache
+from fractions import Fraction
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from basketwatch.market.contract import ContractType
@@ -14,9 +15,12 @@ from basketwatch.market.quote import Quote
 from basketwatch.market.times import Timestamp, parse_time
 from basketwatch.sources.decoding.coin import CoinQuote
 from basketwatch.sources.decoding.malformed import malformed
+from basketwatch.sources.decoding.mapping import parse_scale
 from basketwatch.sources.decoding.spellings import (
     TYPES,
     AmbiguousDate,
+    DateOrder,
+    date_in,
     date_order_shown_by,
     is_given,
     parse_date,
@@ -24,15 +28,17 @@ from basketwatch.sources.decoding.spellings import (
     shown,
 )
 from basketwatch.sources.decoding.symbols import Symbol, parse_symbol
-from basketwatch.sources.decoding.translator import NOT_AN_OPTION, Reading
-from basketwatch.sources.decoding.units import Units
+from basketwatch.sources.decoding.translator import NOT_A_QUOTE, NOT_AN_OPTION, Reading
+from basketwatch.sources.decoding.units import Units, scaled
 from basketwatch.sources.files.columns import Layout
-from basketwatch.sources.files.numbers import decimal_mark, parse_number
+from basketwatch.sources.files.notes import is_trade
+from basketwatch.sources.files.numbers import decimal_mark, is_in_ticks, parse_number, parse_ticks
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.specs import UNKNOWN, Spec, read_spec, venue_of_format
-from basketwatch.sources.files.tables import Cell, Columns, Row
+from basketwatch.sources.files.specs import BYBIT, UNKNOWN, Spec, read_spec, venue_of_format
+from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Columns, Row
 
 _NUMERIC = ("strike", "bid", "ask", "bid_size", "ask_size", "coin_price")
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
 _CLOCK = re.compile(
     r"(.+?)[T ,]+([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})([.,][0-9]+)?)?"
     r" ?([AP]M)? ?(Z|UTC|GMT|[-+][0-9:]{2,5})?",
@@ -44,6 +50,8 @@ _RFC3339 = re.compile(
 _LIKE_A_CONTRACT = re.compile(r"(?=.{13}).*[0-9]{5}.*")  # longer than an ISIN
 _MOST_IN_COIN = 20
 """A chain on bitcoin or ether with no premium above this is not priced in dollars."""
+_MOST_FOR_A_CALL = 1.5
+"""Nor is one with a bid above this for a call, which is worth less than its coin."""
 
 
 class PlainOption(NamedTuple):
@@ -71,6 +79,8 @@ class RowReader:
         dates = self._texts("expiry", "quote_date", "ts")
         orders = Counter(filter(None, map(date_order_shown_by, sorted(dates))))
         self._order = options.date_order or max(orders, key=orders.__getitem__, default=None)
+        self._price_scale = _exact(options.price_scale)
+        self._strike_scale = _exact(options.strike_scale)
         self._spellings = _by_casefold(options.underlyings)
         self._venue = venue_of_format(tuple(header))
         self._in_coin: bool | None = None
@@ -84,6 +94,10 @@ class RowReader:
         specs = []
         for layout in self._layouts:
             cells, kind = _fields(row, layout), layout.type or heading
+            if "bid" not in cells and "ask" not in cells and is_trade(row, layout):
+                readings.append(NOT_A_QUOTE)
+                specs.append(UNKNOWN)
+                continue
             try:
                 symbol = _symbol(cells)
                 readings.append(self._reading(cells, symbol, kind))
@@ -101,7 +115,7 @@ class RowReader:
     def value(self, field: str, cell: str) -> object:
         """An option's price, size, `ts` or `quote_date`."""
         if field in ("bid", "ask"):
-            return parse_number(field, cell, self._mark)
+            return self._price(field, cell)
         if not is_given(field, cell):
             return None
         if field == "ts":
@@ -128,6 +142,17 @@ class RowReader:
             underlying, kind, strike, expiry, (read_spec(cells, symbol, self._venue, self._mark),)
         )
 
+    def doubts(self) -> list[str]:
+        columns = [
+            i for layout in self._layouts for field, i in layout.columns.items() if field.endswith("size")
+        ]
+        sizes = (str(cell) for i in columns for cell in self._columns.cells(i) if is_given("size", cell))
+        zeros = (re.fullmatch("0+([.,]0*)?", size) for size in sizes)
+        if next(zeros, None) and all(zeros):
+            advice = "if they are not real, give --column bid_size=none --column ask_size=none"
+            return [f"every size is 0, and a side of size 0 is no quote: {advice}"]
+        return []
+
     def _texts(self, *fields: str) -> set[str]:
         columns = {layout.columns[f] for layout in self._layouts for f in fields if f in layout.columns}
         return {text for column in columns for text in self._columns.texts(column)}
@@ -139,7 +164,7 @@ class RowReader:
         self, cells: dict[str, object], symbol: Symbol | None, kind: ContractType | None
     ) -> tuple[str, ContractType, float | None, date | None] | str:
         """The underlying, type, strike and expiry, or why the row has none."""
-        strike = self._number("strike", cells)
+        strike = scaled(self._number("strike", cells), self._strike_scale)
         if symbol is not None:
             _check_agreement(symbol, strike, cells.get("type"))
             return symbol.root, symbol.type, symbol.strike, symbol.expiry
@@ -154,7 +179,7 @@ class RowReader:
             return "not listed on that side of the chain"
         if kind is None:
             raise self._lacks("type", "the row does not say whether it is a call or a put")
-        underlying = self._underlying(cells)
+        underlying = self._underlying(cells, kind)
         expiry = self._date("expiry", cells["expiry"]) if "expiry" in cells else self._options.expiry
         return underlying, kind, strike, expiry
 
@@ -163,11 +188,16 @@ class RowReader:
         if isinstance(contract, str):
             return contract
         underlying, kind, strike, expiry = contract
-        bid, ask = self._number("bid", cells), self._number("ask", cells)
         if kind in ("forward", "spot"):
+            if self._options.ticks_per_point and any(is_in_ticks(cells.get(side)) for side in ("bid", "ask")):
+                raise InputError(f"--ticks-per-point is for options: write a {kind}'s price in decimals")
+            bid, ask = self._number("bid", cells), self._number("ask", cells)
             strike, expiry = strike or None, None if kind == "spot" else expiry
             if -1 in (bid, ask) and (self._minus_one_is_blank() or (bid or 0) > 0):
                 bid, ask = None if bid == -1 else bid, None if ask == -1 else ask
+            bid, ask = scaled(bid, self._price_scale), scaled(ask, self._price_scale)
+        else:
+            bid, ask = self._price("bid", cells.get("bid")), self._price("ask", cells.get("ask"))
         bid_size, ask_size = self._size("bid_size", cells), self._size("ask_size", cells)
         ts = self._timestamp(cells["ts"]) if "ts" in cells else None
         quote = self._units.convert(Quote(underlying, kind, strike, bid, ask, bid_size, ask_size, expiry, ts))
@@ -175,8 +205,10 @@ class RowReader:
             return self._coin_quote(quote, cells)
         return quote
 
-    def _underlying(self, cells: dict[str, object]) -> str:
+    def _underlying(self, cells: dict[str, object], kind: ContractType) -> str:
         name = cells.get("underlying", self._options.underlying)
+        if kind in ("call", "put"):  # a stock's trading class is its market, as NMS
+            name = cells.get("class", name)
         if name is cells.get("symbol") and _LIKE_A_CONTRACT.fullmatch(str(name)):
             if self._options.underlying is None:
                 raise Unsettled(f"{shown(name)} is a symbol of no known kind: give --underlying")
@@ -196,6 +228,24 @@ class RowReader:
     def _number(self, field: str, cells: dict[str, object]) -> float | None:
         return parse_number(field, cells[field], self._mark) if field in cells else None
 
+    def _price(self, field: str, cell: object) -> float | None:
+        """Of an option."""
+        if isinstance(cell, str) and is_in_ticks(cell):
+            if self._options.ticks_per_point:
+                return scaled(parse_ticks(field, cell, self._options.ticks_per_point), self._price_scale)
+            if not self._options.decimal and not self._has_decimals:
+                raise Unsettled(
+                    f"{field} {shown(cell)} could be in ticks or in thousands: give their size, as in "
+                    "--ticks-per-point 64, or else --decimal point"
+                )
+        return scaled(parse_number(field, cell, self._mark), self._price_scale)
+
+    @cached_property
+    def _has_decimals(self) -> bool:
+        return any(
+            re.search("[0-9][.,][0-9]*[1-9]|'[0-9]{3}[.,]", text) for text in self._texts("bid", "ask")
+        )
+
     def _size(self, field: str, cells: dict[str, object]) -> float | None:
         size = self._number(field, cells)
         return None if size == -1 else size
@@ -204,7 +254,24 @@ class RowReader:
         try:
             return parse_date(what, cell, self._order)
         except AmbiguousDate as error:
+            if self._order_elsewhere:
+                return parse_date(what, cell, self._order_elsewhere)
             raise Unsettled(f"{what} {error}: give --date-order dmy or --date-order mdy") from None
+
+    @cached_property
+    def _order_elsewhere(self) -> DateOrder | None:
+        """That of the dates in columns which are not read, or of those that repeat their row's symbol's."""
+        orders: set[DateOrder | None] = set()
+        for row in self._columns.rows[:HEADER_WITHIN]:
+            texts = [cell for cell in row.cells if isinstance(cell, str) and len(cell) <= 64]
+            orders.update(map(date_order_shown_by, texts))
+            cells = _fields(row, self._layouts[0])
+            with suppress(InputError):
+                if (symbol := _symbol(cells)) and "expiry" in cells:
+                    fits = [o for o in _ORDERS if date_in(str(cells["expiry"])[:64], o) == symbol.expiry]
+                    orders.update(fits if len(fits) == 1 else ())
+        orders.discard(None)
+        return orders.pop() if len(orders) == 1 else None
 
     def _timestamp(self, cell: object) -> Timestamp:
         """A time without a zone is taken for UTC, which keeps the order and the gaps of a file's quotes."""
@@ -246,7 +313,7 @@ class RowReader:
         if symbol is None or symbol.settles_in != symbol.root:
             return False
         if self._in_coin is None:
-            self._in_coin = not any(
+            self._in_coin = self._venue != BYBIT and not any(
                 self._exceeds_coin(cells)
                 for cells in (_fields(row, self._layouts[0]) for row in self._columns.rows)
             )
@@ -255,10 +322,12 @@ class RowReader:
     def _exceeds_coin(self, cells: dict[str, object]) -> bool:
         try:
             symbol = _symbol(cells)
-            premium = max(self._number("bid", cells) or 0, self._number("ask", cells) or 0)
+            bid, ask = self._number("bid", cells) or 0, self._number("ask", cells) or 0
         except InputError:  # reported when the row's turn comes
             return False
-        return symbol is not None and symbol.settles_in == symbol.root and premium > _MOST_IN_COIN
+        if symbol is None or symbol.settles_in != symbol.root:
+            return False
+        return max(bid, ask) > _MOST_IN_COIN or (symbol.type == "call" and bid > _MOST_FOR_A_CALL)
 
     def _coin_quote(self, quote: Quote, cells: dict[str, object]) -> CoinQuote:
         if quote.withdrawn:
@@ -269,6 +338,10 @@ class RowReader:
                 "premiums seem to be in coin: give its price with --coin-price (1 if they are not)"
             )
         return CoinQuote(quote, price)
+
+
+def _exact(scale: float | None) -> Fraction | None:
+    return None if scale is None else parse_scale("a scale", scale)
 
 
 @lru_cache(maxsize=1)

@@ -34,6 +34,8 @@ class Spec(NamedTuple):
     venue: Venue | None = None
     unread: tuple[str, ...] = ()
     """The cells that were not understood."""
+    settlement: str | None = None
+    """When, how or in what it settles, in the file's own word."""
 
 
 UNKNOWN = Spec()
@@ -49,7 +51,9 @@ _STYLES: dict[str, Exercise] = {
     **dict.fromkeys(("a", "am", "ame", "amer", "american", "b", "berm", "bermudan"), "american"),
 }
 _AROUND_STYLE = re.compile("option|exercise|style|type")
+BYBIT = Venue("crypto", "Bybit's format")
 _FORMATS = {  # headings that only this vendor has together
+    BYBIT: {"bid1price", "ask1price"},
     Venue("us", "Cboe's format"): {"calls", "puts", "lastsale", "net"},
     Venue("us", "Cboe DataShop's format"): {"underlyingsymbol", "root", "optiontype", "tradevolume"},
     Venue("us", "Nasdaq's format"): {"expirygroup", "cbid", "pbid"},
@@ -83,9 +87,11 @@ def read_spec(
         venue: Venue | None = _OCC_SYMBOLS if symbol.settles_in is None else _DERIBIT_SYMBOLS
     else:
         venue = _INDIAN_TYPES if _is_indian(cells.get("type")) else of_format
+    settles_in = symbol and symbol.settles_in
     if cells.keys().isdisjoint(SPEC_FIELDS):
-        return _spec(venue, mark)
-    return _spec(venue, mark, **{field: _plain(cells.get(field)) for field in SPEC_FIELDS})
+        return _spec(venue, mark, settlement=settles_in)
+    given = {field: _plain(cells.get(field)) for field in SPEC_FIELDS}
+    return _spec(venue, mark, **given | {"settlement": given["settlement"] or settles_in})
 
 
 def _is_indian(kind: object) -> bool:
@@ -103,6 +109,7 @@ def _spec(
     mark: DecimalMark | None,
     style: object = None,
     multiplier: object = None,
+    settlement: object = None,
     exchange: object = None,
     currency: object = None,
 ) -> Spec:
@@ -117,7 +124,8 @@ def _spec(
     units = _multiplier(multiplier, mark)
     cells = ("exercise style", style, exercise), ("multiplier", multiplier, units)
     unread = (f"{what} {shown(cell)}" for what, cell, value in cells if value is None and not is_blank(cell))
-    return Spec(exercise, units, venue, tuple(unread))
+    settles = None if is_blank(settlement) else squeezed(str(settlement)).upper()[:16]
+    return Spec(exercise, units, venue, tuple(unread), settles or None)
 
 
 def _is_dollar(currency: str) -> bool:

@@ -16,7 +16,8 @@ from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.text import Source, located
+from basketwatch.sources.files.scale import scale_fault
+from basketwatch.sources.files.text import Source, located, name_of
 
 _CONTRACT = attrgetter("expiry", "underlying", "type", "strike")
 
@@ -117,8 +118,16 @@ class _MessageStream:
             self._report(row, faults)
         start = 0
         for end in [len(quotes)] * bool(quotes) if is_snapshot else _message_ends(quotes, spoiled):
+            if not start:
+                self._check_scale(readings[:end])
             yield Entry(lines[end - 1], readings[start:end])
             start = end
+
+    def _check_scale(self, opening: Sequence[Quote | CoinQuote]) -> None:
+        if not self._options.states_units and (
+            fault := scale_fault(q for q in opening if isinstance(q, Quote))
+        ):
+            raise InputError(f"{name_of(self._path)}: {fault}")
 
 
 def _message_ends(quotes: Sequence[Quote], spoiled: Iterable[int]) -> Iterator[int]:

@@ -1,8 +1,9 @@
-"""Opens any file: standard input, gzip, and text in whatever encoding it was saved."""
+"""Opens any file: standard input, gzip, zip, and text in whatever encoding it was saved."""
 
 import codecs
 import gzip
 import io
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -45,9 +46,29 @@ def open_bytes(path: Source) -> Iterator["io.BufferedReader[Any]"]:
                 source = io.BufferedReader(source)
             if source.peek(2)[:2] == b"\x1f\x8b":
                 source = io.BufferedReader(stack.enter_context(gzip.GzipFile(fileobj=source)))
+            elif source.peek(4)[:4] == b"PK\x03\x04":
+                source = io.BufferedReader(_unzipped(path, source.read()))
             yield source
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{name_of(path)}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def _unzipped(path: Source, content: bytes) -> Any:
+    """The one file in a zip archive. A workbook is such an archive too, and stays as it is."""
+    import zipfile  # slow to import, and seldom needed
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
+        if "[Content_Types].xml" in names:
+            return io.BytesIO(content)
+        if len(names) == 1:
+            return io.BytesIO(archive.read(names[0]))
+    except Exception as error:  # zipfile lets through whatever its decompressors raise
+        raise InputError(
+            f"{name_of(path)}: this is no readable xlsx workbook or zip ({error!r:.100})"
+        ) from None
+    raise InputError(f"{name_of(path)}: this zip holds {len(names)} files; unpack it, and name those to read")
 
 
 def text_lines(path: Source, source: "io.BufferedReader[Any]", encoding: str | None = None) -> Iterator[str]:

@@ -4,11 +4,13 @@ import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.spellings import is_blank, shown
 from basketwatch.sources.files.columns import squeezed
+from basketwatch.sources.files.holdings import read_fund
 from basketwatch.sources.files.numbers import decimal_mark, parse_number
 from basketwatch.sources.files.options import FileOptions
 from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Table, is_workbook, read_csv, read_workbook
@@ -26,6 +28,20 @@ class Weights(NamedTuple):
     baskets: dict[str | None, dict[str, float | str]]
     """Under None, a basket that the file does not name."""
     in_percent: bool
+    passed_over: Sequence[str] = ()
+    """A fund's holdings that are no stocks."""
+
+    def doubts(self) -> Iterator[str]:
+        if self.in_percent:
+            yield "Percentages were read as units (50% is half a unit), not as shares of the basket's value."
+        if self.passed_over:
+            names = ", ".join(map(shown, self.passed_over[:8])) + ", ..." * (len(self.passed_over) > 8)
+            yield f"The basket lacks what is no stock, so the fund's price differs from it: {names}."
+        assets = {asset for held in self.baskets.values() for asset in held}
+        for what, named in ("baskets", filter(None, self.baskets)), ("assets", assets):
+            for _, alike in groupby(sorted(named, key=lambda n: (n.casefold(), n)), str.casefold):
+                if len(spellings := list(map(shown, alike))) > 1:
+                    yield f"{' and '.join(spellings)} are taken as different {what}."
 
 
 class _Holding(NamedTuple):
@@ -35,17 +51,26 @@ class _Holding(NamedTuple):
     weight: object
 
 
-def read_weights(path: Source, options: FileOptions, quoted: Collection[str]) -> Weights:
-    """`quoted` names the underlyings that have quotes, which tells a matrix's rows from its columns."""
-    delimiter = None
+def read_weights(
+    path: Source, options: FileOptions, quoted: Collection[str], outstanding: float | None = None
+) -> Weights:
+    """`quoted` names the underlyings that have quotes, which tells a matrix's rows from its columns.
+
+    `outstanding` is the number of a fund's shares, for a file of its holdings.
+    """
+    table = None
     with open_bytes(path) as source:
         if is_workbook(path, source.peek(8)):
-            holdings = list(_from_table(path, read_workbook(path, source.read(), None)[0], quoted))
-        elif (nested := _nested(path, lines := list(text_lines(path, source, options.encoding)))) is not None:
-            holdings = list(_from_nested(path, nested, None))
-        else:
+            table = read_workbook(path, source.read(), None)[0]
+        elif (nested := _nested(path, lines := list(text_lines(path, source, options.encoding)))) is None:
             table = read_csv(path, lines, lambda cells: len(_columns(cells)))
-            holdings, delimiter = list(_from_table(path, table, quoted)), table.delimiter
+    fund = table and read_fund(path, table, outstanding, options.decimal)
+    if fund and fund.units:
+        return Weights({None: dict(fund.units)}, in_percent=False, passed_over=fund.passed_over)
+    if outstanding:
+        raise InputError(f"{name_of(path)}: --shares-outstanding needs a table of tickers and shares")
+    holdings = list(_from_table(path, table, quoted) if table else _from_nested(path, nested, None))
+    delimiter = table.delimiter if table else None
     if not holdings:
         raise InputError(f"{name_of(path)}: the file holds no weights")
     texts = [holding.weight.rstrip("% ") for holding in holdings if isinstance(holding.weight, str)]
