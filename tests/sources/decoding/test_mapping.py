@@ -115,6 +115,7 @@ def test_bad_settings_are_refused(feed):
     ("text", "expected"),
     [
         ("SPXW  270618C04000000", ("SPXW", JUNE, "call", 4000)),
+        ("SPX\xa0\xa0\xa0270618P04000000", ("SPX", JUNE, "put", 4000)),
         ("spx270618p04000000", ("SPX", JUNE, "put", 4000)),
         ("O:XYZ1270618C00002500", ("XYZ1", JUNE, "call", 2.5)),
         ("BRK.B270618C00400100", ("BRK.B", JUNE, "call", 400.1)),

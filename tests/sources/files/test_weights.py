@@ -61,6 +61,7 @@ CASH,Pathward Financial,Equity,1,10
 USD,USD CASH,Cash,9,900
 ESM7,EMINI JUN 27,Futures,0,2
 -,US DOLLAR,,0,5
+Total,,,100,"2,917.00"
 Holdings are subject to change.
 """
 

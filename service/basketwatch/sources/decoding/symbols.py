@@ -42,7 +42,7 @@ class Symbol(NamedTuple):
 
 def parse_symbol(text: str) -> Symbol | None:
     """None for what is no option's symbol, such as a stock's or a future's."""
-    return _parse(text.strip().upper()) if len(text) <= _LONGEST else None
+    return _parse(text.strip().upper().replace("\xa0", " ")) if len(text) <= _LONGEST else None
 
 
 @lru_cache(maxsize=65_536)

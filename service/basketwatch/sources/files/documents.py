@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 from msgspec.structs import replace
@@ -14,7 +15,7 @@ from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Preset
 from basketwatch.sources.decoding.translator import MAPPED, NOT_A_QUOTE, Reading, Translator
 from basketwatch.sources.files.chains import mapped_columns
 from basketwatch.sources.files.classes import keep_classes_apart
-from basketwatch.sources.files.columns import count_headings, find_layouts, spec_keys
+from basketwatch.sources.files.columns import Layout, count_headings, find_layouts, spec_keys
 from basketwatch.sources.files.contents import correct_layouts, unused_dates
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.nesting import RecordFinder
@@ -144,7 +145,9 @@ class JsonReader:
         header = list(dict.fromkeys(key for record in records for key in record))
         chosen, units = mapped_columns(header, self._feed)
         chosen |= {field: key for field, key in self._options.columns.items() if key in (*header, "none")}
-        layouts = find_layouts(header, (), chosen)
+        layouts = [
+            Layout(dict(columns), kind) for columns, kind in _layouts(tuple(header), tuple(chosen.items()))
+        ]
         sides = {header[i] for layout in layouts for f, i in layout.columns.items() if f in ("bid", "ask")}
         rows = [Row(line, [record.get(key) for key in header]) for record in records]
         correct_layouts(layouts, header, rows, self._options)
@@ -167,6 +170,12 @@ class JsonReader:
         entry = Entry(line, readings, specs=specs)
         entry.doubts = doubts + keep_classes_apart([entry])
         return entry
+
+
+@lru_cache(maxsize=64)
+def _layouts(header: tuple[str, ...], chosen: tuple[tuple[str, str], ...]) -> list[Layout]:
+    """Cached, because each line of JSON Lines is a table of its own."""
+    return find_layouts(header, (), dict(chosen))
 
 
 def _values(text: str, position: int, line: int) -> Iterator[tuple[int, int, object]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.spellings import is_given, shown
 from basketwatch.sources.files.columns import squeezed
-from basketwatch.sources.files.notes import filled_cells
+from basketwatch.sources.files.notes import filled_cells, may_begin_note
 from basketwatch.sources.files.numbers import decimal_mark, parse_number
 from basketwatch.sources.files.options import DecimalMark
 from basketwatch.sources.files.tables import HEADER_WITHIN, Columns, Row, Table
@@ -40,7 +40,7 @@ def read_fund(path: Source, table: Table, outstanding: float | None, mark: Decim
             break
     else:
         return None
-    body = Columns([row for row in table.rows[at + 1 :] if len(filled_cells(row)) > 1])
+    body = Columns([row for row in table.rows[at + 1 :] if not _is_note(row)])
     mark = mark or decimal_mark((cell for row in table.rows for cell in row.cells), table.delimiter)
     outstanding = outstanding or _stated_outstanding(path, table.rows[:at], mark)
     fund = Fund({}, [])
@@ -63,6 +63,11 @@ def read_fund(path: Source, table: Table, outstanding: float | None, mark: Decim
             raise located(path, row.line, f"{shown(symbol)} has no number of shares")
         fund.units[symbol] = fund.units.get(symbol, 0.0) + held / outstanding
     return fund
+
+
+def _is_note(row: Row) -> bool:
+    filled = filled_cells(row)
+    return len(filled) == 1 or (may_begin_note(filled[0]) and filled[0] not in ("TOT", "SUM"))
 
 
 def _find(header: Row, pattern: re.Pattern[str]) -> int | None:
