@@ -13,11 +13,16 @@ BENCHMARKS = {
     "paper": "cold",
     "search": "cold",
     "anytime": "cold",
+    "download": "chains",
+    "half_moved": "chains",
+    "day": "chains",
+    "expiries": "chains",
     "reading": "files",
     "indices": "scaling",
     "memory": "scaling",
     "live": "live",
-    "latency": "live",
+    "latency": "latency",
+    "latency_dow30": "latency",
     "workers": "live",
 }
 

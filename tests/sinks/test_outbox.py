@@ -40,7 +40,8 @@ class Box(Outbox):
         return self.registry.get_sample_value(f"basketwatch_{name}", labels)
 
     def take(self, limit=1000):
-        rows = self.head("conflict", limit)
+        """As a lane does."""
+        rows = self.cached_head("conflict", limit) or self.head("conflict", limit)
         if rows:
             self.remove(rows[-1])
         return [json.loads(row.record.body)["id"] for row in rows]
@@ -67,6 +68,36 @@ def test_pending_events_and_open_alerts_outlive_the_process(tmp_path):
         box.add([opened(3)])
         assert (box.pending("conflict"), box.pending("breach")) == (3, 0)
         assert box.drain() == ["e2", "c1-resolved", "e3"]
+
+
+def test_a_new_event_is_served_from_memory_unless_older_ones_are_only_on_disk(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        box.add([opened(1), opened(2)])
+        assert len(box.head("conflict", 9)) == 2
+        assert box.cached_head("conflict", 9) == box.head("conflict", 9)
+    with closing(Box(tmp_path)) as box:
+        box.add([opened(3)])
+        assert box.cached_head("conflict", 9) == []
+        assert box.drain() == ["e1", "e2", "e3"]
+        box.add(map(opened, range(4, 200)))
+        assert 0 < len(box.cached_head("conflict", 1000)) < 100
+        assert box.take(3) == ["e4", "e5", "e6"]
+        box.add([opened(200)])
+        assert box.drain() == [f"e{number}" for number in range(7, 201)]
+
+
+def test_an_event_cannot_be_taken_from_memory_before_it_is_on_disk(tmp_path, monkeypatch):
+    with closing(Box(tmp_path)) as box:
+        write, seen = box._state.write, []
+
+        def write_and_look(*arguments):
+            write(*arguments)
+            seen.append(box.cached_head("conflict", 9))
+
+        monkeypatch.setattr(box._state, "write", write_and_look)
+        box.add([opened(1)])
+        assert seen == [[]]
+        assert len(box.cached_head("conflict", 9)) == 1
 
 
 def test_opportunities_wait_in_their_own_lane_and_outlive_the_process(tmp_path):
@@ -97,6 +128,18 @@ def test_order_and_counts_hold_while_the_disk_fills_and_empties(tmp_path, seed):
     with closing(Box(tmp_path)) as box:
         assert sent + box.drain() == [f"e{number}" for number in range(added)]
         assert len(box.left_open) == added
+
+
+def test_one_kind_can_be_cut_down_to_its_newest_on_disk_and_in_memory(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        box.add([opportunity(), *map(opened, range(4))])
+        assert (box.keep_newest("conflict", 9), box.keep_newest("conflict", 3)) == (0, 1)
+        box.fill_disk()
+        box.add(map(opened, range(4, 12)))
+        assert box.keep_newest("conflict", 2) == 9
+        box.fill_disk(False)
+    with closing(Box(tmp_path)) as box:
+        assert (box.drain(), box.pending("opportunity")) == (["e10", "e11"], 1)
 
 
 def test_with_neither_disk_nor_broker_the_oldest_are_dropped_and_counted(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Events to the sink. Alerts go by way of the outbox; of bounds, only the newest is kept."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,15 +12,17 @@ from typing import NoReturn, TypeVar
 
 import msgspec
 
-from basketwatch.brokers.outage import Backoff, BrokerError
+from basketwatch.app.live.tasks import Tasks
+from basketwatch.brokers.outage import Backoff, BrokerError, ForbiddenError
 from basketwatch.logs import log, throttled
 from basketwatch.market.events import AlertEvent, BoundsEvent, Event
-from basketwatch.sections import ALERT_KINDS, EVENT_KINDS
+from basketwatch.sections import ALERT_KINDS, EVENT_KINDS, OPTIONAL_KIND
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.outbox import Outbox
 from basketwatch.sinks.sink import Record, RejectedError, Sink
 from basketwatch.sinks.state_directory import StoredEvent
 
+KEPT_WHILE_FORBIDDEN = 1_000
 _BATCH = 200
 _IDLE_CHECK = 2.0
 _DRAIN = 3.0
@@ -29,23 +32,29 @@ _T = TypeVar("_T")
 class Delivery:
     """Each kind of event has its own lane to the sink, so that none holds up another."""
 
-    def __init__(self, directory: Path, sink: Sink, metrics: DeliveryMetrics) -> None:
-        self._sink, self._metrics = sink, metrics
+    def __init__(self, directory: Path, sink: Sink, metrics: DeliveryMetrics, tasks: Tasks) -> None:
+        self._sink, self._metrics, self._tasks = sink, metrics, tasks
         self._outbox = Outbox(directory, metrics)
         self.left_open = self._outbox.left_open
         self._disk = ThreadPoolExecutor(1, "outbox")
-        self._raised: list[AlertEvent] = []
-        """Not yet in the outbox."""
+        self._raised: deque[AlertEvent] = deque()
+        """Not yet in the outbox. The disk's thread takes them."""
         self._bounds: dict[bytes, StoredEvent] = {}
-        self._to_store = asyncio.Event()
+        self._storing = False
         self._to_send = {kind: asyncio.Event() for kind in EVENT_KINDS}
         self._connected = dict.fromkeys(EVENT_KINDS, False)
+        self._forbidden = dict.fromkeys(EVENT_KINDS, False)
         for kind in EVENT_KINDS:
             metrics.pending.labels(kind).set_function(partial(self._pending, kind))
+            metrics.forbidden.labels(kind).set_function(partial(self._forbidden.__getitem__, kind))
 
     @property
     def connected(self) -> bool:
-        return all(self._connected.values())
+        return all(self._connected[kind] for kind in self._needed)
+
+    @property
+    def _needed(self) -> list[str]:
+        return [kind for kind in EVENT_KINDS if kind != OPTIONAL_KIND or not self._forbidden[kind]]
 
     def publish(self, event: Event) -> None:
         if isinstance(event, BoundsEvent):
@@ -54,20 +63,27 @@ class Delivery:
             self._to_send[event.kind].set()
         else:
             self._raised.append(event)
-            self._to_store.set()
+            if not self._storing:
+                self._store()
 
-    async def store(self) -> NoReturn:
-        """What is raised during one write shares the next."""
-        while True:
-            await self._to_store.wait()
-            await self._store()
+    def _store(self) -> "asyncio.Future[None]":
+        """Starts at once, not at the loop's next turn. What is raised during one write shares the next."""
 
-    async def _store(self) -> None:
-        self._to_store.clear()
-        events, self._raised = self._raised, []
-        await asyncio.shield(self._on_disk(partial(self._outbox.add, events)))
-        for event in events:
-            self._to_send[event.kind].set()
+        def write() -> None:
+            self._outbox.add([self._raised.popleft() for _ in range(len(self._raised))])
+
+        self._storing = True
+        written = self._tasks.start(self._on_disk(write))
+        written.add_done_callback(self._stored)
+        return written
+
+    def _stored(self, _: object) -> None:
+        self._storing = False
+        if self._raised:
+            self._store()
+        for kind in ALERT_KINDS:  # the lanes start in this order, which is that of their worth
+            if self._pending(kind):
+                self._to_send[kind].set()
 
     async def send(self, kind: str) -> NoReturn:
         backoff = Backoff()
@@ -77,19 +93,15 @@ class Delivery:
             try:
                 async with self._sink(kind) as send:
                     while True:
-                        self._to_send[kind].clear()
                         rows = await self._head(kind, 1 if suspects else _BATCH)
                         await send([row.record for row in rows])
                         if not self._connected[kind]:
                             log.info("sending events", type=kind, pending=self._pending(kind))
-                        self._connected[kind] = True
+                        self._connected[kind], self._forbidden[kind] = True, False
                         self._metrics.published.labels(kind).inc(len(rows))
                         suspects = max(suspects - 1, 0)
                         await self._remove(rows)
-                        if not self._pending(kind):
-                            with suppress(TimeoutError):
-                                async with asyncio.timeout(_IDLE_CHECK):
-                                    await self._to_send[kind].wait()
+                        await self._rest(kind)
             except RejectedError as error:
                 if len(rows) == 1:
                     await self._on_disk(
@@ -97,17 +109,40 @@ class Delivery:
                     )
                     await self._remove(rows)
                 suspects = len(rows) if len(rows) > 1 else max(suspects - 1, 0)
+            except ForbiddenError as error:
+                await self._denied(kind, error)
+                await backoff.wait()
             except BrokerError as error:
                 self._connected[kind] = False
                 throttled.warning("Kafka is down", type=kind, pending=self._pending(kind), cause=str(error))
                 await backoff.wait()
 
+    async def _denied(self, kind: str, error: ForbiddenError) -> None:
+        self._connected[kind], self._forbidden[kind] = False, True
+        if kind == OPTIONAL_KIND:  # it may never be granted, and must not fill the disk that the others need
+            dropped = await self._on_disk(partial(self._outbox.keep_newest, kind, KEPT_WHILE_FORBIDDEN))
+            self._metrics.dropped.labels(kind, "forbidden").inc(dropped)
+        throttled.error(
+            "Kafka denies a topic: create it, and grant Write on it",
+            type=kind,
+            pending=self._pending(kind),
+            cause=str(error),
+        )
+
+    async def _rest(self, kind: str) -> None:
+        """Until there is something to send, or it is time to check the connection."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_IDLE_CHECK):
+                while not self._pending(kind):
+                    self._to_send[kind].clear()
+                    await self._to_send[kind].wait()
+
     async def drain(self) -> None:
         """Give the last events a few seconds to go. Those that do not are in the outbox."""
-        await self._store()
+        await asyncio.shield(self._store())
         with suppress(TimeoutError):
             async with asyncio.timeout(_DRAIN):
-                while any(map(self._pending, EVENT_KINDS)):
+                while any(map(self._pending, self._needed)):
                     await asyncio.sleep(0.01)
 
     async def close(self) -> None:
@@ -122,7 +157,8 @@ class Delivery:
     async def _head(self, kind: str, limit: int) -> list[StoredEvent]:
         if kind == "bounds":
             return list(islice(self._bounds.values(), limit))
-        return await self._on_disk(partial(self._outbox.head, kind, limit))
+        outbox = self._outbox
+        return outbox.cached_head(kind, limit) or await self._on_disk(partial(outbox.head, kind, limit))
 
     async def _remove(self, rows: list[StoredEvent]) -> None:
         if rows and rows[0].kind != "bounds":

@@ -20,7 +20,8 @@ from basketwatch.logs import log
 from basketwatch.market.events import Event
 from basketwatch.market.results import BookView
 from basketwatch.market.times import format_time
-from basketwatch.monitor.quotes.latest import LatestQuotes, expired
+from basketwatch.monitor.quotes.calendar import expired
+from basketwatch.monitor.quotes.latest import LatestQuotes
 from basketwatch.sections import EVENT_KINDS
 from basketwatch.sinks.kafka_sink import kafka_sink
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
@@ -117,11 +118,11 @@ class Service:
     async def _start_delivery(self, stack: AsyncExitStack) -> None:
         kafka = self.settings.kafka
         sink = standard_output() if kafka is None else partial(kafka_sink, kafka)
-        delivery = self._delivery = Delivery(Path(self.settings.state.dir), sink, self._delivery_metrics)
-        stack.push_async_callback(delivery.close)
-        await stack.enter_async_context(
-            self.tasks.running(delivery.store(), *map(delivery.send, EVENT_KINDS))
+        delivery = self._delivery = Delivery(
+            Path(self.settings.state.dir), sink, self._delivery_metrics, self.tasks
         )
+        stack.push_async_callback(delivery.close)
+        await stack.enter_async_context(self.tasks.running(*map(delivery.send, EVENT_KINDS)))
         stack.push_async_callback(delivery.drain)
         self._open_alerts.close(delivery.left_open, "restarted", 0)
 
