@@ -121,7 +121,7 @@ FORMS = [
 
 @pytest.mark.parametrize(("form", "bid"), FORMS)
 def test_one_bad_bid_in_an_array_during_a_move_opens_nothing(capsys, tmp_path, form, bid):
-    (book := tmp_path / "book.toml").write_text(BOOK)
+    (book := tmp_path / "book.toml").write_text(BOOK + 'alerts.confirm = "0s"')  # so that it hides nothing
     (ticks := tmp_path / "ticks").write_bytes(form(messages := spoiled_move(bid, T0)))
     status, out, err = command(capsys, "replay", book, ticks)
     assert (status, out) == (2, "")

@@ -67,6 +67,12 @@ def test_a_quote_whose_age_could_not_be_kept_is_refused(decoder, ts):
         send(decoder, ticker(ts=ts))
 
 
+def test_a_ts_a_little_ahead_does_not_bring_its_quote_back_after_a_correction(decoder):
+    send(decoder, ticker(LOW, 0.5, index=64_000, ts=T0 + 60_000))
+    send(decoder, ticker(LOW, 0.25, index=64_000))
+    assert send(decoder, ticker(HIGH, 0.125, index=80_000)) == [(80_000, 10_000, T0), (70_000, 20_000, T0)]
+
+
 def test_the_number_of_held_contracts_is_limited(decoder, monkeypatch):
     monkeypatch.setattr(coin, "MAX_CONTRACTS_PER_BOOK", 1)
     send(decoder, ticker(LOW))

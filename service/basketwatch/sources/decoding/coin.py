@@ -67,6 +67,7 @@ def newest_prices(quotes: Iterable[CoinQuote]) -> dict[_ChainKey, float]:
 class _CoinChain(Struct):
     price: float | None = None
     held: dict[Contract, CoinQuote] = {}
+    times: dict[Contract, int] = {}
 
 
 class CoinChains:
@@ -97,7 +98,7 @@ class CoinChains:
             coins = [_dated(coin, now, on_fault) for coin in coins]
         priced = newest_prices(coins)
         coins = [coin if coin.chain in priced else self._convertible(coin, on_fault) for coin in coins]
-        prices = newest_prices([coin for coin in coins if self._hold(coin)])
+        prices = newest_prices([coin for coin in coins if self._hold(coin, now)])
         prices |= {key: price for key, price in priced.items() if self._chains[key].price is None}
         arrived = {id(coin) for coin in coins}
         for key, price in prices.items():
@@ -127,16 +128,15 @@ class CoinChains:
     def _holds(self, coin: CoinQuote) -> bool:
         return coin.chain in self._chains and coin.quote.contract in self._chains[coin.chain].held
 
-    def _hold(self, coin: CoinQuote) -> bool:
-        """Keep the quote unless it is out of order, as `LatestQuotes` will."""
-        held = self._chains.setdefault(coin.chain, _CoinChain()).held
-        old = held.get(coin.quote.contract)
-        if old is not None and coin.quote.ts is None and coin.quote.withdrawn:
-            coin = coin.withdrawal(old.quote.ts)
-        if old is not None and coin.time < old.time:
-            return False
-        self._count += old is None
-        held[coin.quote.contract] = coin
+    def _hold(self, coin: CoinQuote, now: int | None) -> bool:
+        """Keep the quote unless it is out of order, as `LatestQuotes` will. A time ahead orders nothing."""
+        chain, contract = self._chains.setdefault(coin.chain, _CoinChain()), coin.quote.contract
+        if coin.quote.ts is not None and (now is None or coin.time <= now):
+            if coin.time < chain.times.get(contract, 0):
+                return False
+            chain.times[contract] = coin.time
+        self._count += contract not in chain.held
+        chain.held[contract] = coin
         return True
 
 
