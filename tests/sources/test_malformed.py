@@ -47,6 +47,7 @@ def send_beside_another(request):
         ({"bid_size": -5}, "bid_size", T0),
         ({"strike": "10", "bid": True}, "", T0),
         ({"ts": "noon"}, "ts must be", None),
+        ({"ts": "2027-01-15\ud83d08:00:00Z"}, "", None),
     ],
 )
 def test_a_quote_whose_contract_is_plain_withdraws_it(send_beside_another, change, cause, ts):

@@ -39,7 +39,8 @@ def _parse_second(clock: str, offset: str) -> int | None:
         time = (moment - _EPOCH) // timedelta(seconds=1) * SECOND
     except (ValueError, TypeError):
         return None
-    return time if 0 <= time < _LATEST else None
+    # Python takes any character for the T, even half a surrogate pair, which could not be written out again.
+    return time if 0 <= time < _LATEST and clock.isprintable() else None
 
 
 def format_time(time: int) -> str:
