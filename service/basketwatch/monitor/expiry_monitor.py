@@ -16,8 +16,8 @@ from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookView
 from basketwatch.market.times import DAY, SECOND, day_of, earliest
-from basketwatch.monitor.alerts.confirmation import Suspects, standing_trade
-from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation, Present
+from basketwatch.monitor.alerts.confirmation import Suspects, contract_of, standing_trade
+from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation, Present, Suspect
 from basketwatch.monitor.alerts.observations import (
     conflict_sides,
     greatest_first,
@@ -53,7 +53,6 @@ class BookContext(NamedTuple):
     motion: Motion
     work: Work
     as_of: date | None
-    live: bool
     alert_ids: Iterator[str]
     bounds_ids: Iterator[str]
     opportunity_ids: Iterator[str] | None
@@ -84,13 +83,13 @@ class ExpiryMonitor:
             analysis.as_of = context.as_of
         self._implied = book.discount == "implied"
         self._next_discount = self._next_look = 0
-        self._present: dict[AlertKey, Present] | None = None
+        self._disorderly = False
+        self._present: dict[Suspect, Present] | None = None
         """What the analysis shows, until it changes."""
         self._unreviewed = self._unpublished = True
-        self._requoted = self._withheld = False
-        """Since the last review; and whether that left an event unconfirmed."""
+        self._requoted = self._repriced = self._withheld = False
+        """Both since the last review; and whether that left an event unconfirmed."""
         self._lapsed: Lapsed = {}
-        self._last_changed: Contract | None = None
 
     def take(self, updates: Sequence[Update], now: int, *, conflated: bool = False) -> bool:
         """File quotes, and drop those that have lapsed. Says whether any changed.
@@ -106,24 +105,37 @@ class ExpiryMonitor:
             ]:
                 self._motion.note(self._analysis.expiry, repriced, now)
                 blurred = set(repriced) if conflated else ()
-            self._last_changed = repriced[-1] if repriced else next(iter(changes))
+            self._repriced |= bool(repriced)
             self._latest.update(changes)
             self._unsolved.update(changes)
             if self._opportunities:
                 self._opportunities.follow(changes, blurred, lapsed)
-        self._lapsed |= lapsed
-        self._unreviewed |= self._suspects.follow(changes, blurred, now)
+        if lapsed:
+            self._lapsed |= lapsed
+        suspects = self._suspects
+        if (suspects.waiting or suspects.confirmed) and suspects.follow(changes, blurred, now):
+            self._unreviewed = True
+            if self._opportunities:  # which need not wait for this expiry's turn
+                self._opportunities.note(now, solved=True)
         return bool(changes)
 
     @property
     def solve_at(self) -> int | None:
         """When the quotes that have been taken should be solved; None if they all are."""
-        return min(self._next_look, self._motion.still_at) if self._unsolved else None
+        if self._unsolved or self._analysis.unchecked:
+            return min(self._next_look, self._motion.still_at)
+        return self._motion.still_at if self._disorderly else None
 
-    def solve(self, now: int, *, restart: bool) -> None:
-        """With `restart`, a solver that has failed is tried again even if no quote has changed."""
+    def solve(self, now: int, *, restart: bool, hurry: bool) -> None:
+        """With `restart`, a solver that has failed is tried again even if no quote has changed.
+
+        With `hurry`, sides are blamed roughly while the book moves, and again once it is still.
+        """
         analysis, alerts, changes = self._analysis, self._alerts.by_key, self._unsolved
-        if not (changes or now >= self._next_discount or (restart and analysis.failed)):
+        moving, requoted = now < self._motion.still_at, bool(changes)
+        if self._disorderly and not moving:
+            changes = {**analysis.prices.quotes, **changes}
+        if not (changes or analysis.unchecked or now >= self._next_discount or (restart and analysis.failed)):
             return
         if alerts and analysis.prices.would_lose_a_side(changes):
             # Whether an alert ends as stale or withdrawn depends on the trade as it stands now.
@@ -131,10 +143,14 @@ class ExpiryMonitor:
                 if key in alerts:
                     alerts[key].sides = sides
         self._unsolved, self._next_look = {}, 0
-        self._requoted |= bool(changes)
+        self._requoted |= requoted
         self._unreviewed |= self._withheld
-        self._apply(changes, now, rediscount=now >= self._next_discount)
-        if now < self._motion.still_at and not analysis.failed and len(analysis.conflicts(0.0)) >= DISORDERLY:
+        analysis.work.hurried = hurry and moving
+        breach_first = analysis.work.live and not (alerts or moving)
+        self._apply(changes, now, rediscount=now >= self._next_discount, breach_first=breach_first)
+        self._disorderly = hurry and moving and not analysis.failed and analysis.blamed >= DISORDERLY
+        analysis.work.hurried = False
+        if self._disorderly:
             self._next_look = now + LOOK_EVERY
 
     def tighten(self, budget: Budget, urgent: Collection[Goal]) -> bool:
@@ -147,20 +163,24 @@ class ExpiryMonitor:
         alerts, moving, requoted = self._alerts, now < self._motion.still_at, self._requoted
         if self._opportunities:
             self._opportunities.note(now, solved=self._unreviewed or requoted)
-        lapsed, self._requoted = self._lapsed, False
+        lapsed, overlapped = self._lapsed, requoted and not self._repriced
+        self._requoted, self._repriced = False, self._repriced and bool(self._unsolved)
         if lapsed and not self._unsolved:
             self._lapsed = {}
-        released = self._withheld and not moving and not self._unsolved
+        released = self._withheld and not moving and self.solve_at is None
         if not (self._unreviewed or released or (alerts.by_key and (lapsed or alerts.waiting(now)))):
+            return []
+        if not alerts.by_key and self._analysis.is_orderly:
+            self._unreviewed = self._withheld = False
             return []
         fresh = self._present is None
         present = self._observe_present()
         if self._implied and (requoted or released) and not moving and self._opens_any(present, released):
             self._apply({}, now, rediscount=True)  # never alert on a factor that the quotes have left behind
             present = self._observe_present()
-        if requoted and not moving and self._last_changed and not present.keys() <= alerts.by_key.keys():
+        if overlapped and not moving and (new := [key for key in present if key not in alerts.by_key]):
             # Wide quotes can overlap their old selves and still contradict their neighbours.
-            self._motion.note(self._analysis.expiry, [self._last_changed], now)
+            self._motion.note(self._analysis.expiry, [contract_of(new[0])], now)
             moving = now < self._motion.still_at
         if moving and fresh and not self._analysis.failed:
             self._suspects.look(now)
@@ -170,7 +190,7 @@ class ExpiryMonitor:
         seen: dict[AlertKey, Observation] = {}
         if absent := {key: alert for key, alert in alerts.by_key.items() if key not in present}:
             seen = observe_absent(self._analysis, self._rules, absent, lapsed)
-        seen.update(present)
+        seen.update(present.items())
         return alerts.advance(seen, now, seq, partial(self._is_unconfirmed, moving), pause)
 
     @property
@@ -179,7 +199,7 @@ class ExpiryMonitor:
 
     @property
     def orders_owed(self) -> bool:
-        return self._opportunities is not None and self._opportunities.owed
+        return self._opportunities is not None and self._opportunities.owed and not self._analysis.unchecked
 
     def review_orders(
         self, now: int, seq: int, abort: Callable[[], bool], late: Callable[[], bool]
@@ -193,10 +213,15 @@ class ExpiryMonitor:
         """
         if self.unreviewed and not alerts_only:
             return 0
+        if (
+            not (self._alerts.by_key or self._suspects.waiting or self._opportunities)
+            and self.solve_at is None
+        ):
+            return self._live.due()
         timers = [self._live.due(), self.solve_at, self._suspects.due()]
         if self._alerts.by_key:
             timers.append(self._alerts.due(updates=not alerts_only))
-            if self._withheld and not self._unsolved:
+            if self._withheld and self.solve_at is None:
                 timers.append(self._motion.still_at)
         if self._opportunities:
             timers.append(self._opportunities.due(updates=not alerts_only))
@@ -206,7 +231,7 @@ class ExpiryMonitor:
     def unconfirmed(self) -> bool:
         """Whether anything waits for the market to be still."""
         orders = self._opportunities
-        return bool(self._withheld or self._unsolved or (orders and orders.unconfirmed))
+        return bool(self._withheld or self.solve_at is not None or (orders and orders.unconfirmed))
 
     @property
     def may_hide_a_breach(self) -> bool:
@@ -215,7 +240,7 @@ class ExpiryMonitor:
     @property
     def busy(self) -> bool:
         """Whether `tighten` has anything to do."""
-        return self._analysis.busy
+        return self._analysis.busy and not (self._disorderly and self.tightens_when_idle)
 
     @property
     def tightens_when_idle(self) -> bool:
@@ -247,7 +272,7 @@ class ExpiryMonitor:
         self._latest.update(changes)
         self._suspects.follow(changes, (), 0)
         self._unpublished |= self._analysis.apply(changes)
-        self._next_discount, self._present, self._withheld = 0, None, False
+        self._next_discount, self._present, self._withheld, self._disorderly = 0, None, False, False
 
     def close_alerts(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
         events = self._alerts.close(reason, now, seq)
@@ -269,9 +294,11 @@ class ExpiryMonitor:
     def status(self) -> SolverStatus:
         return self._analysis.status()
 
-    def _apply(self, changes: QuoteChanges, now: int, *, rediscount: bool) -> None:
+    def _apply(
+        self, changes: QuoteChanges, now: int, *, rediscount: bool, breach_first: bool = False
+    ) -> None:
         analysis, today = self._analysis, (self._context.as_of or day_of(now)) if rediscount else None
-        if analysis.apply(changes, discount_on=today):
+        if analysis.apply(changes, discount_on=today, breach_first=breach_first):
             self._note_change()
         if rediscount:
             self._latest.discount = analysis.prices.discount
@@ -282,17 +309,17 @@ class ExpiryMonitor:
         self._unreviewed = self._unpublished = True
         self._present = None
 
-    def _observe_present(self) -> dict[AlertKey, Present]:
+    def _observe_present(self) -> dict[Suspect, Present]:
         if self._present is None:
             present = observe_present(self._analysis, self._rules)
             if self._alerts.by_key and not present.keys() <= self._alerts.by_key.keys():
                 self._alerts.follow_blame(conflict_sides(self._analysis))
             # Unconfirmed, a replay gives each line's events in the order of the book's targets.
-            ranked = len(present) > 1 and (self._context.live or self._motion.confirm)
+            ranked = len(present) > 1 and (self._context.work.live or self._motion.confirm)
             self._present = greatest_first(present) if ranked else present
         return self._present
 
-    def _opens_any(self, present: Collection[AlertKey], released: bool) -> bool:
+    def _opens_any(self, present: Collection[Suspect], released: bool) -> bool:
         alerts = self._alerts.by_key
         return any(key not in alerts or (released and not alerts[key].last) for key in present)
 
