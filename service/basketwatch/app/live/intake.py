@@ -57,7 +57,7 @@ class Intake:
 
     def decode(self, payload: bytes, topic: str) -> Sequence[Quote]:
         try:
-            return self.decoder.decode(payload, topic)
+            return self.decoder.decode(payload, topic, self.refuse)
         except InputError as error:
             self.refuse(error, topic)
         except Exception:  # our bug, but a retained message would bring it back at every start
