@@ -228,6 +228,7 @@ def test_a_warning_is_logged_once_for_its_book(tmp_path, mqtt):
     with Running(write_config(tmp_path, implied, mqtt=mqtt)) as run:
         publish(mqtt, [quote for day in days for quote in mispriced(expiry=day)])
         run.wait(lambda: run.logs("a book has a warning"))
+        run.wait_metric("alerts_opened_total", 2, type="breach")
         os.kill(run.worker_pids()[0], signal.SIGKILL)  # a new worker knows nothing of what this one said
         run.wait_metric("alerts_opened_total", 4, type="breach")
         publish(mqtt, [quote for day in days for quote in mispriced(edge=-1, expiry=day)])

@@ -47,6 +47,7 @@ def send_beside_another(request):
         ({"bid_size": -5}, "bid_size", T0),
         ({"strike": "10", "bid": True}, "", T0),
         ({"ts": "noon"}, "ts must be", None),
+        ({"ts": "2027-01-15\ud83d08:00:00Z"}, "", None),
     ],
 )
 def test_a_quote_whose_contract_is_plain_withdraws_it(send_beside_another, change, cause, ts):
@@ -121,7 +122,7 @@ FORMS = [
 
 @pytest.mark.parametrize(("form", "bid"), FORMS)
 def test_one_bad_bid_in_an_array_during_a_move_opens_nothing(capsys, tmp_path, form, bid):
-    (book := tmp_path / "book.toml").write_text(BOOK)
+    (book := tmp_path / "book.toml").write_text(BOOK + 'alerts.confirm = "0s"')  # so that it hides nothing
     (ticks := tmp_path / "ticks").write_bytes(form(messages := spoiled_move(bid, T0)))
     status, out, err = command(capsys, "replay", book, ticks)
     assert (status, out) == (2, "")
