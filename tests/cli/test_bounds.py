@@ -164,6 +164,7 @@ def test_a_time_limit_gives_proven_values_and_says_so(capsys, hard_book):
     assert "12 bounds, all proven" in out
 
 
+@pytest.mark.slow
 def test_ctrl_c_prints_what_is_proven(hard_book):
     with process("bounds", *hard_book, "--json") as child:
         assert any("of 12 bounds sharp" in line for line in child.stderr)

@@ -6,6 +6,8 @@ import socket
 from contextlib import suppress
 from urllib.request import ProxyHandler, build_opener
 
+import pytest
+
 from basketwatch import load_books, read_quotes
 from basketwatch.cli.live_table import render
 from tests.support.brokers import wait_for
@@ -47,6 +49,7 @@ def test_it_raises_provable_alerts_serves_the_page_and_leaves_nothing(capsys, tm
     assert not out.startswith("0 proven")
 
 
+@pytest.mark.slow
 def test_a_taken_port_matters_only_if_it_was_asked_for():
     with socket.socket() as holder:
         with suppress(OSError):  # if something else has it, so much the better
@@ -63,6 +66,7 @@ def test_a_taken_port_matters_only_if_it_was_asked_for():
     assert address in err
 
 
+@pytest.mark.slow
 def test_it_ends_quietly_when_its_reader_does():
     with process("demo", *ANY_PORT) as child:
         child.stdout.readline()
@@ -71,6 +75,7 @@ def test_it_ends_quietly_when_its_reader_does():
         assert child.wait() == 1
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_the_table():
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
@@ -99,6 +104,7 @@ def test_the_table_fits_80_by_24_however_many_alerts():
     assert lines[14].split()[1:] == ["open", "Opportunity", "in", "CRACK321", "1,234,567.00", "assumed"]
 
 
+@pytest.mark.slow
 def test_the_market_can_go_through_a_broker(mqtt, tmp_path):
     url = f"mqtt://127.0.0.1:{mqtt.port}"
     (tmp_path / "book.toml").write_text(

@@ -279,6 +279,7 @@ def test_a_pod_answers_its_probes_on_ipv4_and_ipv6(mqtt, tmp_path):
         assert [http_get(f"http://{host}:{port}/healthz")[0] for host in ("127.0.0.1", "[::1]")] == [200, 200]
 
 
+@pytest.mark.slow
 def test_a_rendered_bridge_and_two_replicas_raise_one_alert(mqtt, kafka, tmp_path):
     config = tomllib.loads(write_config(tmp_path, book(), mqtt=mqtt, kafka=kafka).read_text())
     config["kafka"] |= {"feed": "bridge", "partitions": 2}

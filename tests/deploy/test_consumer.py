@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import msgspec
+import pytest
 
 from basketwatch.monitor.alerts.life import closing
 from tests.support.orders import opportunity
@@ -65,6 +66,7 @@ def test_it_shows_an_order_while_it_is_open(kafka):
     assert lines[5].endswith("resolved b/2027-03-02/IDX profit 213.30; 0 open")
 
 
+@pytest.mark.slow
 def test_it_follows_the_real_service_through_a_redelivery(mqtt, kafka, tmp_path):
     with Running(write_config(tmp_path, mqtt=mqtt, kafka=kafka)) as service:
         publish(mqtt, mispriced())

@@ -1,6 +1,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from tests.support.brokers import program
 from tests.support.shared import ROOT
 from tests.support.shipped import RULES, alert_rules, load, succeed
@@ -8,6 +10,7 @@ from tests.support.shipped import RULES, alert_rules, load, succeed
 UNIT_TESTS = Path(__file__).with_name("alerts_test.yml")
 
 
+@pytest.mark.slow
 def test_promtool_passes_the_rules_and_their_unit_tests():
     succeed(program("promtool"), "check", "rules", RULES)
     succeed(program("promtool"), "test", "rules", UNIT_TESTS)

@@ -40,6 +40,7 @@ def test_each_schema_is_valid_draft_7(path):
     jsonschema.Draft7Validator.check_schema(load(path))
 
 
+@pytest.mark.slow
 def test_the_asyncapi_parser_finds_no_fault():
     node = program("node")
     if subprocess.run([node, "-e", 'require("@asyncapi/parser")'], cwd=ROOT, capture_output=True).returncode:

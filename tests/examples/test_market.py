@@ -33,6 +33,7 @@ def test_the_first_mispricing_comes_within_seconds():
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_there_is_one_order_in_each_episode_and_never_between(seed):
     expected = {None: (set(), 0), "rich": ({"upper"}, 0), "cheap": ({"lower"}, 0), "fat_finger": (set(), 1)}
     market = SimulatedMarket(BOOK, seed)

@@ -54,6 +54,7 @@ def test_events_go_to_topics_that_it_creates(tmp_path, mqtt, kafka):
     assert checked.returncode == 0, checked.stderr
 
 
+@pytest.mark.slow
 def test_it_starts_without_kafka_and_drains_its_backlog_later(tmp_path, mqtt, kafka):
     kafka.stop()
     solver = {"bounds_interval": "0s"}
@@ -88,6 +89,7 @@ def test_a_frozen_kafka_is_noticed_and_does_not_hold_up_a_stop(tmp_path, mqtt, k
         run.wait_on_kafka(kafka, "opened", "unknown:stopped")
 
 
+@pytest.mark.slow
 def test_after_sigkill_the_next_start_sends_what_was_pending_and_closes_what_was_open(tmp_path, mqtt, kafka):
     kafka.stop()
     with Running(write_config(tmp_path, mqtt=mqtt, kafka=kafka)) as run:
@@ -99,6 +101,7 @@ def test_after_sigkill_the_next_start_sends_what_was_pending_and_closes_what_was
         run.wait_on_kafka(kafka, "opened", "unknown:restarted")
 
 
+@pytest.mark.slow
 def test_an_event_that_kafka_refuses_is_set_aside_and_blocks_no_other(tmp_path, mqtt, kafka):
     topic = NewTopic(f"{kafka.prefix}.breaches", 1, 1, topic_configs={"max.message.bytes": "1500"})
     administer(kafka, lambda client: client.create_topics([topic]))
@@ -118,6 +121,7 @@ def test_an_event_that_kafka_refuses_is_set_aside_and_blocks_no_other(tmp_path, 
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+@pytest.mark.slow
 def test_events_still_go_out_when_the_disk_takes_no_more(tmp_path, mqtt, kafka):
     with Running(write_config(tmp_path, mqtt=mqtt, kafka=kafka)) as run:
         unlimited = resource.prlimit(run.process.pid, resource.RLIMIT_FSIZE)
@@ -135,6 +139,7 @@ def test_events_still_go_out_when_the_disk_takes_no_more(tmp_path, mqtt, kafka):
         run.wait_on_kafka(kafka, "opened", "unknown:restarted")
 
 
+@pytest.mark.slow
 def test_a_state_directory_that_cannot_be_used_is_a_clear_error(tmp_path, mqtt):
     def refusal(**sections):
         done = command("run", write_config(tmp_path, mqtt=mqtt, **sections))

@@ -66,6 +66,7 @@ def test_an_index_call_above_its_bound_is_one_order(tmp_path, mqtt, kafka):
     assert (order["profit"], order["sized"]) == (pytest.approx(213.3), True)
 
 
+@pytest.mark.slow
 def test_a_dow_call_above_its_bound_is_one_order(tmp_path, mqtt, kafka):
     dow = shared("books/dow30")
     books = (dow / "book.toml").read_text().replace('name = "dow30"', 'name = "dow30"\nmultiplier = 100')
@@ -87,6 +88,7 @@ def test_a_dow_call_above_its_bound_is_one_order(tmp_path, mqtt, kafka):
     assert order["profit"] >= 0.6 * 0.25 * 100 * 100
 
 
+@pytest.mark.slow
 def test_a_dead_worker_closes_it_and_the_next_finds_it_again(tmp_path, mqtt):
     with Running(write_config(tmp_path, THIRDS_TOML, mqtt=mqtt, alerts=NEVER_STALE)) as run:
         publish(mqtt, index_market())

@@ -65,6 +65,7 @@ def test_a_stream_is_paced_and_its_bad_lines_are_named(tmp_path, mqtt):
     assert second - first > 0.4e9
 
 
+@pytest.mark.slow
 def test_a_retained_stream_reaches_a_later_service_whole_and_scaled_once(tmp_path, mqtt):
     config = write_config(tmp_path, mqtt=mqtt, feed={"price_scale": 0.5})
     doubled = [quote | {"bid": 2 * quote["bid"], "ask": 2 * quote["ask"]} for quote in mispriced()]

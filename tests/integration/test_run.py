@@ -69,6 +69,7 @@ def test_every_message_is_counted_and_bad_ones_are_logged_within_limits(tmp_path
         assert run.metric("last_quote_timestamp_seconds") >= ts / 1000
 
 
+@pytest.mark.slow
 def test_metrics_exist_from_the_start_and_pass_promtool(tmp_path, mqtt):
     metrics = {"per_target": True, "max_targets": 2}
     with Running(write_config(tmp_path, book(strikes=(150, 160, 170)), mqtt=mqtt, metrics=metrics)) as run:
@@ -95,6 +96,7 @@ def test_metrics_exist_from_the_start_and_pass_promtool(tmp_path, mqtt):
 
 
 @pytest.mark.parametrize("fault", ["stop", "freeze"])
+@pytest.mark.slow
 def test_a_gap_in_the_feed_voids_alerts_and_quotes(tmp_path, mqtt, fault):
     with Running(write_config(tmp_path, mqtt=mqtt, mqtt_keys={"keepalive": "2s"})) as run:
         publish(mqtt, mispriced())
@@ -114,6 +116,7 @@ def test_a_gap_in_the_feed_voids_alerts_and_quotes(tmp_path, mqtt, fault):
         assert first["data"]["breach_id"] != second["data"]["breach_id"]
 
 
+@pytest.mark.slow
 def test_it_starts_before_the_broker_and_stops_while_it_is_frozen(tmp_path, mqtt):
     mqtt.stop()
     with Running(write_config(tmp_path, mqtt=mqtt), ready=False) as run:
@@ -136,6 +139,7 @@ def test_retained_quotes_are_judged_by_their_ts(tmp_path, mqtt):
         assert run.metric("open_breaches") == 1
 
 
+@pytest.mark.slow
 def test_timers_run_without_quotes(tmp_path, mqtt):
     with Running(write_config(tmp_path, mqtt=mqtt, alerts={"hold": "200ms", "stale_after": "3s"})) as run:
         publish(mqtt, mispriced())
@@ -152,6 +156,7 @@ def test_a_time_far_ahead_freezes_nothing_and_a_past_expiry_is_not_watched(tmp_p
         run.wait_states("opened", "resolved:repriced")
 
 
+@pytest.mark.slow
 def test_sighup_changes_only_the_books_that_changed(tmp_path, mqtt):
     with Running(write_config(tmp_path, book("kept") + book("edited") + book("gone"), mqtt=mqtt)) as run:
         publish(mqtt, mispriced("kept"), mispriced("edited"), mispriced("gone"))
@@ -183,6 +188,7 @@ def test_sighup_changes_only_the_books_that_changed(tmp_path, mqtt):
         run.wait_metric("open_breaches", 0)
 
 
+@pytest.mark.slow
 def test_a_flood_of_contracts_is_refused_and_the_service_goes_on(tmp_path, mqtt):
     with Running(write_config(tmp_path, book() + book("calm"), mqtt=mqtt)) as run:
         flood = [call("pairAB", 1000 + strike, None, 500) for strike in range(20_000)]
@@ -194,6 +200,7 @@ def test_a_flood_of_contracts_is_refused_and_the_service_goes_on(tmp_path, mqtt)
         assert run.metric("quotes_total", outcome="refused") == 16_000
 
 
+@pytest.mark.slow
 def test_a_closed_standard_output_ends_the_service_and_loses_nothing(tmp_path, mqtt):
     config = write_config(tmp_path, mqtt=mqtt)
     with Running(config, stdout=subprocess.PIPE) as run:

@@ -144,3 +144,10 @@ def test_nor_does_it_in_a_replay():
     events, outcomes = replayed(PAIR, (START, REFERENCES), (START + 50 * SECOND, [target(12)]), *corrections)
     assert events == [("2026-01-05T14:30:00", "opened"), ("2026-01-05T14:30:00", "repriced")]
     assert not outcomes["out_of_order"]
+
+
+@pytest.mark.parametrize(("index_at", "orders"), [("16:00:00", 1), ("09:30", 0)])
+def test_no_order_joins_legs_that_settle_at_different_times(index_at, orders):
+    [result] = solve(replace(PAIR, expires_at="16:00", terms={"SUM": Terms(expires_at=index_at)}), RICH)
+    assert len(result.opportunities) == orders
+    assert any("SUM settles at another time" in warning for warning in result.warnings) == (not orders)

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from basketwatch.bounds.curves.curve import Curves
 from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.message import Message
 from basketwatch.market.times import SECOND, parse_time
 from basketwatch.monitor.replay import Replay
 from basketwatch.trades.verify import refute
@@ -168,3 +169,82 @@ def test_the_blame_after_a_move_is_that_of_a_cold_solve():
     del market.quotes
     assert blame(timed) == cold
     assert len(cold) >= len(spoils)
+
+
+def a_side_at_a_time(old, new):
+    """The spread widens first, so that each step overlaps the last."""
+    return replace(new, bid=min(old.bid or 0, new.bid or 0), ask=max(old.ask, new.ask))
+
+
+def pulled(old, new):
+    return replace(new, bid=None, ask=None)
+
+
+@pytest.mark.parametrize("first_step", [a_side_at_a_time, pulled])
+@pytest.mark.parametrize("lead", [0.0001, 0.4])
+def test_a_move_is_seen_when_each_quote_gets_there_in_two_steps(first_step, lead):
+    market = index_chains(1, 60)
+    old, timed = {quote.contract: quote for quote in market.quotes()}, market.move(1, 1, 1.01)
+    timed += [(seconds - lead, first_step(old[quote.contract], quote)) for seconds, quote in timed]
+    counts = opened(replayed(market, sorted(timed, key=lambda pair: pair[0]), 9))
+    assert not counts["opportunity"]
+    assert counts.total() <= 5
+
+
+def test_old_quotes_that_are_sent_again_with_their_ts_confirm_nothing():
+    market = index_chains(1, 30)
+    held = {quote.contract: replace(quote, ts=START) for quote in market.quotes()}
+    snapshots = [Message(list(held.values()), 1, START)]
+    for line, (seconds, quote) in enumerate(market.move(1, 1, 1.01), 2):
+        held[quote.contract] = replace(quote, ts=(now := START + round(seconds * SECOND)))
+        snapshots.append(Message(list(held.values()), line, now))
+    events = Replay([market.book], AlertRules(), bounds=False, opportunities=True).events(snapshots)
+    counts = opened([(None, event) for event in events])
+    assert not counts["opportunity"]
+    assert counts.total() <= 5
+
+
+def beside_a_moving_expiry(market, start, *timed):
+    last = list(market.chains)[-1][1]
+    others = [(t, quote) for t, quote in never_still(market, start, 8, each=0.25) if quote.expiry != last]
+    return sorted([*others, *timed], key=lambda pair: pair[0])
+
+
+def test_a_mispricing_that_comes_just_before_a_move_opens_during_it():
+    market = index_chains(2, 12)
+    fair = at_the_money(market)
+    events = replayed(
+        market, beside_a_moving_expiry(market, 1.001, (1, mispricing(fair, 130)(fair))), confirm="400ms"
+    )
+    [(seconds, state)] = story(events)
+    assert (state, seconds) == ("opened", pytest.approx(4.1, abs=0.1))
+
+
+def test_if_the_legs_that_stood_hold_no_order_one_on_other_legs_stands_in_its_turn():
+    market = index_chains(2, 12)
+    fair = at_the_money(market)
+    bad = mispricing(fair, 130)(fair)
+    trades = [e.data.trade for _, e in replayed(market, [(1, bad)]) if e.kind != "opportunity"]
+    hedges = {contract for trade in trades for contract, _ in trade.sides} - {fair.contract}
+    thin = [
+        (0.1, replace(quote, bid_size=0.5, ask_size=0.5))
+        for quote in market.quotes()
+        if quote.contract in hedges and quote.expiry == fair.expiry
+    ]
+    assert story(replayed(market, beside_a_moving_expiry(market, 0.5, *thin, (1, bad)))) == [(7, "opened")]
+
+
+def test_an_order_that_would_now_lose_is_replaced_without_waiting_for_the_interval():
+    market = index_chains(1, 30)
+    fair, other = at_the_money(market), market.quotes()[10]
+    timed = [(1, mispricing(fair, 30)(fair)), (2, mispricing(other, 40)(other)), (2.05, fair)]
+    assert story(replayed(market, timed, 9, update_interval="30s")) == [(1.2, "opened"), (2.25, "updated")]
+
+
+@pytest.mark.parametrize("rules", [{}, {"hold": "2s"}])
+def test_a_factor_that_was_implied_by_wrong_quotes_does_not_outlive_them(rules):
+    market = index_chains(1, 30)
+    market.book, fair = replace(market.book, rate=None, discount="implied"), market.quotes()
+    tilted = [replace(q, bid=q.bid and q.bid * 0.9, ask=q.ask * 0.9) for q in fair]
+    lines = [Message(tilted, 1, START), Message(fair, 2, START + SECOND), Message([], 3, START + 50 * SECOND)]
+    assert list(Replay([market.book], AlertRules(**rules), bounds=False).events(lines)) == []

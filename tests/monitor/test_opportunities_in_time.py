@@ -63,6 +63,13 @@ def test_why_it_closes(seconds, quotes, reason):
     assert desk.states(seconds, *quotes) == [reason]
 
 
+def test_new_prices_are_sent_even_if_the_profit_is_the_same():
+    desk = Desk()
+    desk.at(0, *REFERENCES, target(12, bid_size=5))
+    [updated] = desk.at(2, target(13, bid_size=5), Quote("A", "call", 100, 6, 7, 10, 20))
+    assert ([leg.price for leg in updated.data.legs], updated.data.profit) == ([13, 7, 5], 5)
+
+
 def test_it_waits_for_hold():
     desk = Desk(hold="2s")
     assert [desk.states(0, *REFERENCES, target(12)), desk.states(1.9), desk.states(2)] == [[], [], ["opened"]]

@@ -47,7 +47,7 @@ def overview_of(*markets, closed=False):
     """Of some (book, quotes) pairs, with their alerts open or else resolved."""
     views, alerts = [], []
     for book, quotes in markets:
-        monitor = BookMonitor(book, AlertRules())
+        monitor = BookMonitor(book, AlertRules(confirm="0s"))
         alerts += ReplayedBook(monitor, bounds=True).step_at(
             NOW, 1, Batch([(quote, NOW) for quote in quotes])
         )

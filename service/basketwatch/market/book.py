@@ -213,6 +213,11 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
             return self.exercise == "european"
         return all(self.exercise_of(name) == "european" for name in self.underlyings)
 
+    def settle_together(self, underlyings: Iterable[str]) -> bool:
+        """False if they are known to settle at different times of day."""
+        stated = filter(None, map(self.expires_at_of, underlyings))
+        return len({parse_time_of_day("expires_at", time) for time in stated}) <= 1
+
     def expires_at_of(self, underlying: str) -> str | None:
         return self.terms.get(underlying, _NO_TERMS).expires_at or self.expires_at
 

@@ -33,7 +33,7 @@ from basketwatch.monitor.opportunities import Opportunities
 from basketwatch.monitor.quotes.calendar import Calendar
 from basketwatch.monitor.quotes.latest import Update
 from basketwatch.monitor.quotes.live import Lapsed, LiveQuotes
-from basketwatch.monitor.quotes.motion import Motion, is_repriced
+from basketwatch.monitor.quotes.motion import Motion, Repricings
 from basketwatch.trades.discount import counts_days
 from basketwatch.trades.prices import Prices, QuoteChanges
 
@@ -73,6 +73,7 @@ class ExpiryMonitor:
         self._latest = Prices(book, analysis.prices.discount, {})
         self._unsolved: dict[Contract, Quote | None] = {}
         """What the analysis lacks of the latest."""
+        self._repricings = Repricings(self._motion)
         self._alerts = Alerts(rules, context.alert_ids)
         self._suspects = Suspects(analysis, self._latest.quotes, self._motion)
         self._opportunities = (
@@ -83,7 +84,8 @@ class ExpiryMonitor:
             analysis.as_of = context.as_of
         self._implied = book.discount == "implied"
         self._next_discount = self._next_look = 0
-        self._disorderly = False
+        self._disorderly = self._looked = self._refit_owed = False
+        """The last two: whether the suspects have seen the analysis, and the implied factor has not."""
         self._present: dict[Suspect, Present] | None = None
         """What the analysis shows, until it changes."""
         self._unreviewed = self._unpublished = True
@@ -97,23 +99,24 @@ class ExpiryMonitor:
         `conflated` updates stand for several messages, whose order is lost.
         """
         changes, lapsed = self._live.advance(updates, now)
+        quoted: Collection[Contract] = changes
         blurred: Collection[Contract] = ()
+        suspects, held = self._suspects, self._latest.quotes
         if changes:
-            held = self._latest.quotes.get
-            if repriced := [
-                c for c, new in changes.items() if new and (old := held(c)) and is_repriced(old, new)
-            ]:
+            if repriced := self._repricings.among(changes, held, now):
                 self._motion.note(self._analysis.expiry, repriced, now)
-                blurred = set(repriced) if conflated else ()
-            self._repriced |= bool(repriced)
+                self._repriced, blurred = True, set(repriced) if conflated else ()
+            if suspects.waiting or (self._opportunities and self._opportunities.has_a_candidate):
+                # The same quote sent again, with the same ts, confirms nothing.
+                quoted = {c for c, new in changes.items() if not (new and new.ts and new == held.get(c))}
             self._latest.update(changes)
             self._unsolved.update(changes)
             if self._opportunities:
-                self._opportunities.follow(changes, blurred, lapsed)
+                self._opportunities.follow(quoted, blurred, lapsed)
         if lapsed:
             self._lapsed |= lapsed
-        suspects = self._suspects
-        if (suspects.waiting or suspects.confirmed) and suspects.follow(changes, blurred, now):
+            self._repricings.forget(lapsed)
+        if (suspects.waiting or suspects.confirmed) and suspects.follow(quoted, blurred, now):
             self._unreviewed = True
             if self._opportunities:  # which need not wait for this expiry's turn
                 self._opportunities.note(now, solved=True)
@@ -144,6 +147,7 @@ class ExpiryMonitor:
                     alerts[key].sides = sides
         self._unsolved, self._next_look = {}, 0
         self._requoted |= requoted
+        self._refit_owed |= requoted and self._implied
         self._unreviewed |= self._withheld
         analysis.work.hurried = hurry and moving
         breach_first = analysis.work.live and not (alerts or moving)
@@ -168,21 +172,24 @@ class ExpiryMonitor:
         if lapsed and not self._unsolved:
             self._lapsed = {}
         released = self._withheld and not moving and self.solve_at is None
-        if not (self._unreviewed or released or (alerts.by_key and (lapsed or alerts.waiting(now)))):
+        unlooked = moving and not self._looked
+        if not (
+            self._unreviewed or released or unlooked or (alerts.by_key and (lapsed or alerts.waiting(now)))
+        ):
             return []
         if not alerts.by_key and self._analysis.is_orderly:
-            self._unreviewed = self._withheld = False
+            self._unreviewed, self._withheld, self._looked = False, False, True
             return []
-        fresh = self._present is None
         present = self._observe_present()
-        if self._implied and (requoted or released) and not moving and self._opens_any(present, released):
+        if self._refit_owed and any(self._may_open(key, now, moving) for key in present):
             self._apply({}, now, rediscount=True)  # never alert on a factor that the quotes have left behind
             present = self._observe_present()
         if overlapped and not moving and (new := [key for key in present if key not in alerts.by_key]):
             # Wide quotes can overlap their old selves and still contradict their neighbours.
             self._motion.note(self._analysis.expiry, [contract_of(new[0])], now)
             moving = now < self._motion.still_at
-        if moving and fresh and not self._analysis.failed:
+        if moving and not self._looked:
+            self._looked = True
             self._suspects.look(now)
         self._unreviewed = self._withheld = False
         if not present and not alerts.by_key:
@@ -221,6 +228,8 @@ class ExpiryMonitor:
         timers = [self._live.due(), self.solve_at, self._suspects.due()]
         if self._alerts.by_key:
             timers.append(self._alerts.due(updates=not alerts_only))
+            if self._refit_owed:
+                timers.append(max(self._next_discount, self._next_look))
             if self._withheld and self.solve_at is None:
                 timers.append(self._motion.still_at)
         if self._opportunities:
@@ -271,6 +280,7 @@ class ExpiryMonitor:
         changes, self._unsolved = {**self._unsolved, **self._live.drop_all()}, {}
         self._latest.update(changes)
         self._suspects.follow(changes, (), 0)
+        self._repricings = Repricings(self._motion)
         self._unpublished |= self._analysis.apply(changes)
         self._next_discount, self._present, self._withheld, self._disorderly = 0, None, False, False
 
@@ -301,13 +311,14 @@ class ExpiryMonitor:
         if analysis.apply(changes, discount_on=today, breach_first=breach_first):
             self._note_change()
         if rediscount:
+            self._refit_owed = False
             self._latest.discount = analysis.prices.discount
             soon = IMPLY_AGAIN_AFTER if analysis.prices.discount.source == "default" else IMPLY_EVERY
             self._next_discount = now + soon if self._implied else now - now % DAY + DAY
 
     def _note_change(self) -> None:
         self._unreviewed = self._unpublished = True
-        self._present = None
+        self._present, self._looked = None, False
 
     def _observe_present(self) -> dict[Suspect, Present]:
         if self._present is None:
@@ -319,9 +330,11 @@ class ExpiryMonitor:
             self._present = greatest_first(present) if ranked else present
         return self._present
 
-    def _opens_any(self, present: Collection[Suspect], released: bool) -> bool:
-        alerts = self._alerts.by_key
-        return any(key not in alerts or (released and not alerts[key].last) for key in present)
+    def _may_open(self, key: Suspect, now: int, moving: bool) -> bool:
+        alert = self._alerts.by_key.get(key)
+        if moving and key not in self._suspects.confirmed:
+            return False
+        return alert is None or (not alert.last and alert.refused_edge is None and (alert.due or 0) <= now)
 
     def _is_unconfirmed(self, moving: bool, key: AlertKey) -> bool:
         """In a moving book it must have stood. In any, its trade must pay at quotes not yet solved."""

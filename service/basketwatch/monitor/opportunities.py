@@ -2,7 +2,7 @@
 
 An order is a candidate until it is confirmed: by standing for `confirm` in a still book, or as any `Standing`
 trade is. In a moving book the best order is made of quotes that are about to change, so none is looked for
-but on the legs of the suspects that have been confirmed.
+but around the suspects that have been confirmed.
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -11,8 +11,9 @@ from functools import partial
 
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract, QuoteSide
-from basketwatch.market.events import AlertEvent, Reason
+from basketwatch.market.events import AlertEvent, OpportunityData, Reason
 from basketwatch.market.order import Order
+from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, earliest, parse_duration
 from basketwatch.monitor.alerts.alert_events import opportunity_event
 from basketwatch.monitor.alerts.confirmation import Standing, Suspects, contract_of
@@ -90,9 +91,11 @@ class Opportunities:
 
     @property
     def unconfirmed(self) -> bool:
-        return (
-            self._put_off or self._awaits_first_search() or any(f.candidate for f in self._followed.values())
-        )
+        return self._put_off or self._awaits_first_search() or self.has_a_candidate
+
+    @property
+    def has_a_candidate(self) -> bool:
+        return any(followed.candidate for followed in self._followed.values())
 
     def _awaits_first_search(self) -> bool:
         return any(followed.suspects is None for followed in self._followed.values())
@@ -171,10 +174,9 @@ class Opportunities:
         present = dict[AlertKey, Present]()
         for name, followed in self._followed.items():
             if order := self._paying(followed):
-                contracts = [(leg.contract, leg.contracts) for leg in order.legs]
-                present[name] = Present(
-                    order.profit, partial(opportunity_event, self._analysis, order), contracts
-                )
+                legs = [(leg.contract, leg.contracts, leg.price) for leg in order.legs]
+                prove = partial(opportunity_event, self._analysis, order)
+                present[name] = Present(order.profit, prove, legs, self._sent_order_is_dead(name))
         gone = {key: self._why_gone(key, now) for key in self._alerts.by_key if key not in present}
         self._lapsed = {}
         return self._alerts.advance({**gone, **greatest_first(present)}, now, seq)
@@ -243,6 +245,16 @@ class Opportunities:
         self._offer(followed, best_of(orders))
         self._tried[name], followed.next_search = trades, now + self._interval
         followed.suspects, followed.outdated = (), True
+        if not (self._paying(followed) or followed.candidate) and (
+            lead := find_leads(self._analysis).get(name)
+        ):
+            # Those legs hold no order, but others may. It has yet to stand.
+            confirmed = set[QuoteSide]().union(*trades)
+            lead.barred.update(side for side in lead.suspects if side not in confirmed)
+            lead.across = [side for side in lead.across if side in confirmed]
+            found = best_order(self._analysis, name, lead, size, abort, self._latest)
+            if found and found.profit > self._rules.min_profit:
+                followed.candidate = found, self._standing(found, now)
 
     def _confirmed_trades(self) -> dict[str, list[set[QuoteSide]]]:
         """The sides of the best few, by the underlying that an order on them would be about."""
@@ -255,18 +267,23 @@ class Opportunities:
                 known.append(sides)
         return trades
 
-    def _standing(self, order: Order, since: int) -> Standing:
+    def _sent_order_is_dead(self, name: str) -> bool:
+        alert = self._alerts.by_key.get(name)
+        sent = alert and alert.last and alert.last.data
+        return isinstance(sent, OpportunityData) and not self._standing(sent, 0).pays(self._latest.quotes)
+
+    def _standing(self, order: Order | OpportunityData, since: int) -> Standing:
         multiplier_of = self._analysis.book.multiplier_of
         units = {
             leg.contract: leg.contracts * (1.0 if leg.type == "spot" else multiplier_of(leg.underlying))
             for leg in order.legs
         }
-        return Standing(order.profit, units, self._latest.quotes, since)
+        priced_at = {leg.contract: Quote(*leg.contract, leg.price, leg.price) for leg in order.legs}
+        return Standing(order.profit, units, priced_at, since)
 
     def _confirmed_at(self, standing: Standing) -> int:
         motion = self._motion
-        stood = standing.since + motion.confirm
-        return min(max(stood, motion.still_at), max(stood, standing.confirmed_at(motion)))
+        return min(max(standing.since + motion.confirm, motion.still_at), standing.confirmed_at(motion))
 
     def _offer(self, followed: _Followed, order: Order | None) -> None:
         if order and (not followed.order or order.profit > followed.order.profit):

@@ -106,7 +106,14 @@ class Prices:
 
     def warnings(self) -> list[str]:
         spots = {name for name in self.book.assets if Contract(name, "spot") in self.quotes}
-        return [*filter(None, [self.discount.warning]), *switched_off(self.book, spots)]
+        book = self.book
+        apart = [
+            f"{name} settles at another time than its assets: orders between them are off, and its breaches "
+            "are no arbitrage"
+            for name in (book.baskets if book.terms else ())
+            if not book.settle_together([name, *book.weights(name)])
+        ]
+        return [*filter(None, [self.discount.warning]), *switched_off(book, spots), *apart]
 
     def portfolio(self, hedge: Hedge, scale: float) -> Portfolio:
         """`scale` times a hedge, at the prices that selling the hedge gets.

@@ -123,6 +123,7 @@ def test_the_best_opportunity_leads_with_its_profit_ticket_and_payoff(page, site
     expect(page.get_by_role("img", name="Profit against IDX")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_it_says_when_the_service_or_its_feed_is_lost(page, site):
     page.goto(site.url)
     expect(page.locator("#status")).to_contain_text("MQTT up")
@@ -156,6 +157,7 @@ def long_book(expiries=30):
     ]
 
 
+@pytest.mark.slow
 def test_a_long_book_keeps_its_place_through_refreshes(page, site):
     site.overview = overview_of(CRACK, long_book())
     page.goto(site.url)

@@ -80,12 +80,14 @@ def test_a_refusal_names_its_cause(message, cause):
 
 @seeded
 @given(st.lists(quotes, max_size=40))
+@pytest.mark.slow
 def test_decodes_what_was_encoded(batch):
     assert decode(encode_quotes(batch)) == batch
 
 
 @seeded
 @given(st.lists(quotes, max_size=3), st.sampled_from(list(FEEDS)))
+@pytest.mark.slow
 def test_no_mapping_touches_quotes_that_are_marked_as_mapped(batch, name):
     assert decode(encode_quotes(batch, mapped=True), FEEDS[name][0]) == batch
 
@@ -94,6 +96,7 @@ def test_no_mapping_touches_quotes_that_are_marked_as_mapped(batch, name):
 @given(
     st.lists(quotes, max_size=5), st.integers(0, 5), st.sampled_from([None, 1, [], {}, CALL | {"bid": "x"}])
 )
+@pytest.mark.slow
 def test_one_bad_element_leaves_the_others_as_they_are(batch, position, bad):
     elements = [json.loads(encode_quotes([quote])) for quote in batch]
     elements.insert(position, bad)

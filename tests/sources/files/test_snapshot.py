@@ -118,5 +118,6 @@ def test_chains_that_are_run_together_are_refused(read):
     assert [quote.bid for quote in read(content, keep_last=True).quotes] == [2, 2, 2]
 
 
+@pytest.mark.slow
 def test_a_short_fuzz_reaches_every_format_and_raises_nothing():
     assert len(set(islice(fuzz(seed=1), 2000))) == 8

@@ -69,14 +69,9 @@ class Curve:
             self._work.solves_skipped += len(self.hulls)
             return sides, False
         if self.references.excluded or not self._follow(sides):
-            fit = finish(find_fit(self.references, self.lp, self._most_suspects))
-            sides += fit.impose(self.references)
-            self._follow(sides, feasible=True)
-            untried = not all(fit.arbitrages.values())
-            self._blamed_in_haste = untried and self._work.hurried
-            if untried:
-                self._find_arbitrages(fit)
-            self.conflicts = fit.conflicts(self.references)
+            sides += self._blame(sides, self._most_suspects(self._work.hurried))
+            if self._blamed_in_haste and not any(conflict.edge > 0 for conflict in self.conflicts):
+                sides += self._blame(sides, self._most_suspects(hurried=False))  # the haste hid every trade
         return sides, True
 
     def greatest_calls(self) -> tuple[Floats, Floats]:
@@ -89,13 +84,23 @@ class Curve:
             self._least_variance[sign] = self.lp.least_variance(sign, sign * self.hulls[sign].forward)
         return self._least_variance[sign]
 
-    @property
-    def _most_suspects(self) -> int:
-        return HURRIED_SUSPECTS if self._work.hurried else max(BLAME_WORK // len(self.references), 8)
+    def _most_suspects(self, hurried: bool) -> int:
+        return HURRIED_SUSPECTS if hurried else max(BLAME_WORK // len(self.references), 8)
 
-    def _find_arbitrages(self, fit: Fit) -> None:
+    def _blame(self, sides: list[RowSide], most_suspects: int) -> list[RowSide]:
+        """Returns the sides whose limits that changed."""
+        fit = finish(find_fit(self.references, self.lp, most_suspects))
+        changed, untried = fit.impose(self.references), not all(fit.arbitrages.values())
+        self._follow(sides + changed, feasible=True)
+        self._blamed_in_haste = untried and most_suspects == HURRIED_SUSPECTS
+        if untried:
+            self._find_arbitrages(fit, max(most_suspects, 4))
+        self.conflicts = fit.conflicts(self.references)
+        return changed
+
+    def _find_arbitrages(self, fit: Fit, lps: int) -> None:
         """Trade each side that was set aside against its own bound. Only the worst few get an LP for that."""
-        references, lps = self.references, max(self._most_suspects, 4)
+        references = self.references
         hedges = self._hedges_without_lp(list(fit.arbitrages))
         for side in fit.arbitrages:
             row, column = side

@@ -44,7 +44,7 @@ class Standing:
 
     def confirmed_at(self, motion: Motion) -> int:
         """When it is confirmed in any market."""
-        return self.since + motion.confirm_within if self._not_requoted else self.since
+        return self.since + max(motion.confirm_within if self._not_requoted else 0, motion.confirm)
 
     def _proceeds(self, quotes: Quotes) -> float:
         total = 0.0
@@ -89,7 +89,8 @@ class Suspects:
 
     def look(self, now: int) -> None:
         """Follow those that the analysis shows: first the most persistent, and then the greatest."""
-        analysis = self._analysis
+        if (analysis := self._analysis).failed:
+            return
         edges: dict[Suspect, float] = {BlamedSide(*c[:2]): edge for c, edge in analysis.conflicts(0.0)}
         edges.update(analysis.breached_by_any_edge().items())
         looks = self._looks = {key: self._looks.get(key, 0) + 1 for key in edges}

@@ -58,6 +58,8 @@ class Present(NamedTuple):
     """Builds and checks the event; None if it must not be sent. Costly, so called only when one is due."""
     legs: object = None
     """An opportunity is also updated when these change."""
+    urgent: bool = False
+    """What was last sent would now lose, so the update does not wait for `update_interval`."""
 
 
 class Gone(NamedTuple):
@@ -159,7 +161,7 @@ class Alerts:
         if alert.last is None:
             return alert.since + self._hold
         changed = abs(seen.edge - alert.sent_edge) > 1e-7 * alert.sent_edge or seen.legs != alert.sent_legs
-        return alert.sent_at + self._interval if changed else None
+        return alert.sent_at + (0 if seen.urgent else self._interval) if changed else None
 
     def follow_blame(self, conflicts: Mapping[BlamedSide, set[QuoteSide]]) -> None:
         """A conflict stays the same alert when the blame moves to another side of its trade."""

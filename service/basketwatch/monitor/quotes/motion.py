@@ -1,16 +1,19 @@
 """Whether a book's market is moving. Quotes arrive one by one, so old ones then stand against new."""
 
+from collections.abc import Iterable, Mapping
 from datetime import date
 
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import parse_duration
+from basketwatch.monitor.quotes.latest import MAX_CONTRACTS_PER_CHAIN
+from basketwatch.trades.prices import QuoteChanges
 
 REPRICED_IN_A_MOVE = 3
 
 
-def is_repriced(old: Quote, new: Quote) -> bool:
+def _apart(old: Quote, new: Quote) -> bool:
     """Whether the new bid and ask do not overlap the old."""
     return (new.bid is not None and old.ask is not None and new.bid > old.ask) or (
         new.ask is not None and old.bid is not None and new.ask < old.bid
@@ -46,3 +49,32 @@ class Motion:
                 del latest[next(iter(latest))]
         if len(latest) == REPRICED_IN_A_MOVE:
             self.still_at = next(iter(latest.values())) + self.confirm
+
+
+class Repricings:
+    """Which of one expiry's quotes are repriced.
+
+    A feed may get there in steps that each overlap the last: a side at a time, or by way of a withdrawal. So
+    a quote is also compared with the one that stood before those steps, up to `confirm_within` ago.
+    """
+
+    def __init__(self, motion: Motion) -> None:
+        self._motion = motion
+        self._before: dict[Contract, tuple[Quote, int]] = {}
+
+    def among(self, changes: QuoteChanges, held: Mapping[Contract, Quote], now: int) -> list[Contract]:
+        repriced, before, earliest = [], self._before, now - self._motion.confirm_within
+        for contract, new in changes.items():
+            old, first = held.get(contract), before.get(contract)
+            if old and (not first or first[1] < earliest):
+                first = before[contract] = old, now
+            if new and first and (_apart(first[0], new) or (old and _apart(old, new))):
+                repriced.append(contract)
+                del before[contract]
+        if len(before) > 2 * len(held) + MAX_CONTRACTS_PER_CHAIN:  # most are of contracts that are gone
+            self.forget([contract for contract in before if contract not in held])
+        return repriced
+
+    def forget(self, contracts: Iterable[Contract]) -> None:
+        for contract in contracts:
+            self._before.pop(contract, None)

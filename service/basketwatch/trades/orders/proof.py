@@ -91,6 +91,8 @@ def least_profit(
     book: Book, discount: Discount, legs: Sequence[OrderLeg], enough: float = math.inf
 ) -> Proof | None:
     """None if no floor can be proven. Floating point is used only if rationals do not prove `enough`."""
+    if not book.settle_together({leg.underlying for leg in legs if leg.type != "spot"}):
+        return None  # in between, the later legs would have no hedge
     exact = _best_split(book, discount.stated, legs, floats=False)
     baskets = {leg.underlying for leg in legs if leg.underlying in book.baskets}
     long_basket = any(
