@@ -191,12 +191,14 @@ def test_a_move_is_seen_when_each_quote_gets_there_in_two_steps(first_step, lead
     assert counts.total() <= 5
 
 
-def test_old_quotes_that_are_sent_again_with_their_ts_confirm_nothing():
-    market = index_chains(1, 30)
-    held = {quote.contract: replace(quote, ts=START) for quote in market.quotes()}
+@pytest.mark.parametrize(("strikes", "stamped"), [(8, True), (30, False)])
+def test_old_quotes_that_are_sent_again_with_their_ts_or_in_a_snapshot_confirm_nothing(strikes, stamped):
+    market = index_chains(1, strikes)
+    held = {quote.contract: replace(quote, ts=START if stamped else None) for quote in market.quotes()}
     snapshots = [Message(list(held.values()), 1, START)]
-    for line, (seconds, quote) in enumerate(market.move(1, 1, 1.01), 2):
-        held[quote.contract] = replace(quote, ts=(now := START + round(seconds * SECOND)))
+    for line, (seconds, quote) in enumerate(market.move(1, strikes / 30, 1.02), 2):
+        now = START + round(seconds * SECOND)
+        held[quote.contract] = replace(quote, ts=now if stamped else None)
         snapshots.append(Message(list(held.values()), line, now))
     events = Replay([market.book], AlertRules(), bounds=False, opportunities=True).events(snapshots)
     counts = opened([(None, event) for event in events])
@@ -223,14 +225,9 @@ def test_a_mispricing_that_comes_just_before_a_move_opens_during_it():
 def test_if_the_legs_that_stood_hold_no_order_one_on_other_legs_stands_in_its_turn():
     market = index_chains(2, 12)
     fair = at_the_money(market)
-    bad = mispricing(fair, 130)(fair)
-    trades = [e.data.trade for _, e in replayed(market, [(1, bad)]) if e.kind != "opportunity"]
-    hedges = {contract for trade in trades for contract, _ in trade.sides} - {fair.contract}
-    thin = [
-        (0.1, replace(quote, bid_size=0.5, ask_size=0.5))
-        for quote in market.quotes()
-        if quote.contract in hedges and quote.expiry == fair.expiry
-    ]
+    bad, chain = mispricing(fair, 500)(fair), market.quotes()[24:]
+    deep = chain[chain.index(fair) - 6]  # three strikes lower, and so the hedge of no best trade
+    thin = [(0.1, replace(quote, bid_size=0.5, ask_size=0.5)) for quote in chain if quote not in (fair, deep)]
     assert story(replayed(market, beside_a_moving_expiry(market, 0.5, *thin, (1, bad)))) == [(7, "opened")]
 
 

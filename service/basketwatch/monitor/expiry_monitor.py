@@ -16,7 +16,7 @@ from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookView
 from basketwatch.market.times import DAY, SECOND, day_of, earliest
-from basketwatch.monitor.alerts.confirmation import Suspects, contract_of, standing_trade
+from basketwatch.monitor.alerts.confirmation import Suspects, contract_of, quoted_again, standing_trade
 from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation, Present, Suspect
 from basketwatch.monitor.alerts.observations import (
     conflict_sides,
@@ -107,12 +107,11 @@ class ExpiryMonitor:
                 self._motion.note(self._analysis.expiry, repriced, now)
                 self._repriced, blurred = True, set(repriced) if conflated else ()
             if suspects.waiting or (self._opportunities and self._opportunities.has_a_candidate):
-                # The same quote sent again, with the same ts, confirms nothing.
-                quoted = {c for c, new in changes.items() if not (new and new.ts and new == held.get(c))}
+                quoted = quoted_again(changes, held)
             self._latest.update(changes)
             self._unsolved.update(changes)
             if self._opportunities:
-                self._opportunities.follow(quoted, blurred, lapsed)
+                self._opportunities.follow(changes, quoted, blurred, lapsed)
         if lapsed:
             self._lapsed |= lapsed
             self._repricings.forget(lapsed)

@@ -100,14 +100,21 @@ class Opportunities:
     def _awaits_first_search(self) -> bool:
         return any(followed.suspects is None for followed in self._followed.values())
 
-    def follow(self, changed: Collection[Contract], blurred: Collection[Contract], lapsed: Lapsed) -> None:
+    def follow(
+        self,
+        changed: Collection[Contract],
+        quoted: Collection[Contract],
+        blurred: Collection[Contract],
+        lapsed: Lapsed,
+    ) -> None:
+        """`quoted` and `blurred` are as for `Standing.survives`."""
         if self._followed or self._alerts.by_key:
             self._changed.update(changed)
             self._lapsed |= lapsed
             self.owed = True
             for followed in self._followed.values():
                 if followed.candidate and not followed.candidate[1].survives(
-                    changed, blurred, self._latest.quotes
+                    quoted, blurred, self._latest.quotes
                 ):
                     followed.candidate, followed.suspects = None, ()
 

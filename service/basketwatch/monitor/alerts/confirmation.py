@@ -9,8 +9,10 @@ from basketwatch.market.quote import Quote
 from basketwatch.monitor.alerts.life import AlertKey, BlamedSide, Suspect
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.quotes.motion import Motion
+from basketwatch.trades.prices import QuoteChanges
 
 NEW_TRADES_PER_LOOK = 64
+LEAST_SNAPSHOT = 20
 
 Quotes = Mapping[Contract, Quote]
 
@@ -54,6 +56,18 @@ class Standing:
                 return -math.inf
             total -= held * price
         return total
+
+
+def quoted_again(changes: QuoteChanges, held: Quotes) -> set[Contract]:
+    """Not those that repeat their last quote with its `ts`, or in a snapshot of most of the expiry."""
+    repeats = {
+        contract
+        for contract, new in changes.items()
+        if new and (old := held.get(contract)) and (old.bid, old.ask) == (new.bid, new.ask)
+    }
+    if len(changes) < max(LEAST_SNAPSHOT, len(held) / 2):
+        repeats = {c for c in repeats if held[c].ts is not None and held[c] == changes[c]}
+    return changes.keys() - repeats
 
 
 def contract_of(suspect: Suspect) -> Contract:
