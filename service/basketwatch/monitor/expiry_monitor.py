@@ -248,7 +248,7 @@ class ExpiryMonitor:
     @property
     def busy(self) -> bool:
         """Whether `tighten` has anything to do."""
-        return self._analysis.busy and not (self._disorderly and self.tightens_when_idle)
+        return self._analysis.busy and not (self._disorderly and not self._analysis.book.reference_baskets)
 
     @property
     def tightens_when_idle(self) -> bool:

@@ -154,8 +154,9 @@ class Schedule:
 
     def _charge(self, kind: Kind, start: float, took: float) -> None:
         """Keep each kind of work to its share of a flood."""
-        if kind == "quotes":
-            self._credit = min(self._credit + took * FLOOD_SHARE / (1 - FLOOD_SHARE), MILP_GRACE)
+        if kind == "quotes":  # credit is not saved up, as spending it at once would hold quotes up
+            earned = took * FLOOD_SHARE / (1 - FLOOD_SHARE)
+            self._credit = min(min(self._credit, LEAST_SLICE) + earned, MILP_GRACE)
         elif kind == "tightening":
             self._credit = max(self._credit - took, 0.0 if self._inbox.waited() is None else -SLICE)
         elif kind == "orders":

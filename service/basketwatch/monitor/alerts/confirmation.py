@@ -1,6 +1,7 @@
 """Telling a mispricing from a market that is halfway through a move: its legs go on paying."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping
 
 from basketwatch.bounds.hedge import Goal
@@ -9,9 +10,11 @@ from basketwatch.market.quote import Quote
 from basketwatch.monitor.alerts.life import AlertKey, BlamedSide, Suspect
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.quotes.motion import Motion
+from basketwatch.trades.neighbours import against_neighbours
 from basketwatch.trades.prices import QuoteChanges
 
-NEW_TRADES_PER_LOOK = 64
+SUSPECTS_PER_LOOK = 24
+TRADES_PER_SUSPECT = 4
 LEAST_SNAPSHOT = 20
 
 Quotes = Mapping[Contract, Quote]
@@ -96,31 +99,42 @@ class Suspects:
         self._analysis = analysis
         self._quotes = quotes
         self._motion = motion
-        self.waiting: dict[Suspect, Standing] = {}
+        self.waiting: dict[tuple[Suspect, frozenset[QuoteSide]], Standing] = {}
         self._looks: dict[Suspect, int] = {}
         """How many in a row have shown each."""
         self.confirmed: dict[Suspect, Standing] = {}
 
     def look(self, now: int) -> None:
-        """Follow those that the analysis shows: first the most persistent, and then the greatest."""
+        """Follow those that the analysis shows: the greatest, and the most persistent."""
         if (analysis := self._analysis).failed:
             return
         edges: dict[Suspect, float] = {BlamedSide(*c[:2]): edge for c, edge in analysis.conflicts(0.0)}
         edges.update(analysis.breached_by_any_edge().items())
         looks = self._looks = {key: self._looks.get(key, 0) + 1 for key in edges}
-        new = [key for key in edges if key not in self.waiting and key not in self.confirmed]
-        for key in sorted(new, key=lambda key: (-min(looks[key], 3), -edges[key]))[:NEW_TRADES_PER_LOOK]:
-            trade = standing_trade(analysis, key, now)
-            if trade.first_edge > 0 and trade.pays(self._quotes):
-                self.waiting[key] = trade
+        followed = Counter(key for key, _ in self.waiting)
+        new = [
+            k for k in edges if followed[k] < min(looks[k], TRADES_PER_SUSPECT) and k not in self.confirmed
+        ]
+        greatest = sorted(new, key=lambda key: -edges[key])
+        most_persistent = sorted(greatest, key=lambda key: -looks[key])
+        for key in dict.fromkeys(greatest[:SUSPECTS_PER_LOOK] + most_persistent[:SUSPECTS_PER_LOOK]):
+            trades = [standing_trade(analysis, key, now)]
+            # The best trade leans on whichever quotes lag most, and so seldom outlasts them.
+            if isinstance(key, BlamedSide) and (near := against_neighbours(analysis.prices, *key)):
+                trades.append(Standing(*near, analysis.prices.quotes, now))
+            for trade in trades:
+                if trade.first_edge > 0 and trade.pays(self._quotes):
+                    self.waiting.setdefault((key, frozenset(trade.sides)), trade)
 
     def follow(self, changed: Collection[Contract], blurred: Collection[Contract], now: int) -> bool:
         """Says whether any has just been confirmed."""
-        for trades in (self.waiting, self.confirmed) if changed else ():
-            for key in [key for key, t in trades.items() if not t.survives(changed, blurred, self._quotes)]:
-                del trades[key]
-        ready = [key for key, trade in self.waiting.items() if trade.confirmed_at(self._motion) <= now]
-        self.confirmed.update((key, self.waiting.pop(key)) for key in ready)
+        if changed:
+            quotes = self._quotes
+            self.waiting = {k: t for k, t in self.waiting.items() if t.survives(changed, blurred, quotes)}
+            self.confirmed = {k: t for k, t in self.confirmed.items() if t.survives(changed, blurred, quotes)}
+        ready = [entry for entry, trade in self.waiting.items() if trade.confirmed_at(self._motion) <= now]
+        for entry in ready:
+            self.confirmed.setdefault(entry[0], self.waiting.pop(entry))
         return bool(ready)
 
     def due(self) -> int | None:
