@@ -14,9 +14,9 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.message import Message
 from basketwatch.monitor.replay import Replay
 from basketwatch.sources.decoding.decoder import encode_quotes
+from tests.benchmarks.books import files_of
 from tests.benchmarks.streams import messages_of, timed_replay
 from tests.support.markets import index_market, jiggled
-from tests.support.shared import shared
 
 
 def _mebibytes(field):
@@ -56,8 +56,9 @@ def indices():
 
 def _soak(name, total):
     """Resident memory after each fifth of a stream that plays a book's ticks back and forth."""
-    settings = load_settings(shared(f"books/{name}/book.toml"))
-    snapshot, *ticks = messages_of(settings, shared(f"books/{name}/ticks.jsonl"))
+    config, _, stream = files_of(name)
+    settings = load_settings(config)
+    snapshot, *ticks = messages_of(settings, stream)
     live, undo = {quote.contract: quote for quote in snapshot.quotes}, []
     for (quote,) in (tick.quotes for tick in ticks):
         undo.append(live[quote.contract])

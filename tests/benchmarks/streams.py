@@ -14,7 +14,7 @@ from basketwatch.market.events import BoundsEvent, Event
 from basketwatch.monitor.replay import Replay
 from basketwatch.sources.files import FileOptions, read_messages
 from tests.benchmarks.baselines import AllVertices, SplitMarginals
-from tests.support.shared import shared
+from tests.benchmarks.books import files_of
 
 REPEATS = 3
 
@@ -60,7 +60,8 @@ def _ours(settings, ticks):
 
 
 def _race(name, baseline_for, compared):
-    settings, ticks = load_settings(shared(f"books/{name}/book.toml")), shared(f"books/{name}/ticks.jsonl")
+    config, _, ticks = files_of(name)
+    settings = load_settings(config)
     snapshot, *rest = messages_of(settings, ticks)
     ours, theirs = [], []
     for _ in range(REPEATS):
@@ -96,7 +97,8 @@ def crack():
 
 def dow30():
     def at_the_money(targets):
-        return next(target for target in targets if (target.type, target.strike) == ("call", 335))
+        calls = [target for target in targets if target.type == "call"]
+        return next((call for call in calls if call.strike == 335), calls[len(calls) // 2])
 
     return _race(
         "dow30",
@@ -108,8 +110,7 @@ def dow30():
 def spreads():
     lines = []
     for name in ("trio", "spreads6", "spreads10"):
-        seconds, _ = _ours(
-            load_settings(shared(f"books/{name}/book.toml")), shared(f"books/{name}/ticks.jsonl")
-        )
+        config, _, ticks = files_of(name)
+        seconds, _ = _ours(load_settings(config), ticks)
         lines.append(f"{name}: {seconds * 1e3:.2f} ms a quote, tightening included")
     return lines

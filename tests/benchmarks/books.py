@@ -1,0 +1,53 @@
+"""The books that benchmarks name: the outside files if they are there, or else generated ones alike."""
+
+import atexit
+import shutil
+import tempfile
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+
+import msgspec
+
+from basketwatch.app.api import load_books, read_quotes
+from tests.support.markets import index_market, jiggled, spread_market
+from tests.support.shared import ROOT, SHARED
+
+CRACK = ROOT / "service/basketwatch/examples/crack"
+
+
+def _generated(name):
+    """A book, its quotes, and how many more to stream."""
+    if name == "crack":
+        return load_books(CRACK / "book.toml")[0], read_quotes(CRACK / "quotes.csv"), 5_000
+    if name == "dow30":
+        return *index_market(30, strikes=33), 5_000
+    if name == "trio":
+        return *index_market(3, strikes=10), 1_000
+    assets = int(name.removeprefix("spreads"))
+    return *spread_market(assets, list(pairwise(range(assets)))), 300
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f'"{k}" = {_toml(v)}' for k, v in value.items() if v is not None) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return msgspec.json.encode(value).decode()
+
+
+@cache
+def files_of(name):
+    """Its configuration, its opening quotes and its stream. An `expected.csv` may lie beside them."""
+    if (folder := SHARED / "books" / name).exists():
+        return folder / "book.toml", folder / "quotes.csv", folder / "ticks.jsonl"
+    folder = Path(tempfile.mkdtemp(prefix="basketwatch-books-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    files, (book, quotes, count) = (
+        [folder / f for f in ("book.toml", "quotes.json", "ticks.jsonl")],
+        _generated(name),
+    )
+    files[0].write_text(f"book = [{_toml(msgspec.to_builtins(book))}]")
+    files[1].write_bytes(msgspec.json.encode(quotes))
+    files[2].write_bytes(msgspec.json.Encoder().encode_lines([quotes, *jiggled(quotes, count)]))
+    return files
