@@ -11,6 +11,7 @@ import msgspec
 
 from basketwatch.app.api import load_books, read_quotes
 from tests.support.markets import index_market, jiggled, spread_market
+from tests.support.running import as_toml
 from tests.support.shared import ROOT, SHARED
 
 CRACK = ROOT / "service/basketwatch/examples/crack"
@@ -28,14 +29,6 @@ def _generated(name):
     return *spread_market(assets, list(pairwise(range(assets)))), 300
 
 
-def _toml(value):
-    if isinstance(value, dict):
-        return "{" + ", ".join(f'"{k}" = {_toml(v)}' for k, v in value.items() if v is not None) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    return msgspec.json.encode(value).decode()
-
-
 @cache
 def files_of(name):
     """Its configuration, its opening quotes and its stream. An `expected.csv` may lie beside them."""
@@ -47,7 +40,7 @@ def files_of(name):
         [folder / f for f in ("book.toml", "quotes.json", "ticks.jsonl")],
         _generated(name),
     )
-    files[0].write_text(f"book = [{_toml(msgspec.to_builtins(book))}]")
+    files[0].write_text(as_toml(book))
     files[1].write_bytes(msgspec.json.encode(quotes))
     files[2].write_bytes(msgspec.json.Encoder().encode_lines([quotes, *jiggled(quotes, count)]))
     return files

@@ -8,14 +8,13 @@ from basketwatch.market.times import SECOND, parse_time
 from basketwatch.sources.decoding.decoder import encode_quotes
 from tests.support.brokers import mosquitto
 from tests.support.fair_markets import (
-    as_toml,
     at_the_money,
     index_and_stocks,
     index_chains,
     mispricing,
     never_still,
 )
-from tests.support.running import Running, play, publish, write_config
+from tests.support.running import Running, as_toml, play, publish, write_config
 
 MOVES = [
     (1.005, 2.0, False),

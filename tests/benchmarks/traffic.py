@@ -16,7 +16,7 @@ from basketwatch import solve
 from basketwatch.market.times import format_time
 from tests.benchmarks.release import environment
 from tests.support.markets import index_market, jiggled
-from tests.support.running import Running, call, publish, write_config
+from tests.support.running import Running, as_toml, call, publish, write_config
 from tests.support.shared import ROOT, shared
 
 RATE = 1000
@@ -50,21 +50,12 @@ def _market(name, book, snapshot, ticks, fair, mispriced):
 def generated_market():
     """Of the Dow's size: 30 stocks and their index, with 2,046 quotes."""
     book, quotes = index_market(30, strikes=33)
-    assets = ", ".join(f"{name} = {{ max = {asset.max} }}" for name, asset in book.assets.items())
-    weights = ", ".join(f"{name} = {weight}" for name, weight in book.weights("INDEX").items())
-    text = f"""
-[[book]]
-name = "{book.name}"
-assets = {{ {assets} }}
-baskets.INDEX = {{ {weights} }}
-targets = [{{ underlying = "INDEX" }}]
-"""
     probe = next(quote for quote in quotes if (quote.underlying, quote.type) == ("INDEX", "call"))
     [result] = solve(book, quotes)
     [bound] = [t.upper.value for t in result.targets if (t.type, t.strike) == ("call", probe.strike)]
     fair = call("INDEX", probe.strike, probe.bid, round(bound + 1, 2))
     snapshot, ticks = msgspec.to_builtins([quotes, list(jiggled(quotes, 5_000))])
-    return _market(book.name, text, snapshot, ticks, fair, round(bound + 0.5, 2))
+    return _market(book.name, as_toml(book), snapshot, ticks, fair, round(bound + 0.5, 2))
 
 
 def dow_market():

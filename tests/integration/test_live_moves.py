@@ -6,9 +6,10 @@ from datetime import date
 import pytest
 
 from basketwatch.sources.decoding.decoder import encode_quotes
-from tests.support.fair_markets import as_toml, at_the_money, index_chains, mispricing
+from tests.support.fair_markets import at_the_money, index_chains, mispricing
 from tests.support.running import (
     Running,
+    as_toml,
     book,
     call,
     mispriced,

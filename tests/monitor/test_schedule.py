@@ -70,17 +70,18 @@ class Rig:
 
 
 @pytest.fixture
-def charge(monkeypatch):
-    """Makes each call of a method of the search route take some seconds of a rig's time."""
+def slow(monkeypatch):
+    """Makes each call of a function take some seconds of a rig's time, and then do something more."""
 
-    def install(rig, method, seconds):
-        real = getattr(Search, method)
+    def install(rig, owner, name, seconds, then=lambda: None):
+        real = getattr(owner, name)
 
-        def slow(*arguments):
+        def slowly(*arguments, **keywords):
             rig.seconds += seconds
-            return real(*arguments)
+            then()
+            return real(*arguments, **keywords)
 
-        monkeypatch.setattr(Search, method, slow)
+        monkeypatch.setattr(owner, name, slowly)
 
     return install
 
@@ -141,10 +142,10 @@ def test_inputs_are_taken_in_order():
     assert rig.run()[:5] == expected
 
 
-def test_tightening_runs_in_slices_and_gives_way_to_a_quote(charge):
+def test_tightening_runs_in_slices_and_gives_way_to_a_quote(slow):
     book, quotes = spread_market(6, STAR)
     rig = Rig(book)
-    charge(rig, "step", SLICE / 4.5)
+    slow(rig, Search, "step", SLICE / 4.5)
     rig.send(*quotes)
     rig.schedule.step()
     assert rig.schedule.step().seconds == pytest.approx(5 * SLICE / 4.5)
@@ -153,11 +154,11 @@ def test_tightening_runs_in_slices_and_gives_way_to_a_quote(charge):
     assert rig.schedule.step().kind == "quotes"
 
 
-def test_in_a_flood_tightening_still_gets_its_share(charge):
+def test_in_a_flood_tightening_still_gets_its_share(slow):
     book, quotes = spread_market(6, STAR, correlation=0.9)
     rig = Rig(book)
-    charge(rig, "update", 0.009)
-    charge(rig, "step", 0.001)
+    slow(rig, Search, "update", 0.009)
+    slow(rig, Search, "step", 0.001)
     rig.send(*quotes)
     for quote in jiggled(quotes, 30):
         rig.send(quote)
@@ -201,34 +202,17 @@ def test_a_large_index_tightens_only_once_its_quotes_pause():
     assert rig.run() == [("timers",), ("tightening",)]
 
 
-def test_expiries_take_turns_at_tightening(charge):
+def test_expiries_take_turns_at_tightening(slow):
     book, quotes = spread_market(6, STAR)
     rig = Rig(book)
     rig.send(*dated(quotes, date(2026, 5, 15)), *dated(quotes, date(2026, 6, 19)))
     rig.schedule.step()
-    charge(rig, "step", SLICE / 10)
+    slow(rig, Search, "step", SLICE / 10)
     while rig.schedule.step() and not any(
         view.gap == pytest.approx(0, abs=1e-6) for view in rig.monitor.views()
     ):
         pass
     assert all(view.gap is not None for view in rig.monitor.views())
-
-
-@pytest.fixture
-def slow(monkeypatch):
-    """Makes each call of a function take some seconds of a rig's time, and then do something more."""
-
-    def install(rig, owner, name, seconds, then=lambda: None):
-        real = getattr(owner, name)
-
-        def slowly(*arguments, **keywords):
-            rig.seconds += seconds
-            then()
-            return real(*arguments, **keywords)
-
-        monkeypatch.setattr(owner, name, slowly)
-
-    return install
 
 
 @pytest.mark.parametrize("rules", [{}, {"confirm": "0s"}, {"hold": "5s"}])

@@ -93,21 +93,6 @@ def index_and_stocks(stocks=30, strikes=33, *, name="dow", seed=0):
     return FairMarket(book, chains, tick=0.01, least_spread=0.04, spread_share=0.02, seed=seed)
 
 
-def as_toml(book):
-    assets = ", ".join(f"{name} = {{ max = {asset.max} }}" for name, asset in book.assets.items())
-    lines = [
-        "[[book]]",
-        f'name = "{book.name}"',
-        f"multiplier = {book.multiplier}",
-        f"assets = {{ {assets} }}",
-    ]
-    lines += [f"rate = {book.rate}"] * (book.rate is not None)
-    for name, weights in book.baskets.items():
-        lines += [f"baskets.{name}.{asset} = {weight}" for asset, weight in weights.items()]
-    targets = ", ".join(f'{{ underlying = "{target.underlying}" }}' for target in book.targets)
-    return "\n".join([*lines, f"targets = [{targets}]", ""])
-
-
 def at_the_money(market):
     """The call nearest the spot in the last chain."""
     (name, expiry), (spot, _, _) = list(market.chains.items())[-1]

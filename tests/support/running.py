@@ -13,6 +13,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import aiomqtt
+import msgspec
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from prometheus_client.parser import text_string_to_metric_families
@@ -32,6 +33,19 @@ assets = {{ {name}A = {{ max = 400 }}, {name}B = {{ max = 200 }} }}
 baskets.{name}AB = {{ {name}A = 1, {name}B = 1 }}
 targets = [{{ underlying = "{name}AB", strikes = {list(strikes)}, types = ["call"] }}]
 """
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f'"{k}" = {_toml(v)}' for k, v in value.items() if v is not None) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value)
+
+
+def as_toml(book):
+    keys = msgspec.to_builtins(book).items()
+    return "[[book]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in keys if value is not None)
 
 
 def call(underlying, strike, bid, ask, **fields):

@@ -5,7 +5,7 @@ from datetime import date
 from msgspec import Struct
 from msgspec.structs import force_setattr
 
-from basketwatch.market.contract import Contract, ContractType
+from basketwatch.market.contract import Contract, ContractType, Side
 from basketwatch.market.errors import InputError
 from basketwatch.market.limits import MAX_MAGNITUDE, MAX_NAME_LENGTH, check_name, check_number
 from basketwatch.market.times import Timestamp, as_date, parse_time
@@ -81,3 +81,10 @@ class Quote(Struct, frozen=True, omit_defaults=True, gc=False):
     @property
     def withdrawn(self) -> bool:
         return self.bid is None and self.ask is None
+
+
+def shown_price(quote: Quote | None, side: Side) -> float | None:
+    """None if there is nothing to trade on that side."""
+    if quote is None or quote.crossed:
+        return None
+    return quote.bid if side == "bid" else quote.ask

@@ -13,7 +13,7 @@ from basketwatch.market.times import earliest
 from basketwatch.monitor.alerts.life import id_sequence
 from basketwatch.monitor.expiry_monitor import BookContext, ExpiryMonitor
 from basketwatch.monitor.quotes.calendar import Calendar
-from basketwatch.monitor.quotes.latest import ALREADY_STALE, MAX_EXPIRIES_PER_BOOK, Update
+from basketwatch.monitor.quotes.latest import MAX_EXPIRIES_PER_BOOK, Update, arrives_in_session
 from basketwatch.monitor.quotes.motion import Motion
 
 
@@ -62,8 +62,8 @@ class BookMonitor:
         shares: dict[date | None, list[Update]] = {}
         spots = []
         if updates and (session := self._calendar.session(now)):
-            start, self._close = session
-            updates = [u for u in updates if now >= start and (u[1] >= start or u[1] == ALREADY_STALE)]
+            _, self._close = session
+            updates = [update for update in updates if arrives_in_session(self._calendar, update[1], now)]
             self._next_retirement = earliest(self._next_retirement, self._close)
         for update in updates:
             if update[0].type == "spot":

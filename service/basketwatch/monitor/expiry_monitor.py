@@ -191,8 +191,6 @@ class ExpiryMonitor:
             self._looked = True
             self._suspects.look(now)
         self._unreviewed = self._withheld = False
-        if not present and not alerts.by_key:
-            return []
         seen: dict[AlertKey, Observation] = {}
         if absent := {key: alert for key, alert in alerts.by_key.items() if key not in present}:
             seen = observe_absent(self._analysis, self._rules, absent, lapsed)

@@ -13,7 +13,7 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.events import AlertEvent, OpportunityData, Reason
 from basketwatch.market.order import Order
-from basketwatch.market.quote import Quote
+from basketwatch.market.quote import Quote, shown_price
 from basketwatch.market.times import SECOND, earliest, parse_duration
 from basketwatch.monitor.alerts.alert_events import opportunity_event
 from basketwatch.monitor.alerts.confirmation import Standing, Suspects, contract_of
@@ -267,9 +267,8 @@ class Opportunities:
         """The sides of the best few, by the underlying that an order on them would be about."""
         book, trades = self._analysis.book, dict[str, list[set[QuoteSide]]]()
         for key, trade in sorted(self._suspects.confirmed.items(), key=lambda entry: -entry[1].first_edge):
-            sides, own = trade.sides, contract_of(key)
-            name = about(book, [own.underlying, *sorted({contract.underlying for contract, _ in sides})])
-            known = trades.setdefault(name, [])
+            sides = trade.sides
+            known = trades.setdefault(about(book, contract_of(key), sides), [])
             if len(known) < CONFIRMED_TRADES_TRIED and sides not in known:
                 known.append(sides)
         return trades
@@ -305,8 +304,6 @@ class Opportunities:
             return gone
         if self._analysis.failed or (followed and followed.candidate and now >= self._motion.still_at):
             return Undecided()
-        shown = ((self._latest.quotes.get(contract), side) for contract, side in alert.sides)
-        withdrawn = any(
-            q is None or q.crossed or (q.bid if side == "bid" else q.ask) is None for q, side in shown
-        )
+        quotes = self._latest.quotes
+        withdrawn = any(shown_price(quotes.get(contract), side) is None for contract, side in alert.sides)
         return Gone("withdrawn" if withdrawn else "repriced")

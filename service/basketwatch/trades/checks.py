@@ -35,8 +35,6 @@ def clears(book: Book, trade: Portfolio, edge: float, min_edge: float) -> bool:
 
 
 def depends_on_range(book: Book, trade: Portfolio, discount: Discount) -> bool:
-    if discount.least_mass == 1 and book.is_european:
-        return not holds_at_any_price(book, trade)
     return not any(holds_at_any_price(book, form) for form in worst_cases(book, trade, discount))
 
 
@@ -65,13 +63,12 @@ def worst_cases(book: Book, trade: Portfolio, discount: Discount) -> Iterator[Po
 
     There is one for each way of meeting an assignment that is open to it. Any one proves the trade.
     """
-    sides = trade.sides
-    early = assignable(book, sides)
+    early = not book.is_european and assignable(book, trade.sides)
     if not early and discount.least_mass == 1:
         yield trade
         return
     rounding = 1e-12 * (abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs))
-    if early and trade.cash >= -rounding and can_exercise_together(book, sides):
+    if early and trade.cash >= -rounding and can_exercise_together(book, trade.sides):
         yield Portfolio(trade.cash * discount.factor / cost_of_cash_at_hand(discount), trade.legs)
     cash, spent_today, legs = trade.cash, 0.0, []
     for leg in trade.legs:

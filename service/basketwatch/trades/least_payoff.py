@@ -12,7 +12,6 @@ from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Book
 from basketwatch.market.portfolio import Portfolio
 
-MAX_SCALAR_LEGS = 100
 MAX_RANGE_KINKS = 60
 RANGE_NODES = 200
 WIDENING = 10
@@ -58,13 +57,11 @@ def widened(payoff: Payoff) -> Payoff:
 def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
     """As `holds_above_range`. A chain has a portfolio for every bound, so those on one asset skip NumPy."""
     legs = portfolio.legs
-    asset = book.assets.get(name := legs[0].underlying) if legs else None
-    if asset is None or len(legs) > MAX_SCALAR_LEGS:
+    names = {leg.underlying for leg in legs}
+    if len(names) != 1 or (asset := book.assets.get(names.pop())) is None:
         return holds_above_range(payoff_of(book, portfolio))
     constant, slope, gross, kinks = portfolio.cash, 0.0, 0.0, []
     for leg in legs:
-        if leg.underlying != name:
-            return holds_above_range(payoff_of(book, portfolio))
         quantity, strike = leg.quantity, leg.strike
         gross += abs(quantity)
         if strike is None:
@@ -77,8 +74,10 @@ def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
     rounding = ROUNDING * (abs(portfolio.cash) + gross * span)
     kinks.sort()
     for strike, bend in kinks:
-        if strike > asset.min and min(slope * price, slope * (price := strike)) + constant < -rounding:
-            return False
+        if strike > price:
+            if constant + slope * price < -rounding:
+                return False
+            price = strike
         constant, slope = constant - bend * strike, slope + bend
     return constant + slope * price >= -rounding and slope * span >= -rounding
 

@@ -11,8 +11,17 @@ from basketwatch.bounds.conflicts import Fit, find_fit
 from basketwatch.bounds.curves.curve_lp import CurveLp
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.curves.hull import AskHull, RangedHull
-from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
-from basketwatch.bounds.references import ASK, BID, CASH, Holdings, References, RowSide, sides_sold
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal
+from basketwatch.bounds.references import (
+    ASK,
+    BID,
+    CASH,
+    Holdings,
+    References,
+    RowSide,
+    holdings_of,
+    sides_sold,
+)
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.tolerances import DUST
 from basketwatch.bounds.work import Work
@@ -126,13 +135,9 @@ class Curve:
         for row, column in options:
             if column == BID:
                 sign = 1.0 if contracts[row].type == "call" else -1.0
-                hedges[row, BID] = self._holdings(
-                    self.hulls[sign].hedge(sign * (contracts[row].strike or 0.0))
-                )
+                hedge = self.hulls[sign].hedge(sign * (contracts[row].strike or 0.0))
+                hedges[row, BID] = holdings_of(references.quantities(hedge), hedge.cash)
         return hedges
-
-    def _holdings(self, hedge: Hedge) -> Holdings:
-        return {CASH: hedge.cash} | {self.references.rows[c]: held for c, held in hedge.positions.items()}
 
     def _unmoved_by(self, sides: list[RowSide]) -> bool:
         return all(hull.unmoved_by(sides) for hull in self.hulls.values())

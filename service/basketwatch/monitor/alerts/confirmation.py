@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from basketwatch.bounds.hedge import Goal
 from basketwatch.market.contract import Contract, QuoteSide
-from basketwatch.market.quote import Quote
+from basketwatch.market.quote import Quote, shown_price
 from basketwatch.monitor.alerts.life import AlertKey, BlamedSide, Suspect
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.quotes.motion import Motion
@@ -54,8 +54,7 @@ class Standing:
     def _proceeds(self, quotes: Quotes) -> float:
         total = 0.0
         for contract, held in self._quantities.items():
-            quote = quotes.get(contract)
-            if quote is None or quote.crossed or (price := quote.ask if held > 0 else quote.bid) is None:
+            if (price := shown_price(quotes.get(contract), "ask" if held > 0 else "bid")) is None:
                 return -math.inf
             total -= held * price
         return total

@@ -1,6 +1,6 @@
 """Where an order may be found. Every order is an arbitrage in fractions too, which the solver has seen."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from basketwatch.market.book import Book
@@ -32,8 +32,9 @@ class Lead:
         return side not in self.barred if self.only is None else side in self.only
 
 
-def about(book: Book, names: Sequence[str]) -> str:
-    """The underlying that an order on these is filed under: the first basket, or else the first."""
+def about(book: Book, suspect: Contract, sides: Collection[QuoteSide]) -> str:
+    """The underlying that an order on a suspect's trade is filed under: a basket, or else its own."""
+    names = [suspect.underlying, *sorted({contract.underlying for contract, _ in sides})]
     return next((name for name in names if name in book.baskets), names[0])
 
 
@@ -49,11 +50,10 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
     blamed: dict[QuoteSide, str] = {}
     for conflict, _ in sorted(analysis.conflicts(0.0), key=lambda found: -found[1]):
         side, sides = (conflict.contract, conflict.side), conflict.hedge.sides
-        names = [conflict.contract.underlying, *sorted({contract.underlying for contract, _ in sides})]
-        name = blamed[side] = about(book, names)
+        name = blamed[side] = about(book, conflict.contract, sides)
         lead = leads.setdefault(name, Lead())
         lead.suspects.append(side)
-        if len(set(names)) == 1:
+        if all(contract.underlying == conflict.contract.underlying for contract, _ in sides):
             lead.in_chain = True
         else:
             lead.partners |= sides

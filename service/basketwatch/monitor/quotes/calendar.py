@@ -46,11 +46,6 @@ class Calendar:
             self._session = next((session for session in sessions if now < session[1]), sessions[-1])
         return self._session
 
-    def in_session(self, since: int, now: int) -> bool:
-        """Whether the market is open, and has been since that time."""
-        session = self.session(now)
-        return session is None or since >= session[0]
-
     def settlements(self, expiry: date | None) -> dict[str, int]:
         """When each underlying's contracts settle, for those that do."""
         if expiry is None:

@@ -35,6 +35,12 @@ _Key = tuple[date | None, str, str, float | None]
 _Chain = tuple[date | None, str]
 
 
+def arrives_in_session(calendar: Calendar, since: int, now: int) -> bool:
+    """Whether the market is open, and has been since the time from which a quote ages."""
+    session = calendar.session(now)
+    return session is None or (now if since == ALREADY_STALE else min(since, now)) >= session[0]
+
+
 class LatestQuotes:
     """Routes quotes to books. Memory is bounded by the number of contracts, however slow the solver is.
 
@@ -86,7 +92,7 @@ class LatestQuotes:
                 continue
             if expiry and calendar.settled(quote.underlying, expiry, now):
                 continue
-            if quotes.book.hours and not calendar.in_session(now if since == ALREADY_STALE else since, now):
+            if quotes.book.hours and not arrives_in_session(calendar, since, now):
                 filed: Outcome = "closed"
             elif (filed := quotes.file(quote, since, time)) == "refused" and self._make_room(quotes, now):
                 filed = quotes.file(quote, since, time)

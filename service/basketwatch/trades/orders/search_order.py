@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from basketwatch.bounds.tolerances import UNITS
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.order import Order, OrderLeg
+from basketwatch.market.quote import shown_price
 from basketwatch.trades.checks import tolerance
 from basketwatch.trades.exercise import assignable, is_american
 from basketwatch.trades.orders.floor_rows import floor_by_asset, floor_by_cuts, floor_on_one_underlying
@@ -182,7 +183,7 @@ class OrderSearch:
 
     def _shown(self, contract: Contract, buy: bool) -> OrderLeg | None:
         quote = self._quotes.get(contract)
-        if quote is None or quote.crossed or (price := quote.ask if buy else quote.bid) is None:
+        if quote is None or (price := shown_price(quote, "ask" if buy else "bid")) is None:
             return None
         expiry, size = (
             None if quote.type == "spot" else quote.expiry,
