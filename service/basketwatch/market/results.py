@@ -113,3 +113,4 @@ class BookView(Struct, frozen=True):
     targets: tuple[TargetView, ...]
     warnings: tuple[str, ...]
     discount_range: tuple[float, float] | None = None
+    verdict: Verdict = "none_found"

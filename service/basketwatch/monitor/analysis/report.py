@@ -95,6 +95,7 @@ def book_view(analysis: Analysis) -> BookView:
         gap=gap if gap < math.inf else None,
         targets=tuple(rows),
         warnings=tuple(analysis.warnings()),
+        verdict="none_found" if analysis.failed else _verdict(analysis),
         discount_range=prices.discount.range,
     )
 
