@@ -43,6 +43,7 @@ def solve_now(
         as_of=as_of or day_of(taken),
         method=method,
         budget=Budget(pause=over, abort=over),
+        budget_ends=time_limit is not None,
         progress=progress,
     )
 

@@ -1,6 +1,6 @@
 """What solvers are asked for, goals, and what they hand back: the hedges that prove bounds and conflicts."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,6 +9,20 @@ from basketwatch.market.contract import BoundSide, Contract, QuoteSide, Side
 
 Changes = Mapping[Contract, tuple[float | None, float | None]]
 """New bids and asks, as amounts paid at expiry. None is no quote."""
+
+
+def by_underlying(changes: Changes) -> Mapping[str, Changes]:
+    shares: dict[str, dict[Contract, tuple[float | None, float | None]]] = {}
+    for contract, quote in changes.items():
+        shares.setdefault(contract.underlying, {})[contract] = quote
+    return shares
+
+
+def without(changes: Changes, sides: Container[QuoteSide]) -> Changes:
+    return {
+        contract: (None if (contract, "bid") in sides else bid, None if (contract, "ask") in sides else ask)
+        for contract, (bid, ask) in changes.items()
+    }
 
 
 class Goal(NamedTuple):
@@ -65,3 +79,13 @@ class ConflictingSide(NamedTuple):
     hedge: Hedge
     edge: float
     """What the hedge sells for, as paid at expiry, when its largest position is 1."""
+
+
+class JointArbitrage(NamedTuple):
+    """As a `ConflictingSide`, but among all of a book's quotes. It sets nothing aside."""
+
+    blamed: list[QuoteSide]
+    hedge: Hedge
+    edge: float
+    is_proof: bool = True
+    """False if it only hints at an arbitrage, since early exercise could undo it."""

@@ -1,6 +1,7 @@
 """A HiGHS model that is kept warm, with this project's tolerances and error handling."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,8 @@ from basketwatch.bounds.work import Work
 from basketwatch.market.errors import SolverError
 
 Status = Literal["optimal", "infeasible", "unfinished"]
+Terms = dict[int, float]
+"""A row's coefficients by column."""
 _Options = dict[str, float | str | bool]
 
 _FEASIBILITY = "primal_feasibility_tolerance"
@@ -62,13 +65,62 @@ def sparse(matrix: Floats) -> tuple[int, Ints, Ints, Floats]:
     return len(rows), np.searchsorted(rows, np.arange(len(matrix))), columns, matrix[rows, columns]
 
 
-class Lp:
+class Model:
+    """Columns and rows are gathered, and handed to HiGHS together when it is next needed."""
+
+    def __init__(self, highs: Highs) -> None:
+        self._highs = highs
+        self._new_columns: list[tuple[float, float]] = []
+        self._new_rows: list[tuple[Terms, float, float]] = []
+        self.columns = self.rows = 0
+        """How many were added through this."""
+
+    @property
+    def highs(self) -> Highs:
+        highs, columns, rows = self._highs, self._new_columns, self._new_rows
+        if columns:
+            checked(highs.addVars(len(columns), *np.array(columns, float).T.copy()))
+            columns.clear()
+        if rows:
+            terms, least, most = zip(*rows, strict=True)
+            starts = np.cumsum([0, *map(len, terms)])
+            indices = np.fromiter(chain.from_iterable(terms), np.intp)
+            values = np.fromiter(chain.from_iterable(map(dict.values, terms)), float)
+            limits = np.array(least, float), np.array(most, float)
+            checked(highs.addRows(len(rows), *limits, len(values), starts[:-1], indices, values))
+            rows.clear()
+        return highs
+
+    def add_column(self, least: float = -np.inf, most: float = np.inf) -> int:
+        self._new_columns.append((least, most))
+        self.columns += 1
+        return self.columns - 1
+
+    def add_row(self, terms: Terms, least: float = 0.0, most: float = np.inf) -> int:
+        self._new_rows.append((terms, least, most))
+        self.rows += 1
+        return self.rows - 1
+
+    def add_slacks(self, rows: Ints, signs: Floats) -> Ints:
+        """A column in each of these rows, fixed at 0."""
+        count, none = len(rows), np.zeros(len(rows))
+        checked(self.highs.addCols(count, none, none, none, count, np.arange(count), rows, signs))
+        self.columns += count
+        return np.arange(self.columns - count, self.columns)
+
+    def limit_columns(self, columns: Ints, least: float | Floats, most: float | Floats) -> None:
+        none = np.zeros(len(columns))
+        checked(self.highs.changeColsBounds(len(columns), columns, none + least, none + most))
+
+
+class Lp(Model):
     """Each `run` starts from the last basis, and pauses after `most_pivots` for the caller to give way."""
 
     def __init__(self, work: Work, most_pivots: int, *, may_give_way: bool = False) -> None:
         self._may_give_way = may_give_way
         """In a run that has been allowed more pivots, if the budget of the work says so."""
-        self.highs = new_highs(**_WARM)
+        super().__init__(new_highs(**_WARM))
+        self._costed = np.empty(0, np.intp)
         # Unperturbed, HiGHS returns to the same few of the many optimal bases, which can then be reused.
         _configure(self.highs, {_PERTURBATION: 0.0})
         self._work = work
@@ -77,11 +129,17 @@ class Lp:
         self.pivots = 0
         """Made by the last run."""
 
+    def set_objective(self, columns: Ints, costs: Floats) -> None:
+        highs = self.highs
+        checked(highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed))))
+        checked(highs.changeColsCost(len(columns), columns, costs))
+        self._costed = columns
+
     def change_rows(self, rows: Sequence[int], old: Floats, new: Floats) -> bool:
         """Give rows new lower and upper limits, where they differ from the old. Says whether any did."""
-        changed = set((new != old).nonzero()[0].tolist())
+        changed, highs = set((new != old).nonzero()[0].tolist()), self.highs
         for index in changed:
-            self.highs.changeRowBounds(rows[index], new.item(index, 0), new.item(index, 1))
+            highs.changeRowBounds(rows[index], new.item(index, 0), new.item(index, 1))
         return bool(changed)
 
     def run(self, *, feasible: bool = False) -> Status:

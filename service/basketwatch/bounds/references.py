@@ -52,6 +52,8 @@ class References:
         """By side, a penalty of about 1 that is its own, so that the least total miss is unique."""
         self.present: set[RowSide] = set()
         self.excluded: set[RowSide] = set()
+        self.version = 0
+        """Rises whenever a limit may have changed."""
 
     def __len__(self) -> int:
         return len(self.contracts)
@@ -73,6 +75,7 @@ class References:
                     if side not in self.excluded:
                         self.limits[side] = limit
                     changed.append(side)
+        self.version += bool(changed)
         return changed
 
     def _add(self, contracts: list[Contract]) -> None:
@@ -96,6 +99,7 @@ class References:
         """Set exactly these sides aside. Returns the sides that left or came back."""
         changed = sorted(self.excluded.symmetric_difference(sides))
         self.excluded = set(sides)
+        self.version += bool(changed)
         for side in changed:
             self.limits[side] = (self.implied if side in self.excluded else self.quoted)[side]
         return changed
@@ -111,6 +115,7 @@ class References:
         missed = (expected + noise) * INWARD < self.limits * INWARD
         missed[CASH] = False
         self.limits[missed] = (expected - noise)[missed]
+        self.version += bool(missed.any())
         return sides_where(missed)
 
     def with_mass_in_range(self, probabilities: Floats) -> Floats:

@@ -86,6 +86,8 @@ class BookResult(Struct, frozen=True):
     verdict: Verdict = "none_found"
     discount_range: tuple[float, float] | None = None
     """The least and greatest factor, where the rate is a range or unknown. `discount` is the greatest."""
+    joint_trades: tuple[Conflict, ...] = ()
+    """Arbitrage that no one quote shows, as between an index's forward and its stocks'."""
 
 
 class TargetView(Struct, frozen=True):

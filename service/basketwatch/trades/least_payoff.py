@@ -82,7 +82,7 @@ def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
     return constant + slope * price >= -rounding and slope * span >= -rounding
 
 
-def holds_above_range(payoff: Payoff) -> bool:
+def holds_above_range(payoff: Payoff, most_kinks: float = MAX_RANGE_KINKS) -> bool:
     """True only if it is proven not to be negative however far prices rise."""
     rounding = ROUNDING * payoff.size
     if _floor_by_parts(payoff, above_range=True) >= -rounding:
@@ -92,7 +92,7 @@ def holds_above_range(payoff: Payoff) -> bool:
     # Most portfolios that fail do so far out along an edge of the box, which is quick to try.
     reaches = np.array([0.0, 1.0, 100.0])[np.random.default_rng(0).integers(3, size=(100, len(payoff.low)))]
     far_out = payoff.at(payoff.low + reaches * (payoff.high - payoff.low))
-    if far_out.min() < -100 * rounding or len(payoff.bends) > MAX_RANGE_KINKS:
+    if far_out.min() < -100 * rounding or len(payoff.bends) > most_kinks:
         return False
     return bool(lowest_point(payoff.cone(), RANGE_NODES).floor >= -rounding)
 

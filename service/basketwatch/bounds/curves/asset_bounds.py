@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.brackets import Brackets, Tightened
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.curve import Curve, Moves
 from basketwatch.bounds.curves.floors import Floors
@@ -32,8 +32,8 @@ class AssetBounds:
         self.places = np.empty(0, np.intp)
 
     @property
-    def brackets(self) -> "AssetBounds":
-        return self
+    def tightened(self) -> list[Tightened]:
+        return [self]
 
     @property
     def outer(self) -> Floats:
@@ -90,6 +90,7 @@ class RangedAssetBounds:
         self._curve = curve
         self._last = -1
         self.brackets = Brackets(curve.references)
+        self.tightened: list[Tightened] = [self.brackets]
 
     def watch(self, goals: dict[int, Goal]) -> None:
         alike = sorted(goals, key=lambda p: (goals[p].side, goals[p].target.type, goals[p].target.strike))

@@ -197,7 +197,10 @@ class SingleAssetBounds:
         return outer
 
     def best_hedge(self, goal: Goal, tightened: Iterable[Tightened]) -> Hedge:
-        proven = self.outer[self._places[goal]]
+        place, tightened = self._places[goal], list(tightened)
+        proven = self.outer[place]
+        if len(tightened) > 1:
+            tightened.sort(key=lambda floors: -floors.outer[floors.places == place].max(initial=-np.inf))
         for brackets in tightened:
             if hedge := brackets.hedge_above(goal, proven):
                 return hedge

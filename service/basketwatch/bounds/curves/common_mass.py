@@ -1,29 +1,36 @@
 """Measuring the gaps of a basket of many assets under a range of rates."""
 
 from collections.abc import Collection
+from itertools import compress
 
 import numpy as np
 
+from basketwatch.bounds.brackets import Tightened
 from basketwatch.bounds.budget import Budget, Task
 from basketwatch.bounds.curves.coupling import Coupling, Distribution, call_prices, lockstep
 from basketwatch.bounds.curves.curve import Curves, Moves
 from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.links.linked_bounds import LinkedBounds
 from basketwatch.bounds.space import Floats
+from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 
 SWEEPS = 3
+DOMINATED = 1e-4
+"""A coupled option this far above Jensen's bound, as a share of the range, is worth the LP."""
 
 
 class CommonMass:
     """Joins marginals that all have one mass, as one rate holds for every asset.
 
-    That gives inner values, which can refute a breach. It proves no better bound, so the gaps stay.
+    That gives inner values, which can refute a breach. The lower bounds that a dominant asset keeps off
+    Jensen's go to the sparse LP. The other gaps stay.
     """
 
-    brackets = None
     columns = 0
 
-    def __init__(self, book: Book, basket: str, curves: Curves) -> None:
+    def __init__(self, book: Book, basket: str, curves: Curves, work: Work) -> None:
+        self._book, self._basket, self._work = book, basket, work
         self._weights = book.weights(basket)
         self._curves = curves
         self._goals: dict[int, Goal] = {}
@@ -31,6 +38,11 @@ class CommonMass:
         self._task: Task[None] | None = None
         self._quotes_moved = self._measured = False
         self._gap = np.inf
+        self._linked: LinkedBounds | None = None
+
+    @property
+    def tightened(self) -> list[Tightened]:
+        return [self._linked] if self._linked else []
 
     def watch(self, goals: dict[int, Goal]) -> None:
         self._goals |= goals
@@ -39,11 +51,16 @@ class CommonMass:
     def follow(self, moves: Moves) -> None:
         if not self._weights.keys().isdisjoint(moves.sides):
             self._quotes_moved, self._measured = True, False
+        if self._linked:
+            self._linked.follow(moves.sides)
 
     def busy(self, proven: Floats) -> bool:
-        return not self._measured
+        return not self._measured or bool(self._linked and self._linked.busy(proven))
 
     def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
+        if not self._task and self._linked and self._linked.busy(proven):
+            self._linked.step(proven, urgent)
+            return
         self._task = self._task or self._measure()
         budget.steps -= 1
         if next(self._task, "done"):
@@ -94,5 +111,15 @@ class CommonMass:
                 yield from coupling.sweep()
             sums, probabilities = coupling.sums, coupling.probabilities
         strikes = sign * np.array([goal.target.strike for goal in goals.values()])
-        values = call_prices(sums, probabilities, strikes) * (-mass if upper else mass)
-        return dict(zip(goals, values.tolist(), strict=True))
+        calls = call_prices(sums, probabilities, strikes)
+        if not upper:
+            self._link(goals, calls - np.maximum(sums @ probabilities - strikes, 0))
+        return dict(zip(goals, (calls * (-mass if upper else mass)).tolist(), strict=True))
+
+    def _link(self, goals: dict[int, Goal], above_jensen: Floats) -> None:
+        low, high = self._book.price_range(self._basket)
+        far = above_jensen > DOMINATED * (high - low)
+        if dominated := dict(compress(goals.items(), far.tolist())):
+            references = {asset: self._curves[asset].references for asset in self._weights}
+            self._linked = self._linked or LinkedBounds(self._book, references, [self._basket], self._work)
+            self._linked.watch(dominated)

@@ -1,6 +1,6 @@
 """What one underlying's own quotes say: their conflicts, and the most that its options can be worth."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from basketwatch.bounds.conflicts import Fit, find_fit
 from basketwatch.bounds.curves.curve_lp import CurveLp
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.curves.hull import AskHull, RangedHull
-from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, by_underlying
 from basketwatch.bounds.references import (
     ASK,
     BID,
@@ -233,18 +233,23 @@ class Curves:
         return underlying in self._by_name
 
     @property
+    def by_name(self) -> Mapping[str, Curve]:
+        return self._by_name
+
+    @property
+    def references(self) -> dict[str, References]:
+        return {name: curve.references for name, curve in self._by_name.items()}
+
+    @property
     def rows(self) -> int:
         return sum(len(curve.references) for curve in self._by_name.values())
 
     def update(self, changes: Changes) -> Moves:
         """Take those of the changes that are on these underlyings."""
-        shares: dict[str, dict[Contract, tuple[float | None, float | None]]] = {}
-        for contract, quote in changes.items():
-            if contract.underlying in self._by_name:
-                shares.setdefault(contract.underlying, {})[contract] = quote
         moves, in_conflict = Moves({}, []), bool(self.conflicts)
-        for name, share in shares.items():
-            curve = self._by_name[name]
+        for name, share in by_underlying(changes).items():
+            if (curve := self._by_name.get(name)) is None:
+                continue
             sides, redrawn = curve.update(share)
             if sides:
                 moves.sides[name] = sides

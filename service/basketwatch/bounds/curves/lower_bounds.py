@@ -4,34 +4,42 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Brackets
+from basketwatch.bounds.brackets import Tightened
 from basketwatch.bounds.budget import Budget, Task
-from basketwatch.bounds.curves.coupling import Coupling, call_prices
+from basketwatch.bounds.curves.coupling import Coupling, Distribution, call_prices
 from basketwatch.bounds.curves.curve import Curves, Moves
-from basketwatch.bounds.generation.column_generation import MAX_REFERENCES, ColumnGeneration
+from basketwatch.bounds.generation.column_generation import (
+    MAX_LIVE_REFERENCES,
+    MAX_REFERENCES,
+    ColumnGeneration,
+)
 from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.links.linked_bounds import LinkedBounds
 from basketwatch.bounds.references import References
-from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.space import Claims, Floats, Space
 from basketwatch.bounds.tolerances import sharpness
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 
 MAX_COUPLING_ENTRIES = 4_000_000
-MAX_LIVE_REFERENCES = 600
-"""A master is dense. With more rows HiGHS takes seconds over one basis, and cannot be interrupted."""
+MASTERLESS_COUPLINGS = 12
+"""Where they only measure gaps, each serves the strikes near its own."""
 SLOWEST_PROGRESS = 0.9
 """Sweeps stop when one leaves more than this share of the widest gap."""
 
 
 class BasketLowerBounds:
     """Jensen's bound is sharp if, at the extreme forwards, the basket can stay on one side of the strike.
-    Coupling the assets' marginals looks for such a distribution. The goals that it leaves open go to
-    column generation, which starts from its points.
+    Coupling the assets' marginals looks for such a distribution.
+
+    The goals that it leaves open go to the sparse LP. Its marginals are coupled in turn, which measures what
+    gap is left, and gives column generation its first points.
     """
 
     def __init__(
         self, book: Book, basket: str, curves: Curves, work: Work, best_hedge: Callable[[Goal], Hedge]
     ) -> None:
+        self._book, self._basket = book, basket
         self._weights = book.weights(basket)
         self._curves = {asset: curves[asset] for asset in self._weights}
         self._space = Space(book, self._weights)
@@ -43,13 +51,16 @@ class BasketLowerBounds:
         self._inner: dict[int, float] = {}
         self._coupled_gap = np.inf
         self._task: Task[None] | None = None
-        self._quotes_moved = False
-        self._coupled = False
+        self._quotes_moved = self._coupled = False
+        self._linked: LinkedBounds | None = None
+        self._uncoupled: list[Goal] = []
+        """Those whose marginals in the sparse LP have yet to be coupled."""
         self._generation: ColumnGeneration | None = None
 
     @property
-    def brackets(self) -> Brackets | None:
-        return self._generation.brackets if self._generation else None
+    def tightened(self) -> list[Tightened]:
+        brackets = self._generation.brackets if self._generation else None
+        return [floors for floors in (brackets, self._linked) if floors]
 
     @property
     def columns(self) -> int:
@@ -67,28 +78,47 @@ class BasketLowerBounds:
                 self._quotes_moved, self._coupled = True, False
                 if self._generation:
                     self._generation.fit.update(self._curves[asset].references.standing(sides))
+        if self._linked:
+            self._linked.follow(moves.sides)
 
     def busy(self, proven: Floats) -> bool:
-        return self._needs_coupling() or bool(self._generation and self._generation.busy(proven))
+        return bool(
+            self._task
+            or self._needs_coupling()
+            or self._uncoupled
+            or (self._linked and self._linked.busy(proven))
+            or (self._generation and self._generation.busy(proven))
+        )
 
     def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
-        if self._needs_coupling():
-            self._task = self._task or self._couple()
+        linked, generation = self._linked, self._generation
+        if not self._task and linked and linked.busy(proven):
+            linked.step(proven, urgent)
+        elif self._task or self._uncoupled or self._needs_coupling():
+            self._task = self._task or (
+                self._couple_next(linked) if linked and self._uncoupled else self._couple()
+            )
             budget.steps -= 1
             if next(self._task, "done"):
                 self._task = None
-        elif self._generation:
-            self._generation.step(proven, urgent, budget)
+                if not self._uncoupled:
+                    gaps = (value - proven.item(p) for p, value in self._inner.items() if p in self._goals)
+                    self._coupled_gap = max([0.0, *gaps])
+        elif generation:
+            generation.step(proven, urgent, budget)
+            if linked and generation.is_slow:
+                linked.allow_a_sweep()
 
     def write_inner(self, inner: Floats) -> None:
         if self._coupled:
             inner[list(self._inner)] = np.minimum(inner[list(self._inner)], list(self._inner.values()))
-        if brackets := self.brackets:
+        if self._generation:
+            brackets = self._generation.brackets
             inner[brackets.places] = np.minimum(inner[brackets.places], brackets.inner)
 
     def gap(self) -> float:
         coupled = self._coupled_gap if self._goals else 0.0
-        return float(self.brackets.gaps.max(initial=coupled)) if self.brackets else coupled
+        return float(self._generation.brackets.gaps.max(initial=coupled)) if self._generation else coupled
 
     def _needs_coupling(self) -> bool:
         return bool(self._goals) and not self._coupled
@@ -98,51 +128,67 @@ class BasketLowerBounds:
         self._quotes_moved = False
         inner: dict[int, float] = {}
         gaps: dict[int, float] = {}
-        seeds = []
         for sign, kind in ((1.0, "call"), (-1.0, "put")):
             goals = {place: goal.target for place, goal in self._goals.items() if goal.target.type == kind}
             if not goals:
                 continue
-            weights = sign * np.array([*self._weights.values()])
-            parts = []
-            for curve, weight in zip(self._curves.values(), weights.tolist(), strict=True):
-                prices, probabilities = curve.least_variance(-1.0 if weight > 0 else 1.0)
-                parts.append((weight * prices, probabilities))
+            marginals = []
+            for curve, weight in zip(self._curves.values(), self._weights.values(), strict=True):
+                marginals.append(curve.least_variance(-1.0 if sign * weight > 0 else 1.0))
                 yield
             strikes = sign * np.array([contract.strike for contract in goals.values()])
-            coupling = Coupling(parts)
-            values, excess = yield from self._flatten(coupling, strikes)
-            if excess.max() > self._tolerance and self._fits_a_master():
-                seeds.append(np.clip(coupling.outcomes().T / weights, self._space.low, self._space.high))
+            _, values, excess = yield from self._flatten(marginals, sign, strikes)
             inner.update(zip(goals, values.tolist(), strict=True))
             gaps.update(zip(goals, excess.tolist(), strict=True))
         self._inner, self._coupled = inner, not self._quotes_moved
-        self._hand_over([place for place, gap in gaps.items() if gap > self._tolerance], seeds)
-        self._coupled_gap = max([0.0, *(gap for place, gap in gaps.items() if place in self._goals)])
+        if unsharp := {place: self._goals[place] for place, gap in gaps.items() if gap > self._tolerance}:
+            references = {asset: curve.references for asset, curve in self._curves.items()}
+            self._linked = self._linked or LinkedBounds(self._book, references, [self._basket], self._work)
+            self._linked.watch(unsharp)
+            self._hand_over(list(unsharp))
+            every = 1 if self._generation else 1 + len(unsharp) // MASTERLESS_COUPLINGS
+            self._uncoupled = sorted(unsharp.values(), key=lambda goal: goal.target.strike or 0.0)[::every]
 
-    def _flatten(self, coupling: Coupling, strikes: Floats) -> Task[tuple[Floats, Floats]]:
-        """Sweep while it pays. Returns the calls' values, and their excess over Jensen's bound."""
-        widest = np.inf
+    def _couple_next(self, linked: LinkedBounds) -> Task[None]:
+        goal = self._uncoupled[-1]
+        if (yield from linked.lp.least(goal)):
+            sign = 1.0 if goal.target.type == "call" else -1.0
+            marginals = [linked.lp.marginal(asset) for asset in self._weights]
+            coupling, *_ = yield from self._flatten(marginals, sign, sign * np.array([goal.target.strike]))
+            weights = sign * np.array([*self._weights.values()])
+            points = np.clip(coupling.outcomes().T / weights, self._space.low, self._space.high)
+            if self._generation:
+                self._generation.seed_goal(goal, points)
+            places = [place for place in self._inner if place in self._goals]
+            claims = Claims.of(self._space, [self._goals[place].target for place in places])
+            for place, value in zip(
+                places, (coupling.probabilities @ claims.at(points)).tolist(), strict=True
+            ):
+                self._inner[place] = min(self._inner[place], value)  # void if quotes have come
+        self._uncoupled.pop()
+
+    def _flatten(
+        self, marginals: list[Distribution], sign: float, strikes: Floats
+    ) -> Task[tuple[Coupling, Floats, Floats]]:
+        """Sweep while it pays. Also returns the signed basket's calls, and their excess over Jensen's."""
+        parts = zip(self._weights.values(), marginals, strict=True)
+        coupling, widest = Coupling([(sign * w * prices, chances) for w, (prices, chances) in parts]), np.inf
         while True:
             yield from coupling.sweep()
             values = call_prices(coupling.sums, coupling.probabilities, strikes)
             excess = values - np.maximum(coupling.sums @ coupling.probabilities - strikes, 0)
             large = len(coupling.sums) * len(self._weights) > MAX_COUPLING_ENTRIES
             if large or not self._tolerance < excess.max() < SLOWEST_PROGRESS * widest:
-                return values, excess
+                return coupling, values, excess
             widest = excess.max()
 
-    def _fits_a_master(self) -> bool:
+    def _hand_over(self, places: list[int]) -> None:
+        """To column generation, if a master can hold the references."""
         most = MAX_LIVE_REFERENCES if self._work.live else MAX_REFERENCES
-        return sum(len(curve.references) for curve in self._curves.values()) <= most
-
-    def _hand_over(self, places: list[int], seeds: list[Floats] | None = None) -> None:
-        if not places or not self._fits_a_master():
+        if sum(len(curve.references) for curve in self._curves.values()) > most:
             return
         if self._generation is None:
             self._generation = ColumnGeneration(References(self._space), self._work, self._best_hedge)
             for curve in self._curves.values():
                 self._generation.fit.update(curve.references.all_standing())
-        for points in seeds or ():
-            self._generation.fit.seed(points)
         self._generation.brackets.watch({place: self._goals.pop(place) for place in places})

@@ -1,10 +1,12 @@
 """Column generation that can stop at any moment, for problems too large to finish on every quote."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.curves.coupling import scatter
+from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.generation.joint_fit import JointFit
 from basketwatch.bounds.generation.pricers import Pricer, SearchPricer, VertexPricer
 from basketwatch.bounds.generation.warm_masters import WarmMasters
@@ -14,8 +16,13 @@ from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 
 MAX_REFERENCES = 2_500
-"""A master is dense, so past this many gaps are only reported."""
+"""A master is dense, so past this many there is no column generation."""
+MAX_LIVE_REFERENCES = 600
+"""With more rows HiGHS takes seconds over one basis, and cannot be interrupted."""
+MAX_SEED_ENTRIES = 8_000_000
 ROUNDS_PER_TURN = 20
+SLOW_WORK = 4_000
+"""Rounds times references."""
 
 
 class ColumnGeneration:
@@ -25,7 +32,7 @@ class ColumnGeneration:
         self,
         references: References,
         work: Work,
-        best_hedge: Callable[[Goal], Hedge],
+        best_hedge: Callable[[Goal], Hedge] = lambda goal: Hedge(),
         search: type[SearchPricer] = SearchPricer,
     ) -> None:
         self._references = references
@@ -37,7 +44,8 @@ class ColumnGeneration:
         self.fit = JointFit(self.brackets, self._search, work)
         self._masters = WarmMasters(self.brackets, self.fit, work, best_hedge)
         self._phase_one_next = False
-        self._turn = self._rounds = 0
+        self._turn = self._rounds = self._unbroken = 0
+        self._seeded_rows = 16
 
     @property
     def rows(self) -> int:
@@ -48,20 +56,43 @@ class ColumnGeneration:
         return self._masters.columns
 
     @property
-    def too_large(self) -> bool:
-        return self.rows > MAX_REFERENCES
+    def unfitted(self) -> bool:
+        """Whether Phase I has work."""
+        return self.fit.wanted or not self.brackets.has_distribution
 
     def busy(self, proven: Floats) -> bool:
-        if self.too_large:
-            return False
-        return self.fit.wanted or not self.brackets.has_distribution or bool(self.brackets.unfinished(proven))
+        busy = self.rows <= MAX_REFERENCES and (self.unfitted or bool(self.brackets.unfinished(proven)))
+        self._unbroken *= busy
+        return busy
+
+    @property
+    def is_slow(self) -> bool:
+        """True after every so many rounds that have not finished its work."""
+        return not self._unbroken % (1 + SLOW_WORK // self.rows)
+
+    def seed_with(self, assets: Sequence[Curve]) -> None:
+        """Give Phase I points with the assets' marginals, each time that the references have doubled."""
+        if (rows := self.rows) >= 2 * self._seeded_rows:
+            self._seeded_rows = rows
+            marginals = [curve.greatest_calls() for curve in assets]
+            self.fit.seed(scatter(marginals, min(4 * rows, MAX_SEED_ENTRIES // rows)))
+
+    def seed_goal(self, goal: Goal, points: Floats) -> None:
+        """Points for its master, on which a distribution fits the quotes."""
+        self._masters.seeds[goal] = points
+        if not self.fit.fitted:
+            self.fit.seed(points)
+
+    def step_phase_one(self, budget: Budget) -> None:
+        self.fit.step(self._pricer(), budget)
 
     def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
         unfinished = self.brackets.unfinished(proven, urgent)
+        self._unbroken += 1
         # While a distribution is known, Phase I takes only every other round, lest quotes starve the goals.
         self._phase_one_next = not self._phase_one_next or not self.brackets.has_distribution
         if not unfinished or (self.fit.wanted and self._phase_one_next):
-            self.fit.step(self._pricer(), budget)
+            self.step_phase_one(budget)
             return
         index = unfinished[bisect_left(unfinished, self._turn) % len(unfinished)]
         # A goal that is finished first lends the next its points, but none may keep the others waiting long.

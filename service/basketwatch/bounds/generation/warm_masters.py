@@ -32,6 +32,8 @@ class WarmMasters:
         self._best_hedge = best_hedge
         self._masters: dict[int, PhaseTwoMaster] = {}
         self._last_solved: dict[BoundSide, PhaseTwoMaster] = {}
+        self.seeds: dict[Goal, Floats] = {}
+        """Points for a goal's next round, in place of its neighbour's."""
         self._seeded: dict[int, int] = {}
         """By slot, the version of the quotes whose Phase I points the master was last given."""
 
@@ -69,10 +71,12 @@ class WarmMasters:
         master = self._masters.get(slot)
         if master is None:
             master = self._masters[slot] = PhaseTwoMaster(self._references, self._work, goal)
-            if neighbour := self._last_solved.get(goal.side):
+            if goal not in self.seeds and (neighbour := self._last_solved.get(goal.side)):
                 master.add(neighbour.points)
         elif master.goal != goal:
             master.aim(goal)
+        if goal in self.seeds:
+            master.add(self.seeds.pop(goal))
         return master
 
     def _seed(self, slot: int) -> None:

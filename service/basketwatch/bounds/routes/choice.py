@@ -2,6 +2,7 @@
 
 from basketwatch.bounds.routes.decomposition import Decomposition
 from basketwatch.bounds.routes.enumeration import MAX_ROWS, Enumeration
+from basketwatch.bounds.routes.linking import Linking
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.routes.search import Search
 from basketwatch.market.book import Book
@@ -13,17 +14,17 @@ def routes_for(book: Book, least_mass: float = 1.0) -> list[RouteMaker]:
     """In order. A book keeps to each until its quotes outgrow it."""
     few_assets = len(book.assets) <= MAX_ENUMERATED_ASSETS
     if least_mass < 1 and book.baskets and few_assets:
-        return [Search]  # one rate holds for all the assets, which ties them together
+        return [Search, Linking]  # one rate holds for all the assets, which ties them together
     if not book.reference_baskets:
         return [Decomposition]
-    return [Enumeration, Decomposition, Search] if few_assets else [Decomposition, Search]
+    return [*([Enumeration] if few_assets else []), Decomposition, Search, Linking]
 
 
 def describe_route(book: Book) -> str:
     if not book.reference_baskets:
         return (
             "by decomposition, asset by asset, as all references are on single assets; "
-            "column generation tightens the lower bounds where Jensen's is not sharp"
+            "a sparse LP and then column generation tighten the lower bounds where Jensen's is not sharp"
         )
     if routes_for(book)[0] == Enumeration:
         return (
@@ -31,6 +32,6 @@ def describe_route(book: Book) -> str:
             f"past about {MAX_ROWS} references or targets it tightens in the background instead"
         )
     return (
-        "by column generation with search first and a MILP to finish; "
+        "by a sparse LP, then column generation with search first and a MILP to finish; "
         "bounds are proven on every quote and tightened in the background"
     )

@@ -34,6 +34,7 @@ class Decomposition:
         self._work = work
         self._bounds = SingleAssetBounds(book, work, least_mass)
         self._curves = self._bounds.curves
+        self.curves = self._curves.by_name
         self._tighteners: dict[str, _Tightener] = {}
         self._turn = 0
         self.tightens_when_idle = False
@@ -55,7 +56,7 @@ class Decomposition:
         return bool(moved or conflicts_moved or (moves.sides and self._tightened()))
 
     def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
-        proven = self._bounds.outer
+        proven = self._proven()
         if busy := [tightener for tightener in self._tighteners.values() if tightener.busy(proven)]:
             self._turn += 1
             busy[self._turn % len(busy)].step(proven, urgent, budget)
@@ -85,7 +86,8 @@ class Decomposition:
 
     @property
     def busy(self) -> bool:
-        return any(tightener.busy(self._bounds.outer) for tightener in self._tighteners.values())
+        proven = self._proven()
+        return any(tightener.busy(proven) for tightener in self._tighteners.values())
 
     @property
     def gap(self) -> float:
@@ -97,7 +99,11 @@ class Decomposition:
         return sum(tightener.columns for tightener in self._tighteners.values())
 
     def _tightened(self) -> list[Tightened]:
-        return [brackets for bounds in self._tighteners.values() if (brackets := bounds.brackets)]
+        return [floors for bounds in self._tighteners.values() for floors in bounds.tightened]
+
+    def _proven(self) -> Floats:
+        """Only a basket has several kinds of floor, each of which can spare another its work."""
+        return self.outer if self._book.baskets else self._bounds.outer
 
     def _watch(self, goals: dict[int, Goal]) -> None:
         by_underlying: dict[str, dict[int, Goal]] = {}
@@ -115,5 +121,5 @@ class Decomposition:
                 name, self._curves[name]
             )
         if self._curves.least_mass < 1:
-            return CommonMass(self._book, name, self._curves)
+            return CommonMass(self._book, name, self._curves, self._work)
         return BasketLowerBounds(self._book, name, self._curves, self._work, self.hedge)

@@ -6,6 +6,7 @@ import numpy as np
 
 from basketwatch.bounds.budget import Budget, finish
 from basketwatch.bounds.conflicts import find_fit
+from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.generation.bases import Bases
 from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne, phase_two
 from basketwatch.bounds.generation.phases import PhaseOneMaster, PhaseTwoMaster
@@ -39,6 +40,7 @@ class Enumeration:
         self._shape = (0, 0)
         self.outer = np.empty(0)
         self.conflicts: list[ConflictingSide] = []
+        self.curves: dict[str, Curve] = {}
 
     def update(self, changes: Changes, goals: list[Goal]) -> bool:
         references = self._references

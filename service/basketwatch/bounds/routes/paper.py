@@ -10,6 +10,7 @@ import numpy as np
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget, Task
 from basketwatch.bounds.conflicts import find_fit
+from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne, phase_two
 from basketwatch.bounds.generation.master import Master
 from basketwatch.bounds.generation.phases import PhaseOneMaster, PhaseTwoMaster
@@ -82,6 +83,7 @@ class Paper:
         self._pricer = BigMPricer(work)
         self._budget = Budget()
         self.conflicts: list[ConflictingSide] = []
+        self.curves: dict[str, Curve] = {}
         self.busy = False
 
     @property

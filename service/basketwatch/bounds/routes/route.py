@@ -1,9 +1,10 @@
 """What every way of solving a book offers."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
 
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
@@ -29,6 +30,10 @@ class Route(Protocol):
 
     def hedge(self, goal: Goal) -> Hedge:
         """The proof of its value in `outer`."""
+
+    @property
+    def curves(self) -> Mapping[str, Curve]:
+        """Those of the assets, less what is set aside, if it keeps them."""
 
     @property
     def outer(self) -> Floats:

@@ -1,27 +1,30 @@
 """A solver for books with American options: the best of one European solver for each restatement."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge, JointArbitrage, without
+from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.solver import Solver, SolverStatus
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 from basketwatch.market.contract import Contract, QuoteSide
-from basketwatch.monitor.analysis.restatements import Restatement, quoted_as, restatements
-from basketwatch.trades.exercise import cost_of_cash_at_hand, reserve_of
+from basketwatch.monitor.analysis.restatements import Restatement, ShiftedStrikes, quoted_as, restatements
+from basketwatch.trades.exercise import can_exercise_together, cost_of_cash_at_hand, reserve_of
 from basketwatch.trades.prices import Prices, Sides
 
 
 class _Restated:
     """One restatement's solver, and where its goals are among all."""
 
-    def __init__(self, restatement: Restatement, work: Work, make_route: RouteMaker | None) -> None:
+    def __init__(
+        self, restatement: Restatement, work: Work, make_route: RouteMaker | None, limits: ProofLimits | None
+    ) -> None:
         self.restatement = restatement
-        self.solver = Solver(restatement.book, work, make_route, restatement.least_mass)
+        self.solver = Solver(restatement.book, work, make_route, restatement.least_mass, limits)
         self.goals: dict[Goal, Goal] = {}
         self._places = np.empty(0, np.intp)
         self._kept = np.empty(0)
@@ -51,6 +54,16 @@ class _Restated:
             for contract, side, hedge, edge in conflicts
         ]
 
+    def joint_arbitrages(self) -> Iterator[JointArbitrage]:
+        restatement = self.restatement
+        for blamed, hedge, edge, _ in self.solver.joint_arbitrages:
+            sides = [(quoted_as(contract), side) for contract, side in blamed]
+            quoted = restatement.hedge(hedge)
+            safe = isinstance(restatement, ShiftedStrikes) or can_exercise_together(
+                restatement.book, quoted.sides
+            )
+            yield JointArbitrage(sides, quoted, edge * restatement.unit, safe)
+
 
 class AmericanSolver:
     """Has the methods of `Solver`, and speaks of the quoted contracts.
@@ -59,11 +72,13 @@ class AmericanSolver:
     makes one conflict and shapes no bound. It must be made anew when the stated discount changes.
     """
 
-    def __init__(self, prices: Prices, work: Work, make_route: RouteMaker | None) -> None:
+    def __init__(
+        self, prices: Prices, work: Work, make_route: RouteMaker | None, limits: ProofLimits | None
+    ) -> None:
         self._prices = prices
         *together, shifted = restatements(prices)
-        self._together = [_Restated(restatement, work, None) for restatement in together]
-        self._shifted = _Restated(shifted, work, make_route)
+        self._together = [_Restated(restatement, work, None, limits) for restatement in together]
+        self._shifted = _Restated(shifted, work, make_route, limits)
         self._all = [*self._together, self._shifted]
         self._places: dict[Goal, int] = {}
         self._covered = np.empty(0)
@@ -88,7 +103,9 @@ class AmericanSolver:
             },
         )
         touched = [*changes, *sorted({contract for contract, _ in before ^ self._withheld})]
-        moved.append(self._shifted.update({c: self._standing(c) for c in touched}, placed))
+        moved.append(
+            self._shifted.update(without({c: self.quotes[c] for c in touched}, self._withheld), placed)
+        )
         if goals:
             self._covered = np.append(self._covered, [self._covered_by_cash(goal) for goal in goals])
         return any(moved)
@@ -101,6 +118,22 @@ class AmericanSolver:
                 if not restated.solver.tighten(budget, own):
                     return False
         return True
+
+    def relax(self, budget: Budget) -> bool:
+        self._outers = None
+        return all(restated.solver.relax(budget) for restated in self._all if restated.solver.unrelaxed)
+
+    @property
+    def unrelaxed(self) -> bool:
+        return any(restated.solver.unrelaxed for restated in self._all)
+
+    @property
+    def suspected(self) -> bool:
+        return any(restated.solver.suspected for restated in self._all)
+
+    @property
+    def joint_arbitrages(self) -> list[JointArbitrage]:
+        return [arbitrage for restated in self._all for arbitrage in restated.joint_arbitrages()]
 
     @property
     def failed(self) -> bool:
@@ -169,10 +202,6 @@ class AmericanSolver:
                 [*outers, self._covered * cost_of_cash_at_hand(discount) / discount.factor]
             )
         return self._outers
-
-    def _standing(self, contract: Contract) -> Sides:
-        (bid, ask), withheld = self.quotes[contract], self._withheld
-        return None if (contract, "bid") in withheld else bid, None if (contract, "ask") in withheld else ask
 
     def _covered_by_cash(self, goal: Goal) -> float:
         if any(goal in restated.goals for restated in self._all):

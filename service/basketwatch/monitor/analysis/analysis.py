@@ -7,7 +7,8 @@ import numpy as np
 from msgspec import UNSET, UnsetType
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.hedge import ConflictingSide, Goal
+from basketwatch.bounds.hedge import ConflictingSide, Goal, JointArbitrage
+from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.solver import Solver, SolverStatus
 from basketwatch.bounds.space import Floats
@@ -30,6 +31,7 @@ class Analysis:
     """The solver works in amounts paid at expiry. This turns quotes into those, and answers in today's money.
 
     While the solver has `failed`, asking about bounds or conflicts raises SolverError.
+    With `proof_limits`, its quotes are also checked jointly.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class Analysis:
         min_edge: float,
         work: Work,
         make_route: RouteMaker | None = None,
+        proof_limits: ProofLimits | None = None,
     ) -> None:
         self.book = book
         self.expiry = expiry
@@ -49,16 +52,17 @@ class Analysis:
         """For events: the day from which rates run, if it is not theirs."""
         self.unchecked: list[Contract] = []
         self._min_edge = min_edge
-        self._make_route = make_route
+        self._make_route, self._proof_limits = make_route, proof_limits
         self._tolerances = {name: tolerance(book, name) for name in book.underlyings}
         self._start()
 
     def _start(self) -> None:
         self._targets = Targets(self.book, self.prices)
+        work, route, limits = self.work, self._make_route, self._proof_limits
         self._solver = (
-            AmericanSolver(self.prices, self.work, self._make_route)
+            AmericanSolver(self.prices, work, route, limits)
             if self._american
-            else Solver(self.book, self.work, self._make_route, self.prices.discount.least_mass)
+            else Solver(self.book, work, route, self.prices.discount.least_mass, limits)
         )
         self._any_rate = AnyRate(self.prices, self.work)
         self._conflicts: list[tuple[ConflictingSide, float, float]] | None = None
@@ -119,6 +123,16 @@ class Analysis:
     def busy(self) -> bool:
         """Whether `tighten` has anything to do."""
         return self._solver.busy
+
+    def relax(self, budget: Budget) -> None:
+        """Run the joint check's sparse LP."""
+        self._conflicts = None
+        self._solver.relax(budget)
+
+    @property
+    def unrelaxed(self) -> bool:
+        """Whether `relax` has anything to do."""
+        return self._solver.unrelaxed
 
     @property
     def tightens_when_idle(self) -> bool:
@@ -193,15 +207,22 @@ class Analysis:
         least = self._min_edge if min_edge is None else min_edge
         return [(c, edge) for c, edge, rounding in self._conflicts if edge > least_edge(least, rounding)]
 
-    def conflict_trade(self, conflict: ConflictingSide) -> Portfolio:
+    def joint_arbitrages(self) -> list[JointArbitrage]:
+        """The simplest first, whatever `min_edge` is, among underlyings that settle together."""
+        found = self._solver.joint_arbitrages
+        return [a for a in found if self.book.settle_together({c.underlying for c in a.hedge.positions})]
+
+    def conflict_trade(self, conflict: ConflictingSide | JointArbitrage) -> Portfolio:
         """Scaled so that its largest quantity is 1."""
         return self.prices.portfolio(conflict.hedge, -1.0).normalised()
 
     @property
     def is_orderly(self) -> bool:
-        """A quick look: True only if there is no conflict and no breach."""
+        """A quick look: True only if there is no conflict, no breach and no joint arbitrage."""
         solver = self._solver
-        return not (solver.failed or solver.conflicts or self._targets.any_breached(solver.outer))
+        return not (
+            solver.failed or solver.conflicts or solver.suspected or self._targets.any_breached(solver.outer)
+        )
 
     @property
     def blamed(self) -> int:
@@ -225,6 +246,7 @@ class Analysis:
         discount, quotes = self.prices.discount, self.prices.quotes
         return bool(
             self._solver.conflicts
+            or self._solver.suspected
             or self._targets.breached(self._solver.outer, self._min_edge / discount.factor)
             or (
                 discount.least_mass < 1
@@ -235,9 +257,7 @@ class Analysis:
     @property
     def fits(self) -> bool:
         """Whether one distribution is known to fit every quote, the watched baskets' too."""
-        watched = self.book.watched_baskets
-        unchecked = any(contract.underlying in watched for contract in self.prices.quotes)
-        return self._solver.fits and not self._solver.set_aside and not unchecked
+        return self._solver.fits and not self.unchecked
 
     @property
     def conflicts_undecided(self) -> bool:

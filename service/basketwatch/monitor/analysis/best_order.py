@@ -1,20 +1,25 @@
 """From a lead to its order: which searches are run, and on which quotes."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 from basketwatch.bounds.hedge import Goal
+from basketwatch.market.book import Book
 from basketwatch.market.contract import QuoteSide, Side
 from basketwatch.market.errors import SolverError
 from basketwatch.market.order import Order
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.leads import MAX_BREACHES, Lead, find_leads
-from basketwatch.trades.orders.proof import MAX_FLOAT_ASSETS
+from basketwatch.trades.orders.proof import FEW_ASSETS
 from basketwatch.trades.orders.search_order import OrderSearch, best_of
 from basketwatch.trades.prices import Prices
 
 MAX_LINKED_SIDES = 120
 """Up to this many, an order across baskets may use them all. Past it, only those of its proofs."""
+MAX_CUT_ASSETS = 4
+"""With more, cuts may not finish."""
 MAX_UNSIFTED_SIDES = 1_000
+SPLIT_WORK = 3_000
+"""Sides times the strikes that split an order's prices."""
 
 _BOTH: tuple[Side, Side] = ("bid", "ask")
 
@@ -39,21 +44,11 @@ def best_order(
     try:
         if lead.in_chain:
             orders.append(search.in_chain(_sides_on(analysis, {underlying}, lead)))
-        if (
-            lead.across
-            and underlying in book.baskets
-            and not _outdone(analysis, search, lead, best_of(orders))
-        ):
-            sides = _sides_on(analysis, {underlying, *book.weights(underlying)}, lead)
-            sold = [side for side in lead.across if side[1] == "bid"][:MAX_BREACHES]
-            rest = [
-                (c, side)
-                for c, side in sides
-                if c.underlying != underlying or side == "ask" or c.strike is None
-            ]
-            orders.append(_against_assets(analysis, search, sold, rest, lead))
-        if lead.across and (linked := _linked_sides(analysis, underlying, lead)):
-            orders.append(search.across_baskets(linked))
+        sold = [side for side in lead.across if side[1] == "bid"][:MAX_BREACHES]
+        if sold and underlying in book.baskets and not _outdone(analysis, search, lead, best_of(orders)):
+            orders.append(_against_assets(analysis, search, sold, lead))
+        if lead.across or lead.joint:
+            orders += _across_the_book(analysis, search, underlying, lead)
     except SolverError as error:
         analysis.work.faults.append(f"the search for an order failed: {error}")
     return best_of(orders)
@@ -72,17 +67,21 @@ def _outdone(analysis: Analysis, search: OrderSearch, lead: Lead, in_chain: Orde
 
 
 def _against_assets(
-    analysis: Analysis, search: OrderSearch, sold: list[QuoteSide], rest: list[QuoteSide], lead: Lead
+    analysis: Analysis, search: OrderSearch, sold: list[QuoteSide], lead: Lead
 ) -> Order | None:
     """On a large index, the proofs of the breaches come first. Other strikes help only if theirs run out."""
-    book, sides = analysis.book, list(dict.fromkeys(sold + rest))
-    if sold and lead.only is None and len(sides) > MAX_UNSIFTED_SIDES and not lead.partners:
-        proofs = {side for contract, _ in sold for side in analysis.breach_sides(Goal(contract, "upper"))}
-        order = search.against_assets([s for s in sides if s in proofs or s[0].underlying in book.baskets])
-        hedges = [leg for leg in order.legs if leg.underlying in book.assets] if order else []
-        if hedges and not any(search.is_used_up(leg) for leg in hedges):
-            return order
-    return search.against_assets(sides)
+    book, basket = analysis.book, sold[0][0].underlying
+    sides = _sides_on(analysis, {basket, *book.weights(basket)}, lead)
+    rest = [(c, side) for c, side in sides if c.underlying != basket or side == "ask" or c.strike is None]
+    sides = list(dict.fromkeys(sold + rest))
+    if lead.only is not None or len(sides) <= MAX_UNSIFTED_SIDES:
+        return search.by_parts(sides, sold)
+    proofs = lead.partners or {side for c, _ in sold for side in analysis.breach_sides(Goal(c, "upper"))}
+    if any(contract.underlying in book.baskets.keys() - {basket} for contract, _ in proofs):
+        return None
+    order = search.by_parts([side for side in sides if side in proofs or side[0].underlying == basket], sold)
+    hedges = [leg for leg in order.legs if leg.underlying in book.assets] if order else []
+    return order if hedges and not any(map(search.is_used_up, hedges)) else search.by_parts(sides, sold)
 
 
 def _sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> list[QuoteSide]:
@@ -92,17 +91,78 @@ def _sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> l
     return [(contract, side) for contract in contracts for side in _BOTH if lead.allows((contract, side))]
 
 
-def _linked_sides(analysis: Analysis, underlying: str, lead: Lead) -> list[QuoteSide]:
-    """For the orders that one basket against its assets cannot make; none if there are too many assets."""
-    book = analysis.book
-    sides = _sides_on(analysis, {underlying, *book.assets, *book.reference_baskets}, lead)
-    if lead.only is None and (len(sides) > MAX_LINKED_SIDES or len(book.assets) > MAX_FLOAT_ASSETS):
-        proofs = set(lead.partners)
-        for contract, side in lead.across if underlying in book.watched_baskets else ():
-            proofs |= analysis.breach_sides(Goal(contract, "upper" if side == "bid" else "lower"))
-        sides = [side for side in sides if side in proofs]
-    names = {contract.underlying for contract, _ in sides}
-    if len({asset for name in names for asset in book.weights(name)}) > MAX_FLOAT_ASSETS:
-        return []
-    bought = any(side == "ask" and contract.strike is not None for contract, side in lead.across)
-    return sides if bought or underlying in book.assets or len(names & book.baskets.keys()) > 1 else []
+def _across_the_book(
+    analysis: Analysis, search: OrderSearch, underlying: str, lead: Lead
+) -> Iterator[Order | None]:
+    """The orders that selling one basket's breaches against its assets cannot make."""
+    book, proofs = analysis.book, dict.fromkeys([*lead.joint, *lead.across, *sorted(lead.partners, key=str)])
+    if lead.only is not None:
+        proofs |= dict.fromkeys(sorted(lead.only, key=str))
+    elif underlying in book.watched_baskets:
+        for contract, side in lead.across:
+            goal = Goal(contract, "upper" if side == "bid" else "lower")
+            proofs |= dict.fromkeys(sorted(analysis.breach_sides(goal), key=str))
+    baskets = {contract.underlying for contract, _ in proofs} & book.baskets.keys()
+    sides = _sides_on(analysis, {underlying, *baskets, *book.assets, *book.reference_baskets}, lead)
+    quoted = {contract.underlying for contract, _ in sides} & book.baskets.keys()
+    is_small = len(sides) <= MAX_LINKED_SIDES and len(book.assets) <= FEW_ASSETS
+    bought = any(side == "ask" for _, side in lead.across)
+    if not (lead.joint or bought or underlying in book.assets or len(quoted if is_small else baskets) > 1):
+        return
+    assets = {
+        asset for name in {contract.underlying for contract, _ in proofs} for asset in book.weights(name)
+    }
+    orders = []
+    if lead.joint or not is_small or len(book.assets) > MAX_CUT_ASSETS:
+        near = _near(analysis.prices, sides, proofs) if len(sides) > MAX_UNSIFTED_SIDES else sides
+        most = max(SPLIT_WORK // max(len(near), 1), MAX_BREACHES)
+        orders = [search.by_parts(near, sold[:most]) for sold in _sold_outright(book, proofs, lead)]
+    yield from orders
+    if is_small or (len(assets) <= FEW_ASSETS and not any(orders)):
+        yield search.across_baskets(sides if is_small else [side for side in sides if side in proofs])
+
+
+def _near(prices: Prices, sides: list[QuoteSide], proofs: Collection[QuoteSide]) -> list[QuoteSide]:
+    """Those on the proofs' baskets, and on their assets at the strikes that they use.
+
+    A proof may lean on the assets' `max`, which an order may not. So each asset's best forwards are added.
+    """
+    book, strikes = prices.book, {(contract.underlying, contract.strike) for contract, _ in proofs}
+    names, forwards = {name for name, _ in strikes}, dict[tuple[str, Side], tuple[float, float]]()
+    for call, side in sides:
+        if call.type == "call" and call.strike is not None and call.underlying in names:
+            sign = 1 if side == "ask" else -1
+            own, other = (
+                prices.of(call, side),
+                prices.of(call._replace(type="put"), "bid" if sign > 0 else "ask"),
+            )
+            if own is not None and other is not None:
+                cost = sign * (own - other + call.strike * prices.discount.factor), call.strike
+                forwards[call.underlying, side] = min(forwards.get((call.underlying, side), cost), cost)
+    strikes.update((name, strike) for (name, _), (_, strike) in forwards.items())
+    return [
+        (contract, side)
+        for contract, side in sides
+        if contract.underlying in names
+        and (contract.underlying in book.baskets or contract.strike is None or contract[::2] in strikes)
+    ]
+
+
+def _sold_outright(book: Book, proofs: Collection[QuoteSide], lead: Lead) -> list[list[QuoteSide]]:
+    """The bids to build an order around: the largest basket's, and the largest stock's against a bought one.
+
+    A bid with an ask at its strike is part of a forward.
+    """
+    sides = [(c, side) for c, side in proofs if c.strike is not None and lead.allows((c, side))]
+    traded = {(contract.underlying, contract.strike, side) for contract, side in sides}
+    outright: dict[Side, dict[str, list[QuoteSide]]] = {"bid": {}, "ask": {}}
+    for contract, side in sides:
+        if (contract.underlying, contract.strike, "ask" if side == "bid" else "bid") not in traded:
+            outright[side].setdefault(contract.underlying, []).append((contract, side))
+    sold = outright["bid"]
+    largest = max(sold.keys() & book.baskets.keys(), key=lambda n: (len(book.weights(n)), n), default="")
+    choices = [sold.get(largest, [])]
+    if bought := next((name for name in outright["ask"] if name in book.baskets), None):
+        spans = {a: abs(w) * book.assets[a].max for a, w in book.weights(bought).items() if a in sold}
+        choices += [sold[max(spans, key=spans.__getitem__)]] if spans else []
+    return choices

@@ -23,6 +23,8 @@ class Lead:
     """Those of them that are traded against other underlyings, the best first."""
     partners: set[QuoteSide] = field(default_factory=set)
     """What its conflicts with other underlyings trade on."""
+    joint: list[QuoteSide] = field(default_factory=list)
+    """What its arbitrages among all the book's quotes trade on, those that are blamed first."""
     barred: set[QuoteSide] = field(default_factory=set)
     """The sides that are at fault elsewhere. One bad quote makes one order."""
     only: Collection[QuoteSide] | None = None
@@ -41,7 +43,10 @@ def about(book: Book, suspect: Contract, sides: Collection[QuoteSide]) -> str:
 def lead_among(underlying: str, sides: Collection[QuoteSide]) -> Lead:
     """For an order on the legs of a trade that is confirmed."""
     own = sorted((side for side in sides if side[0].underlying == underlying), key=str)
-    return Lead(True, only=sides) if len(own) == len(sides) else Lead(across=own, only=sides)
+    if len(own) == len(sides):
+        return Lead(True, only=sides)
+    sells_a_few = len(own) <= MAX_BREACHES and all(side == "bid" for _, side in own)
+    return Lead(across=own, joint=[] if sells_a_few else sorted(sides, key=str), only=sides)
 
 
 def find_leads(analysis: Analysis) -> dict[str, Lead]:
@@ -57,9 +62,8 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
             lead.in_chain = True
         else:
             lead.partners |= sides
-            lead.across += sorted(
-                (s for s in sides if s[0].underlying == name and s not in lead.across), key=str
-            )
+            own = (s for s in sides if s[0].underlying == name and s not in lead.across)
+            lead.across += sorted(own, key=lambda s: (s != side, str(s)))
     breached = {
         g: edge for g, edge in analysis.breached_by_any_edge().items() if g.target.underlying in book.baskets
     }
@@ -73,10 +77,38 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
         if len(lead.across) < MAX_BREACHES:
             lead.suspects.append((goal.target, goal.quote_side))
             lead.across.append((goal.target, goal.quote_side))
+    for arbitrage in analysis.joint_arbitrages():
+        for family in _families(book, arbitrage.hedge.sides):
+            if share := [side for side in arbitrage.blamed if side in family]:
+                _add_joint_lead(book, leads, share, family)
     if prices.discount.least_mass < 1:  # the solver then takes a forward for less than it is worth
         for name in book.underlyings:
             if Contract(name, "forward") in prices.quotes:
                 leads.setdefault(name, Lead()).in_chain = True
+    blamed |= {side: name for name, lead in leads.items() if lead.joint for side in lead.suspects}
     for name, lead in leads.items():
         lead.barred = {side for side, other in blamed.items() if other != name and side[0].underlying != name}
     return leads
+
+
+def _families(book: Book, sides: Collection[QuoteSide]) -> list[set[QuoteSide]]:
+    """One trade may be the sum of several, on baskets that share no asset."""
+    families: list[set[str]] = []
+    for basket in sorted({contract.underlying for contract, _ in sides} & book.baskets.keys()):
+        names = {basket, *book.weights(basket)}
+        joined = names.union(*(family for family in families if family & names))
+        families = [*(family for family in families if not family & names), joined]
+    return [{side for side in sides if side[0].underlying in family} for family in families] or [set(sides)]
+
+
+def _add_joint_lead(
+    book: Book, leads: dict[str, Lead], blamed: list[QuoteSide], sides: set[QuoteSide]
+) -> None:
+    """To a basket of its that is at fault already, so that one fault makes one order; or else to its largest."""
+    baskets = sorted({contract.underlying for contract, _ in sides} & book.baskets.keys())
+    at_fault = [name for name in baskets if name in leads and (leads[name].across or leads[name].joint)]
+    name = max(at_fault or baskets, key=lambda name: len(book.weights(name)), default=blamed[0][0].underlying)
+    lead = leads.setdefault(name, Lead())
+    if len(baskets) > 1 or not set(blamed) <= set(lead.across):  # or else it is their breach
+        lead.suspects += [side for side in blamed[:MAX_BREACHES] if side not in lead.suspects]
+        lead.joint = [*dict.fromkeys([*lead.joint, *blamed, *sorted(sides, key=str)])]

@@ -1,9 +1,9 @@
 """An analysis written out: in full with its portfolios, or as plain numbers for the live page."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from basketwatch.bounds.hedge import ConflictingSide, Goal
+from basketwatch.bounds.hedge import ConflictingSide, Goal, JointArbitrage
 from basketwatch.market.contract import Contract, Side
 from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Portfolio, breach_trade
@@ -19,7 +19,7 @@ from basketwatch.market.results import (
 )
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.targets import Option
-from basketwatch.trades.checks import depends_on_range
+from basketwatch.trades.checks import clears, depends_on_range
 
 _BOTH_SIDES: tuple[Side, Side] = ("bid", "ask")
 
@@ -58,21 +58,27 @@ def book_result(analysis: Analysis, orders: Sequence[Order] = ()) -> BookResult:
         opportunities=tuple(orders),
         verdict="arbitrage" if orders else _verdict(analysis),
         discount_range=discount.range,
+        joint_trades=tuple(
+            conflict_result(analysis, arbitrage, trade, depends_on_range(analysis.book, trade, discount))
+            for arbitrage, trade in _joint_trades(analysis)
+        ),
     )
 
 
 def conflict_result(
-    analysis: Analysis, conflict: ConflictingSide, trade: Portfolio, on_range: bool
+    analysis: Analysis, conflict: ConflictingSide | JointArbitrage, trade: Portfolio, on_range: bool
 ) -> Conflict:
     book, prices = analysis.book, analysis.prices
     largest = max(trade.legs, key=lambda leg: round(abs(leg.quantity), 9))
     size, profit, early_assignment = prices.capacity(trade, largest.underlying)
-    is_reference = conflict.contract.underlying not in book.watched_baskets
+    excluded = []
+    if isinstance(conflict, ConflictingSide) and conflict.contract.underlying not in book.watched_baskets:
+        excluded.append(Excluded(*conflict.contract, conflict.side, "conflict"))
     return Conflict(
         underlyings=tuple(sorted({leg.underlying for leg in trade.legs})),
         edge=prices.edge(trade),
         portfolio=trade,
-        excluded=(Excluded(*conflict.contract, conflict.side, "conflict"),) if is_reference else (),
+        excluded=tuple(excluded),
         size=size,
         profit=profit,
         depends_on_range=on_range,
@@ -125,7 +131,27 @@ def _verdict(analysis: Analysis) -> Verdict:
     breached = analysis.breached_by_any_edge()
     if analysis.conflicts(0.0) or len(_losing_factors(analysis, breached)) < len(breached):
         return "arbitrage"
+    if any(_joint_trades(analysis)):
+        return "arbitrage"
     return "none" if analysis.fits else "none_found"
+
+
+def _joint_trades(analysis: Analysis) -> Iterator[tuple[JointArbitrage, Portfolio]]:
+    """One for each underlying that is blamed, unless breaches say as much."""
+    book, prices, seen = analysis.book, analysis.prices, set[str]()
+    for arbitrage in analysis.joint_arbitrages():
+        breached = {(goal.target, goal.quote_side) for goal in analysis.breached_by_any_edge()}
+        names = {contract.underlying for contract, _ in arbitrage.blamed}
+        if names <= seen or breached.issuperset(arbitrage.blamed):
+            continue
+        trade = analysis.conflict_trade(arbitrage)
+        if (
+            clears(book, trade, prices.edge(trade), 0.0)
+            and prices.discount.losing_factor(trade) is None
+            and arbitrage.is_proof
+        ):
+            seen |= names
+            yield arbitrage, trade
 
 
 def _losing_factors(analysis: Analysis, breached: Iterable[Goal]) -> dict[Goal, float]:

@@ -8,6 +8,8 @@ from typing import Literal
 import numpy as np
 
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.generation.column_generation import MAX_REFERENCES
+from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.routes.paper import Paper
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.work import Work
@@ -33,16 +35,27 @@ def solve_snapshot(
     as_of: date,
     method: Literal["auto", "paper"] = "auto",
     budget: Budget | None = None,
+    budget_ends: bool = False,
     progress: Progress | None = None,
 ) -> tuple[list[BookResult], Counter[Outcome]]:
-    """A result for each book and expiry, and what became of the quotes."""
+    """A result for each book and expiry, and what became of the quotes.
+
+    On many assets, a proof that there is no arbitrage may never end. So it is sought only if `budget_ends`.
+    """
+    limits = ProofLimits(MAX_REFERENCES, MAX_REFERENCES if budget_ends else 0)
     books = list(books)
     timeless = [Book(book.name, book.assets, book.baskets, expiry=book.expiry) for book in books]
     latest = LatestQuotes(timeless, AlertRules(stale_after="never"))
     outcomes = Counter(latest.accept(quote, now) for quote in quotes)
     analyses = [
         analyse(
-            book, expiry, chain, as_of, book.alerts.over(rules).min_edge, Paper if method == "paper" else None
+            book,
+            expiry,
+            chain,
+            as_of,
+            book.alerts.over(rules).min_edge,
+            Paper if method == "paper" else None,
+            limits,
         )
         for book in books
         for expiry, chain in _by_expiry(book, [quote for quote, _ in latest.take(book.name)]).items()
@@ -62,19 +75,25 @@ def analyse(
     as_of: date,
     min_edge: float = 0.0,
     make_route: RouteMaker | None = None,
+    proof_limits: ProofLimits | None = None,
 ) -> Analysis:
-    analysis = Analysis(book, expiry, min_edge, Work(), make_route)
+    analysis = Analysis(book, expiry, min_edge, Work(), make_route, proof_limits)
     analysis.apply({quote.contract: quote for quote in quotes if not quote.withdrawn}, discount_on=as_of)
     return analysis
 
 
 def tighten(analyses: list[Analysis], budget: Budget, progress: Progress | None = None) -> None:
     """Take turns, so that a time limit is shared and a hard book does not starve the others."""
+    for analysis in analyses:
+        if analysis.unrelaxed and not budget.spent:
+            analysis.relax(budget)
     busy = [analysis for analysis in analyses if analysis.busy]
     while busy and not budget.spent:
         analysis = busy.pop(0)
         turn = Budget(budget.steps, _after(20, budget.pause), budget.abort)
         keeps_failing = not analysis.tighten(turn) and len(analysis.work.faults) > 1
+        if analysis.unrelaxed:  # a side has been set aside
+            analysis.relax(turn)
         budget.steps = turn.steps
         if analysis.busy and not keeps_failing:
             busy.append(analysis)

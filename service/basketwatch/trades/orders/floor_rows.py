@@ -1,96 +1,110 @@
 """The rows that keep an order's payoff above its floor, at any prices from each asset's `min` up."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from basketwatch.bounds.highs import Terms
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Claims, Floats, Space
 from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
 from basketwatch.trades.least_payoff import RANGE_NODES, lowest_point, widened
-from basketwatch.trades.orders.program import Coefficients, Program
+from basketwatch.trades.orders.program import Program
 
 BROKEN = 1e-6
 """A row is added when a solution misses it by this much, in the program's money."""
 
+_ANY_PRICE = -np.inf, np.inf
+
 
 class _Chain(NamedTuple):
-    """The payoff of one underlying's legs, as columns."""
+    """The payoff of one underlying's legs, as columns, at the prices that it can end at."""
 
     values: dict[float, int]
-    """By strike, and at the least price."""
-    first_slope: Coefficients
-    """Below them all."""
-    last_slope: Coefficients
-    """Above them all. In the contracts themselves, so that HiGHS can round it."""
+    """By strike, and where every asset is at its least."""
+    first_slope: Terms | None
+    """Below them all, if it can fall without end."""
+    last_slope: Terms | None
+    """Above them all, if it can rise so. In the contracts themselves, so that HiGHS can round it."""
 
 
 def floor_on_one_underlying(program: Program, book: Book, underlying: str) -> None:
-    weights = book.weights(underlying)
-    at_least = sum(weight * book.assets[asset].min for asset, weight in weights.items())
-    rises, falls = max(weights.values()) > 0, min(weights.values()) < 0
-    chain = _chain(program, list(range(len(program.candidates))), at_least, from_there=not falls)
-    for strike, value in chain.values.items():
-        if rises or strike <= at_least:
-            program.require({value: 1.0, program.floor: -1.0})
-    if rises:
-        program.require(chain.last_slope)
-    if falls:
-        program.require(chain.first_slope, -np.inf, 0.0)
+    _keep_above(program, _chain(program, book, underlying, range(len(program.candidates))), program.floor, {})
 
 
-def floor_by_asset(program: Program, book: Book, basket: str, margin: float = 0.0) -> None:
-    """For a basket against its assets.
+def floor_by_parts(program: Program, book: Book, sold: Collection[Contract], margin: float = 0.0) -> None:
+    """For baskets and their assets, however many.
 
-    Its short options make the payoff the least of a few branches, one for each number of them that are
-    exercised. In a branch, its long options pay no less than if any part of each were exercised. What is left
-    is a sum over the assets, so each has a floor of its own. `margin` overstates the weights by that share.
+    Buying any amount of a basket and selling its assets pays nothing. So with such amounts added, the payoff
+    is still a sum of functions of one price each, and the sum of their floors is a floor. That loses nothing
+    but at the kinks of short options. The strikes of those that are `sold`, which are all on one underlying,
+    therefore split its prices into ranges, each with amounts of its own.
+    `margin` leaves room for weights that are wrong by that share.
     """
     by_name: dict[str, list[int]] = defaultdict(list)
     for column, candidate in enumerate(program.candidates):
         by_name[candidate.leg.underlying].append(column)
-    weights = book.weights(basket)
-    chains = {a: _chain(program, by_name[a], book.assets[a].min, from_there=True) for a in weights}
-    contracts = {column: program.candidates[column].position.contract for column in by_name[basket]}
-    short = sorted({c.strike for i, c in contracts.items() if c.strike is not None and program.units[i] < 0})
-    for highest_exercised in (-np.inf, *short):
-        slope, constant = program.variable(), {program.floor: -1.0}
-        slopes = {slope: -1.0}
-        for column, (_, kind, strike) in contracts.items():
-            units = program.units[column]
-            if strike is None:
-                slopes[column] = units
-                continue
-            # A put is a call less the forward.
-            linear = units * ((units < 0 and strike <= highest_exercised) - (kind == "put"))
-            slopes[column], constant[column] = linear, -linear * strike / program.price
-            if units > 0:
-                part = program.variable(least=0)
-                program.require({column: 1.0, part: -1.0})
-                slopes[part], constant[part] = units, -units * strike / program.price
-        program.require(slopes, most=0.0)
-        for asset, weight in weights.items():
-            chain, floor = chains[asset], program.variable()
-            constant[floor] = 1.0
-            for strike, value in chain.values.items():
-                program.require({value: 1.0, slope: weight * strike / program.price, floor: -1.0})
-            program.require(chain.last_slope | {slope: weight * (1 + margin)})
-        program.require(constant)
+    holders: dict[str, dict[str, float]] = {name: {} for name in by_name}
+    for basket in (baskets := [name for name in by_name if name in book.baskets]):
+        holders[basket][basket] = -1.0
+        for asset, weight in book.weights(basket).items():
+            holders.setdefault(asset, {})[basket] = weight
+    chains = {name: _chain(program, book, name, by_name[name]) for name in holders}
+    shorts = [
+        c.position.contract for c in program.candidates if c.leg.contracts < 0 and c.leg.contract in sold
+    ]
+    kinks = sorted(
+        {strike for name, _, strike in shorts if strike in chains[name].values and strike is not None}
+    )
+    for prices in pairwise([-np.inf, *kinks, np.inf]):
+        amounts, floors = {basket: program.add_column() for basket in baskets}, {program.floor: -1.0}
+        for name, chain in chains.items():
+            floor, tilt = program.add_column(), {amounts[b]: weight for b, weight in holders[name].items()}
+            floors[floor] = 1.0
+            within = prices if shorts and name == shorts[0].underlying else _ANY_PRICE
+            _keep_above(program, chain, floor, tilt, within, margin * (name in book.assets))
+        program.add_row(floors)
 
 
-def _chain(program: Program, columns: list[int], least: float, *, from_there: bool) -> _Chain:
+def _keep_above(
+    program: Program,
+    chain: _Chain,
+    floor: int,
+    tilt: Terms,
+    prices: tuple[float, float] = _ANY_PRICE,
+    margin: float = 0.0,
+) -> None:
+    """Keep the chain's payoff, plus `tilt` times the price, above a floor between these prices."""
+    low, high = prices
+    for strike, value in chain.values.items():
+        if low <= strike <= high:
+            tilted = {column: share * strike / program.price for column, share in tilt.items()}
+            program.add_row(tilted | {value: 1.0, floor: -1.0})
+    if chain.last_slope is not None and high == np.inf:
+        for error in {1 - margin, 1 + margin}:
+            program.add_row(chain.last_slope | {column: share * error for column, share in tilt.items()})
+    if chain.first_slope is not None and low == -np.inf:
+        program.add_row(chain.first_slope | tilt, -np.inf, 0.0)
+
+
+def _chain(program: Program, book: Book, underlying: str, columns: Collection[int]) -> _Chain:
     """A value and a slope at each strike, each from the one before. That keeps the rows sparse."""
-    bends: dict[float, Coefficients] = defaultdict(dict, {least: {}})
-    first_slope: Coefficients = {}
-    last_slope: Coefficients = {}
+    weights = book.weights(underlying)
+    least = sum(weight * book.assets[asset].min for asset, weight in weights.items())
+    rises, falls = max(weights.values()) > 0, min(weights.values()) < 0
+    bends: dict[float, Terms] = defaultdict(dict, {least: {}})
+    first_slope: Terms = {}
+    last_slope: Terms = {}
     for column in columns:
         _, kind, strike = program.candidates[column].position.contract
         units = program.units[column]
         if strike is not None:
-            bends[max(strike, least) if from_there else strike][column] = units
+            bends[strike if falls else max(strike, least)][column] = units
         if kind != "call":
             first_slope[column] = -units if kind == "put" else units
         if kind != "put":
@@ -100,14 +114,15 @@ def _chain(program: Program, columns: list[int], least: float, *, from_there: bo
     value = {column: program.units[column] * payoff / program.price for column, payoff in payoffs if payoff}
     slope, values = first_slope, {}
     for strike, following in zip_longest(strikes, strikes[1:]):
-        values[strike] = program.variable()
-        program.require(value | {values[strike]: -1.0}, most=0.0)
+        values[strike] = program.add_column()
+        program.add_row(value | {values[strike]: -1.0}, most=0.0)
         if following is not None:
             bent = {column: slope.get(column, 0.0) + units for column, units in bends[strike].items()}
-            onward = program.variable()
-            program.require(slope | bent | {onward: -1.0}, most=0.0)
+            onward = program.add_column()
+            program.add_row(slope | bent | {onward: -1.0}, most=0.0)
             slope, value = {onward: 1.0}, {values[strike]: 1.0, onward: (following - strike) / program.price}
-    return _Chain(values, first_slope, last_slope)
+    values = {strike: value for strike, value in values.items() if rises or strike <= least}
+    return _Chain(values, first_slope if falls else None, last_slope if rises else None)
 
 
 def floor_by_cuts(program: Program, book: Book) -> None:
@@ -118,9 +133,9 @@ def floor_by_cuts(program: Program, book: Book) -> None:
     far_out = claims._replace(strikes=np.zeros(len(contracts)))
     width = space.high - space.low
 
-    def add(payoffs: Floats, floor: Coefficients) -> None:
+    def add(payoffs: Floats, floor: Terms) -> None:
         for row in payoffs * units:
-            program.require({i: value for i, value in enumerate(row.tolist()) if abs(value) > 1e-9} | floor)
+            program.add_row({i: value for i, value in enumerate(row.tolist()) if abs(value) > 1e-9} | floor)
 
     def cut(held: Floats, floor: float) -> bool:
         used = (held > 1e-9).nonzero()[0]

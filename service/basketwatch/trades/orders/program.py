@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from highspy import HighsModelStatus, HighsSolution
 
-from basketwatch.bounds.highs import checked, new_highs
+from basketwatch.bounds.highs import Model, Terms, checked, new_highs
 from basketwatch.bounds.space import Floats
 from basketwatch.market.order import OrderLeg
 from basketwatch.trades.orders.positions import Position
@@ -21,8 +21,6 @@ MAX_SWAPPED_LEGS = 3
 NODES = 100
 MAX_CUTTING_ROUNDS = 60
 WHOLE = 1e-6
-
-Coefficients = dict[int, float]
 
 
 class Candidate(NamedTuple):
@@ -43,7 +41,7 @@ class Solution(NamedTuple):
     columns: list[float]
 
 
-class Program:
+class Program(Model):
     """Its first columns are the candidates' contracts. `unit` and `price` scale the rest."""
 
     def __init__(
@@ -54,30 +52,23 @@ class Program:
         price: float,
         abort: Callable[[], bool],
     ) -> None:
+        super().__init__(new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES))
         self.candidates = candidates
         self.price = price
         self.units = [candidate.position.units / unit for candidate in candidates]
         self.cut: Callable[[Floats, float], bool] = lambda contracts, floor: False
         """Given a solution, adds the rows that it breaks and says whether there were any."""
         self._abort = abort
-        self._highs = new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES)
-        self._columns: list[tuple[float, float]] = [(0.0, candidate.most) for candidate in candidates]
-        self._rows: list[tuple[Coefficients, float, float]] = []
-        money, gain, loss = unit * price, self.variable(least=0), self.variable(least=0)
+        for candidate in candidates:
+            self.add_column(0.0, candidate.most)
+        money, gain, loss = unit * price, self.add_column(least=0), self.add_column(least=0)
         self._money = money
         self._profit = {i: c.position.today / money for i, c in enumerate(candidates)}
         self._profit |= {gain: factors[0], loss: -factors[1]}
-        self.floor = self.variable()
+        self.floor = self.add_column()
         """The column that the payoff, without deliveries, must stay above."""
         delivered = {i: c.position.delivery / money for i, c in enumerate(candidates) if c.position.delivery}
-        self.require(delivered | {self.floor: 1.0, gain: -1.0, loss: 1.0}, most=0.0)
-
-    def variable(self, least: float = -np.inf, most: float = np.inf) -> int:
-        self._columns.append((least, most))
-        return len(self._columns) - 1
-
-    def require(self, terms: Coefficients, least: float = 0.0, most: float = np.inf) -> None:
-        self._rows.append((terms, least, most))
+        self.add_row(delivered | {self.floor: 1.0, gain: -1.0, loss: 1.0}, most=0.0)
 
     def in_fractions(self) -> Solution | None:
         return self._maximise(self._profit)
@@ -89,47 +80,41 @@ class Program:
         self._make_whole(range(len(self.candidates)))
         return self._maximise(self._profit)
 
-    def rounded(self, column: int, contracts: int) -> Solution | None:
-        """With one leg of this size, and each other leg its best size in fractions, rounded up or down."""
-        self._load()
-        checked(self._highs.changeColBounds(column, contracts, contracts))
+    def rounded(self, net: Terms, contracts: int) -> Solution | None:
+        """With some legs of this net size, and each leg its best size in fractions, rounded."""
+        self.add_row(net, contracts, contracts)
         return None if (fractions := self.in_fractions()) is None else self.up_or_down(fractions)
 
     def up_or_down(self, fractions: Solution) -> Solution | None:
         """The best way to round each leg of its own solution in fractions."""
         least, most = np.floor(fractions.contracts + WHOLE), np.ceil(fractions.contracts - WHOLE)
-        checked(self._highs.changeColsBounds(len(least), np.arange(len(least)), least, most))
+        self.limit_columns(np.arange(len(least)), least, most)
         return self.in_whole_contracts()
 
     def with_fewer_legs(self, best: Solution) -> Solution | None:
         """The fewest legs that keep nearly all the profit of an order in whole contracts."""
         held = best.contracts > 0.5
         start, few = [*best.columns, *held], held.sum() <= MAX_SWAPPED_LEGS
-        used = [self.variable(0, few or flag) for flag in held.tolist()]
+        used = [self.add_column(0, few or flag) for flag in held.tolist()]
         for column, (flag, candidate) in enumerate(zip(used, self.candidates, strict=True)):
-            self.require({flag: candidate.most, column: -1.0})
+            self.add_row({flag: candidate.most, column: -1.0})
         profit = best.profit / self._money
-        self.require(self._profit, least=profit * (1 - NEAR_EQUAL))
+        self.add_row(self._profit, least=profit * (1 - NEAR_EQUAL))
         self._make_whole([*range(len(used)), *used])
         # A leg costs as much as the whole allowance, so the profit only breaks ties.
         return self._maximise(self._profit | dict.fromkeys(used, -profit * NEAR_EQUAL), start)
 
     def _make_whole(self, columns: Sequence[int]) -> None:
-        self._load()
         checked(
-            self._highs.changeColsIntegrality(
-                len(columns), np.array(columns), np.ones(len(columns), np.uint8)
-            )
+            self.highs.changeColsIntegrality(len(columns), np.array(columns), np.ones(len(columns), np.uint8))
         )
 
-    def _maximise(self, objective: Coefficients, start: list[float] | None = None) -> Solution | None:
-        highs, count = self._highs, len(self.candidates)
-        self._load()
+    def _maximise(self, objective: Terms, start: list[float] | None = None) -> Solution | None:
+        highs, count = self.highs, len(self.candidates)
         checked(
             highs.changeColsCost(len(objective), np.array([*objective]), -np.array([*objective.values()]))
         )
         for _ in range(MAX_CUTTING_ROUNDS):
-            self._load()
             if not self._run(start):
                 return None
             solution = highs.getSolution()
@@ -148,7 +133,7 @@ class Program:
 
     def _run(self, start: list[float] | None) -> bool:
         """Whether it has a solution. A MILP that is cut short keeps the best so far."""
-        highs = self._highs
+        highs = self.highs
         if start is not None:
             solution = HighsSolution()
             solution.col_value = start
@@ -162,18 +147,6 @@ class Program:
         highs.run()
         highs.cbMipInterrupt.unsubscribe(give_way)
         return highs.getModelStatus() in _ENDINGS and highs.getSolution().value_valid
-
-    def _load(self) -> None:
-        highs, rows = self._highs, self._rows
-        if columns := self._columns[highs.getNumCol() :]:
-            checked(highs.addVars(len(columns), *np.array(columns, float).T.copy()))
-        if rows:
-            starts = np.cumsum([0, *(len(terms) for terms, _, _ in rows)])
-            indices = np.array([column for terms, _, _ in rows for column in terms], np.intp)
-            values = np.array([value for terms, _, _ in rows for value in terms.values()], float)
-            least, most = np.array([limits for _, *limits in rows], float).T.copy()
-            checked(highs.addRows(len(rows), least, most, len(values), starts[:-1], indices, values))
-            rows.clear()
 
 
 # HiGHS's own. Whatever it finds is proven again exactly.

@@ -21,7 +21,10 @@ from basketwatch.trades.orders.positions import Position, Valuation, as_written
 
 MICROS = 10**6
 """A profit is rounded down to this fraction of the currency."""
-MAX_FLOAT_ASSETS = 10
+FEW_ASSETS = 10
+FEW_SHORT_LEGS = 12
+"""On assets. With more of both, a MILP is too slow to be worth a little more than the floor in rationals."""
+NODES = 5_000
 
 
 class Proof(NamedTuple):
@@ -101,6 +104,10 @@ def least_profit(
     loose = len(baskets) > 1 or (long_basket and any(leg.underlying in book.assets for leg in legs))
     if not loose or (exact is not None and exact.profit >= enough):
         return exact
+    assets = {asset for name in {leg.underlying for leg in legs} for asset in book.weights(name)}
+    shorts = sum(leg.contracts < 0 and leg.strike is not None and leg.underlying in assets for leg in legs)
+    if len(baskets) == 1 and (not shorts or (len(assets) > FEW_ASSETS and shorts > FEW_SHORT_LEGS)):
+        return exact
     return _best(exact, _best_split(book, discount.stated, legs, floats=True))
 
 
@@ -169,8 +176,7 @@ def _float_floor(book: Book, positions: list[Position[Fraction]]) -> tuple[Fract
         for (name, kind, strike), units, _, _ in positions
     )
     payoff = payoff_of(book, Portfolio(0.0, tuple(legs)))
-    if len(payoff.low) > MAX_FLOAT_ASSETS:
-        return None, 0.0
-    floor, rounding = lowest_point(widened(payoff)).floor, 10 * ROUNDING * payoff.size
-    holds = holds_above_range(altered(payoff, constant=payoff.constant - floor + rounding))
+    floor, rounding = lowest_point(widened(payoff), NODES).floor, 10 * ROUNDING * payoff.size
+    raised = altered(payoff, constant=payoff.constant - floor + rounding)
+    holds = floor > -math.inf and holds_above_range(raised, most_kinks=math.inf)
     return (Fraction(floor - rounding), rounding) if holds else (None, 0.0)

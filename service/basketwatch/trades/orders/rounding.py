@@ -1,10 +1,13 @@
 """From the best order in fractions to a MILP that is small enough to solve at once."""
 
-import numpy as np
-from msgspec.structs import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from basketwatch.bounds.highs import Terms
+from basketwatch.bounds.space import Floats
 from basketwatch.market.book import Book
-from basketwatch.market.order import OrderLeg
 from basketwatch.trades.orders.program import Candidate, Solution
 
 SPARE_CANDIDATES = 20
@@ -13,6 +16,15 @@ MAX_BRANCHED_ASSETS = 4
 """With more, HiGHS takes seconds to find a size of the basket's leg that rounds well."""
 SIZES_TRIED = 2
 SIZES_RANKED = 5_000
+HOPELESS = 10
+"""Rounding seldom wastes less than a tenth of its estimate."""
+
+
+class RoundSize(NamedTuple):
+    kind: str
+    contracts: int
+    profit: float
+    """An estimate."""
 
 
 def nearby(candidates: list[Candidate], fractions: Solution) -> list[Candidate]:
@@ -31,27 +43,49 @@ def nearby(candidates: list[Candidate], fractions: Solution) -> list[Candidate]:
     return [candidates[column] for column in sorted(chosen)]
 
 
-def round_sizes(book: Book, basket: str, candidates: list[Candidate], fractions: Solution) -> list[OrderLeg]:
-    """For an index against many stocks, its largest leg at the sizes that should pay best; else none.
+def net_of(basket: str, kind: str, candidates: Sequence[Candidate]) -> Terms:
+    """The basket's contracts of one type, those bought less those sold, as a sum of columns."""
+    legs = (candidate.leg for candidate in candidates)
+    return {
+        i: float(leg.contracts) for i, leg in enumerate(legs) if (leg.underlying, leg.type) == (basket, kind)
+    }
 
-    Each stock's hedge must be rounded up to whole contracts, which wastes part of a premium. 91 calls on the
-    Dow need 5.99 on each stock and waste almost nothing, while 92 need 6.05 and waste nearly a seventh.
+
+def round_sizes(
+    book: Book, basket: str, candidates: list[Candidate], fractions: Solution
+) -> list[RoundSize] | None:
+    """For an index against many stocks, the net sizes of its main type that should pay best; else None.
+
+    Each stock's long options must be rounded up to whole contracts and its short ones down, which wastes part
+    of a premium. 91 calls on the Dow need 5.99 on each stock and waste almost nothing, while 92 need 6.05
+    and waste nearly a seventh. A call and a put that make a forward may instead both follow the call.
     """
-    contracts, paid = fractions.contracts, dict[str, float]()
-    for candidate, held in zip(candidates, contracts.tolist(), strict=True):
-        if held > 1e-9 and candidate.leg.underlying != basket and candidate.leg.strike is not None:
-            name = candidate.leg.underlying
-            paid[name] = paid.get(name, 0.0) + held * abs(candidate.position.today)
-    own = np.array([candidate.leg.underlying == basket for candidate in candidates])
-    main, weights = int((contracts * own).argmax()), book.weights(basket)
-    most = contracts.item(main)
-    if len(paid) <= MAX_BRANCHED_ASSETS or not paid.keys() <= weights.keys() or most < 1 - 1e-9:
-        return []
-    units = np.array([abs(weights[name]) / book.multiplier_of(name) for name in paid]) * book.multiplier_of(
-        basket
-    )
+    contracts, stocks = fractions.contracts, dict[str, Floats]()
+    for (leg, position, _), held in zip(candidates, contracts.tolist(), strict=True):
+        if held > 1e-9 and leg.underlying != basket and leg.strike is not None:
+            premium, delivered = held * abs(position.today), held * position.units * leg.strike
+            parts = (
+                premium * (leg.contracts > 0),
+                premium * (leg.contracts < 0),
+                delivered * (leg.type == "call"),
+            )
+            stocks[leg.underlying] = stocks.get(leg.underlying, 0.0) + np.array(parts)
+    weights, kinds = book.weights(basket), ("call", "put", "forward")
+    nets = {k: sum(contracts[i] * sign for i, sign in net_of(basket, k, candidates).items()) for k in kinds}
+    kind = max(kinds, key=lambda kind: round(abs(nets[kind]), 6))
+    most = abs(nets[kind])
+    if len(stocks) <= MAX_BRANCHED_ASSETS or not stocks.keys() <= weights.keys() or most < 1 - 1e-9:
+        return None
+    units = np.array([abs(weights[n]) * book.multiplier_of(basket) / book.multiplier_of(n) for n in stocks])
+    paid, received, delivered = np.array([*stocks.values()]).T / (most * units)
     sizes = np.arange(int(most + 1e-9), 0, -1)[:SIZES_RANKED]
     needed = sizes[:, None] * units
-    wasted = (np.ceil(needed - 1e-9) - needed) @ (np.array([*paid.values()]) / (most * units))
-    best, leg = np.argsort(wasted - sizes * fractions.profit / most)[:SIZES_TRIED], candidates[main].leg
-    return [replace(leg, contracts=leg.contracts * size) for size in sizes[best].tolist()]
+    up, down = np.ceil(needed - 1e-9) - needed, needed - np.floor(needed + 1e-9)
+    as_forward = np.where(paid * received > 0, np.where(delivered > 0, up, -down) * delivered, np.inf)
+    wasted = np.minimum(up * paid + down * received, as_forward).sum(axis=1)
+    gains = sizes * fractions.profit / most
+    return [
+        RoundSize(kind, int(np.copysign(sizes[best], nets[kind])), gains[best] - wasted[best])
+        for best in np.argsort(wasted - gains)[:SIZES_TRIED]
+        if wasted[best] < HOPELESS * gains[best]
+    ]

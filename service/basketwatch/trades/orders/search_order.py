@@ -13,11 +13,11 @@ from basketwatch.market.order import Order, OrderLeg
 from basketwatch.market.quote import shown_price
 from basketwatch.trades.checks import tolerance
 from basketwatch.trades.exercise import assignable, is_american
-from basketwatch.trades.orders.floor_rows import floor_by_asset, floor_by_cuts, floor_on_one_underlying
+from basketwatch.trades.orders.floor_rows import floor_by_cuts, floor_by_parts, floor_on_one_underlying
 from basketwatch.trades.orders.positions import Valuation
 from basketwatch.trades.orders.program import NEAR_EQUAL, Candidate, Program, Solution
 from basketwatch.trades.orders.proof import proven_order
-from basketwatch.trades.orders.rounding import nearby, round_sizes
+from basketwatch.trades.orders.rounding import RoundSize, nearby, net_of, round_sizes
 from basketwatch.trades.prices import Prices
 
 MAX_THINNED_LEGS = 12
@@ -50,12 +50,14 @@ class OrderSearch:
         rows = partial(floor_on_one_underlying, book=self._book, underlying=self._underlying)
         return self._best_way(sides, [rows], together=sides)
 
-    def against_assets(self, sides: Sequence[QuoteSide]) -> Order | None:
-        """Among sides on the basket and its assets. The basket's bids come first, the best foremost."""
-        rows = partial(floor_by_asset, book=self._book, basket=self._underlying)
+    def by_parts(self, sides: Sequence[QuoteSide], sold: Sequence[QuoteSide]) -> Order | None:
+        """Among sides on any baskets and assets. `sold` are the bids that the order is built around.
+
+        They are on one underlying, the best first. Other short options count only as part of a forward.
+        """
+        rows = partial(floor_by_parts, book=self._book, sold={contract for contract, _ in sold})
         # Exercising together takes a single short leg, here one for the calls and one for the puts.
-        shorts = [s for s in sides if s[0].underlying == self._underlying and s[1] == "bid"]
-        foremost = {side[0].type: side for side in reversed(shorts)}
+        foremost = {side[0].type: side for side in reversed(sold)}
         together = [*foremost.values(), *(side for side in sides if side[1] == "ask")]
         return self._best_way(sides, [rows, partial(rows, margin=SLOPE_MARGIN)], together)
 
@@ -111,16 +113,14 @@ class OrderSearch:
         ):
             return None
         sizes = round_sizes(self._book, self._underlying, candidates, fractions)
-        if not sizes and (fractions.contracts > 1e-9).sum() > MAX_BRANCHED_LEGS:
+        if sizes is None and (fractions.contracts > 1e-9).sum() > MAX_BRANCHED_LEGS:
             order = self._order(program, program.up_or_down(fractions))
             if order and order.profit >= fractions.profit * (1 - NEAR_EQUAL):
                 return order
         for floor_rows in rows:
-            if sizes:
+            if sizes is not None:
                 used = [c for c, held in zip(candidates, fractions.contracts, strict=True) if held > 1e-9]
-                order = best_of(
-                    self._rounded(self._program(valuation, used, floor_rows), leg) for leg in sizes
-                )
+                order = self._rounded(partial(self._program, valuation, used, floor_rows), sizes)
             else:
                 order = self._whole(self._program(valuation, nearby(candidates, fractions), floor_rows))
             if order or not self._refuted:
@@ -136,9 +136,14 @@ class OrderSearch:
                 return best_of([order, self._proven(legs)])
         return order
 
-    def _rounded(self, program: Program, main: OrderLeg) -> Order | None:
-        column = [(c.leg.contract, c.leg.side) for c in program.candidates].index((main.contract, main.side))
-        return self._order(program, program.rounded(column, abs(main.contracts)))
+    def _rounded(self, new_program: Callable[[], Program], sizes: list[RoundSize]) -> Order | None:
+        best = None
+        for kind, contracts, profit in sizes:
+            if best is None or best.profit < profit:
+                program = new_program()
+                whole = program.rounded(net_of(self._underlying, kind, program.candidates), contracts)
+                best = best_of([best, self._order(program, whole)])
+        return best
 
     def _order(self, program: Program, whole: Solution | None) -> Order | None:
         if whole is None or whole.profit <= self._noise:

@@ -1,0 +1,147 @@
+"""One underlying's quotes as rows of a sparse LP in its call prices."""
+
+from bisect import bisect_left
+from collections.abc import Iterable
+
+import numpy as np
+
+from basketwatch.bounds.highs import Lp, Terms
+from basketwatch.bounds.references import CASH, INWARD, References
+from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.tolerances import DUST, TOLERANCE, UNITS
+from basketwatch.market.contract import Contract
+
+
+def mass_column(lp: Lp, least_mass: float) -> int | None:
+    """Under a range of rates the mass is a variable, and every constant is a multiple of it."""
+    return lp.add_column(least_mass * UNITS, UNITS) if least_mass < 1 else None
+
+
+class CurveRows:
+    """A column for the call price at each strike and at both ends of the range, times `scale`.
+
+    Such prices come from a distribution exactly when they are convex, fall no faster than the strike
+    rises, and end at 0. Every contract's price is linear in at most two of them. A new strike adds a
+    column and three rows in place; the rows that it splits stay true, and so stay.
+    """
+
+    def __init__(self, references: References, lp: Lp, mass: int | None) -> None:
+        self.references, self._lp, self._mass = references, lp, mass
+        self.low, self.high = references.space.low.item(), references.space.high.item()
+        self.scale: float = UNITS / (self.high - self.low)
+        self.forward = lp.add_column(0.0, UNITS)
+        """The call at the low end, which is the forward less that."""
+        self.knots = [self.low, self.high]
+        self._columns = {self.low: self.forward, self.high: lp.add_column(0.0, 0.0)}
+        self.rows = [-1]
+        """By row of the references."""
+        self.slacks = np.empty(0, np.intp)
+        """The columns by which each side may be missed, once `add_slacks` has made them."""
+        self._offsets = np.zeros((1, 1))
+        self._loaded = references.limits[:1] * self.scale
+        if mass is not None:
+            self._keep_convex(0)
+
+    @property
+    def knot_columns(self) -> Ints:
+        return np.array([self._columns[knot] for knot in self.knots])
+
+    def areas(self) -> tuple[Ints, Floats]:
+        """The area under the call prices by the trapezium rule, as columns and their weights."""
+        widths = np.diff(self.knots, prepend=self.low, append=self.high) * self.scale
+        return self.knot_columns, (widths[:-1] + widths[1:]) / UNITS
+
+    def extend(self, strikes: Iterable[float] = ()) -> None:
+        """Add the rows of new references, and the knots that they and these strikes need."""
+        new = self.references.contracts[len(self.rows) :]
+        wanted = {*strikes, *(contract.strike for contract in new if contract.strike is not None)}
+        if fresh := sorted(k for k in wanted.difference(self._columns) if self.low < k < self.high):
+            self._columns.update((strike, self._lp.add_column(0.0, UNITS)) for strike in fresh)
+            self.knots = sorted(self._columns)
+            near = {bisect_left(self.knots, strike) + step for strike in fresh for step in (-1, 0, 1)}
+            for knot in sorted(near - {len(self.knots) - 1}):
+                self._keep_convex(knot)
+        if new:
+            prices = [self.price_of(contract) for contract in new]
+            self._offsets = np.concatenate([self._offsets, [[offset] for _, offset in prices]])
+            limits = self._scaled(self.references.limits)[len(self.rows) :]
+            self.rows += [
+                self._lp.add_row(terms, *ends)
+                for (terms, _), ends in zip(prices, limits.tolist(), strict=True)
+            ]
+            self._loaded = np.concatenate([self._loaded, limits])
+
+    def load(self, limits: Floats) -> None:
+        scaled = self._scaled(limits)
+        self._lp.change_rows(self.rows, self._loaded, scaled)
+        self._loaded = scaled
+
+    def admits(self, row_values: Floats) -> bool:
+        """Whether a solution, given by its rows' values, is within the limits that are loaded."""
+        inside = (row_values[self.rows[1:], None] - self._loaded[1:]) * INWARD
+        return bool(inside.min(initial=0.0) >= -TOLERANCE)
+
+    def add_slacks(self) -> None:
+        """One for each side of the contracts that have none yet. They start fixed at 0."""
+        if new := self.rows[1 + len(self.slacks) // 2 :]:
+            columns = self._lp.add_slacks(np.repeat(new, 2), np.tile(INWARD, len(new)))
+            self.slacks = np.append(self.slacks, columns)
+
+    def misses(self, column_values: Floats) -> Floats:
+        """The slack on each side, as a fraction of the span; 0 within tolerance."""
+        slacks = np.append(np.zeros(2), column_values[self.slacks]).reshape(-1, 2)
+        return np.where(slacks > TOLERANCE, slacks / UNITS, 0.0)
+
+    def quantities(self, row_duals: Floats, scale: float) -> Floats:
+        """By row of the references, if the objective was a price times `scale`."""
+        quantities = row_duals[self.rows] * (self.scale / scale)
+        quantities[np.abs(quantities) < DUST * self.scale / scale] = 0.0
+        quantities[CASH] = 0.0
+        return quantities
+
+    def payoff(self, quantities: Floats) -> Floats:
+        """What quantities by row pay at each knot."""
+        held = quantities.nonzero()[0]
+        return np.asarray(
+            self.references.claims.take(held).at(np.array(self.knots)[:, None]) @ quantities[held]
+        )
+
+    def distribution(self, column_values: Floats) -> tuple[Floats, Floats]:
+        """A solution as prices and their probabilities."""
+        calls, knots = column_values[self.knot_columns] / self.scale, np.array(self.knots)
+        mass = 1.0 if self._mass is None else column_values.item(self._mass) / UNITS
+        probabilities = np.diff(np.diff(calls) / np.diff(knots), prepend=-mass, append=0.0)
+        likely = probabilities > 1e-14
+        return knots[likely], self.references.with_mass_in_range(probabilities[likely])
+
+    def price_of(self, contract: Contract) -> tuple[Terms, float]:
+        """A contract's price as columns plus a constant."""
+        terms, constant = self._price_at_mass_1(contract)
+        if self._mass is not None and constant:
+            return terms | {self._mass: constant * self.scale / UNITS}, 0.0
+        return terms, constant
+
+    def _price_at_mass_1(self, contract: Contract) -> tuple[Terms, float]:
+        if contract.strike is None:
+            return {self.forward: 1.0}, self.low
+        if (below := self.low - contract.strike) >= 0:
+            return ({self.forward: 1.0}, below) if contract.type == "call" else ({}, 0.0)
+        call = self._columns[min(contract.strike, self.high)]
+        return ({call: 1.0}, 0.0) if contract.type == "call" else ({call: 1.0, self.forward: -1.0}, -below)
+
+    def _scaled(self, limits: Floats) -> Floats:
+        return np.asarray((self.references.binding(limits) - self._offsets) * self.scale)
+
+    def _keep_convex(self, knot: int) -> None:
+        """Add the row that keeps the probability at a knot from being negative."""
+        columns, (here, right) = self._columns, self.knots[knot : knot + 2]
+        if knot == 0:
+            terms, fall = {columns[right]: 1.0, self.forward: -1.0}, (right - here) * self.scale
+            if self._mass is None:
+                self._lp.add_row(terms, -fall)
+            else:
+                self._lp.add_row(terms | {self._mass: fall / UNITS}, 0.0)
+            return
+        left = self.knots[knot - 1]
+        share = (right - here) / (right - left)
+        self._lp.add_row({columns[left]: share, columns[here]: -1.0, columns[right]: 1 - share}, 0.0)
