@@ -55,7 +55,7 @@ def parity_market(stocks, off, seed=0, **terms):
 
 
 def sector_market(stocks, sectors, wider=0.0, watched=None, **terms):
-    """The index is priced with its moves stretched by a share, which its stocks allow and its sectors do not."""
+    """The index is priced with its moves stretched by a share: too far for its sectors, not its stocks."""
     prices = final_prices(stocks, correlation=0.3, volatility=0.2)
     parts = np.eye(sectors).repeat(stocks // sectors, axis=1) / (stocks // sectors)
     baskets = {"INDEX": np.full(stocks, 1 / stocks)} | {f"SECTOR{n}": row for n, row in enumerate(parts)}

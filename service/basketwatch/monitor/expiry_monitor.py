@@ -6,7 +6,9 @@ from functools import partial
 from typing import NamedTuple
 
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.generation.column_generation import MAX_LIVE_REFERENCES
 from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.solver import SolverStatus
 from basketwatch.bounds.work import Work
 from basketwatch.market.alert_rules import AlertRules
@@ -43,6 +45,9 @@ IMPLY_AGAIN_AFTER = SECOND
 DISORDERLY = 3
 """With this many conflicts in a moving book, an expiry is solved only every `LOOK_EVERY`."""
 LOOK_EVERY = SECOND // 4
+RELAX_EVERY = SECOND // 10
+RELAX_AGAIN_AFTER = SECOND // 200
+"""When the sparse LP was cut short. Timers and tightening get their turn in between."""
 
 
 class BookContext(NamedTuple):
@@ -69,7 +74,8 @@ class ExpiryMonitor:
         book, ids = context.book, context.opportunity_ids
         self._context, self._motion, self._rules = context, context.motion, rules
         self._live = LiveQuotes(rules, context.calendar.settlements(expiry))
-        analysis = self._analysis = Analysis(book, expiry, rules.min_edge, context.work)
+        limits = ProofLimits(MAX_LIVE_REFERENCES, MAX_LIVE_REFERENCES) if ids else None
+        analysis = self._analysis = Analysis(book, expiry, rules.min_edge, context.work, None, limits)
         self._latest = Prices(book, analysis.prices.discount, {})
         self._unsolved: dict[Contract, Quote | None] = {}
         """What the analysis lacks of the latest."""
@@ -83,8 +89,8 @@ class ExpiryMonitor:
         if context.as_of and counts_days(book):
             analysis.as_of = context.as_of
         self._implied = book.discount == "implied"
-        self._next_discount = self._next_look = 0
-        self._disorderly = self._looked = self._refit_owed = False
+        self._next_discount = self._next_look = self._next_relax = 0
+        self._relax_owed = self._disorderly = self._looked = self._refit_owed = False
         """The last two: whether the suspects have seen the analysis, and the implied factor has not."""
         self._present: dict[Suspect, Present] | None = None
         """What the analysis shows, until it changes."""
@@ -166,6 +172,7 @@ class ExpiryMonitor:
         alerts, moving, requoted = self._alerts, now < self._motion.still_at, self._requoted
         if self._opportunities:
             self._opportunities.note(now, solved=self._unreviewed or requoted)
+            self._relax_owed = (at := self._relax_at) is not None and at <= now
         lapsed, overlapped = self._lapsed, requoted and not self._repriced
         self._requoted, self._repriced = False, self._repriced and bool(self._unsolved)
         if lapsed and not self._unsolved:
@@ -203,12 +210,25 @@ class ExpiryMonitor:
 
     @property
     def orders_owed(self) -> bool:
-        return self._opportunities is not None and self._opportunities.owed and not self._analysis.unchecked
+        orders = self._opportunities
+        return orders is not None and (orders.owed or self._relax_owed) and not self._analysis.unchecked
 
     def review_orders(
         self, now: int, seq: int, abort: Callable[[], bool], late: Callable[[], bool]
     ) -> list[AlertEvent]:
-        return self._opportunities.review(now, seq, abort, late) if self._opportunities else []
+        """What the forwards have shown is searched first. The sparse LP goes on until it is `late`."""
+        if (orders := self._opportunities) is None:
+            return []
+        if self._relax_owed and not orders.owed:
+            analysis, self._relax_owed = self._analysis, False
+            suspected = analysis.may_hold_an_order
+            analysis.relax(Budget(pause=late, abort=abort, wanted=late))
+            self._next_relax = now and now + (RELAX_AGAIN_AFTER if analysis.unrelaxed else RELAX_EVERY)
+            if suspected or analysis.failed or analysis.may_hold_an_order:
+                self._looked = False
+                self._unreviewed |= analysis.failed or now < self._motion.still_at
+                orders.note(now, solved=True)
+        return orders.review(now, seq, abort, late) if orders.owed else []
 
     def due(self, *, alerts_only: bool = False) -> int | None:
         """When there is work even if no quote comes.
@@ -230,14 +250,18 @@ class ExpiryMonitor:
             if self._withheld and self.solve_at is None:
                 timers.append(self._motion.still_at)
         if self._opportunities:
-            timers.append(self._opportunities.due(updates=not alerts_only))
+            timers += (
+                self._opportunities.due(updates=not alerts_only),
+                None if self._relax_owed else self._relax_at,
+            )
         return earliest(*timers)
 
     @property
     def unconfirmed(self) -> bool:
         """Whether anything waits for the market to be still."""
         orders = self._opportunities
-        return bool(self._withheld or self.solve_at is not None or (orders and orders.unconfirmed))
+        waiting = self.solve_at is not None or self._relax_at is not None
+        return bool(self._withheld or waiting or (orders and orders.unconfirmed))
 
     @property
     def may_hide_a_breach(self) -> bool:
@@ -300,6 +324,11 @@ class ExpiryMonitor:
 
     def status(self) -> SolverStatus:
         return self._analysis.status()
+
+    @property
+    def _relax_at(self) -> int | None:
+        """When the joint check's sparse LP should next run. A disorderly expiry would only keep it busy."""
+        return self._next_relax if self._analysis.unrelaxed and not self._disorderly else None
 
     def _apply(
         self, changes: QuoteChanges, now: int, *, rediscount: bool, breach_first: bool = False

@@ -3,8 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
-from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.hedge import Goal, JointArbitrage
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.quote import Quote, shown_price
 from basketwatch.monitor.alerts.life import AlertKey, BlamedSide, Suspect
@@ -18,6 +19,13 @@ TRADES_PER_SUSPECT = 4
 LEAST_SNAPSHOT = 20
 
 Quotes = Mapping[Contract, Quote]
+
+
+@dataclass(frozen=True)
+class JointSuspect:
+    """The contract that a joint arbitrage blames most. It makes no alert of its own, only an order."""
+
+    contract: Contract
 
 
 class Standing:
@@ -72,14 +80,20 @@ def quoted_again(changes: QuoteChanges, held: Quotes) -> set[Contract]:
     return changes.keys() - repeats
 
 
-def contract_of(suspect: Suspect) -> Contract:
+def contract_of(suspect: Suspect | JointSuspect) -> Contract:
     return suspect.target if isinstance(suspect, Goal) else suspect.contract
 
 
-def standing_trade(analysis: Analysis, key: AlertKey, since: int) -> Standing:
-    """The trade of a breach or a conflict that the analysis shows."""
+def _suspect(arbitrage: JointArbitrage) -> JointSuspect:
+    return JointSuspect(arbitrage.blamed[0][0])
+
+
+def standing_trade(analysis: Analysis, key: AlertKey | JointSuspect, since: int) -> Standing:
+    """The trade of a breach, a conflict or a joint arbitrage that the analysis shows."""
     if isinstance(key, Goal):
         trade = analysis.breach_trade(key, analysis.portfolio(key))
+    elif isinstance(key, JointSuspect):
+        trade = analysis.conflict_trade(next(a for a in analysis.joint_arbitrages() if _suspect(a) == key))
     else:
         trade = analysis.conflict_trade(next(c for c, _ in analysis.conflicts(0.0) if c[:2] == key))
     quantities: dict[Contract, float] = {}
@@ -89,7 +103,7 @@ def standing_trade(analysis: Analysis, key: AlertKey, since: int) -> Standing:
 
 
 class Suspects:
-    """The breaches and conflicts that one expiry showed while it moved, each with a trade that is followed.
+    """The arbitrage that one expiry showed while it moved, each with a trade that is followed.
 
     `quotes` is kept up with the feed, and the analysis may be behind it.
     """
@@ -98,16 +112,19 @@ class Suspects:
         self._analysis = analysis
         self._quotes = quotes
         self._motion = motion
-        self.waiting: dict[tuple[Suspect, frozenset[QuoteSide]], Standing] = {}
-        self._looks: dict[Suspect, int] = {}
+        self.waiting: dict[tuple[Suspect | JointSuspect, frozenset[QuoteSide]], Standing] = {}
+        self._looks: dict[Suspect | JointSuspect, int] = {}
         """How many in a row have shown each."""
-        self.confirmed: dict[Suspect, Standing] = {}
+        self.confirmed: dict[Suspect | JointSuspect, Standing] = {}
 
     def look(self, now: int) -> None:
         """Follow those that the analysis shows: the greatest, and the most persistent."""
         if (analysis := self._analysis).failed:
             return
-        edges: dict[Suspect, float] = {BlamedSide(*c[:2]): edge for c, edge in analysis.conflicts(0.0)}
+        edges: dict[Suspect | JointSuspect, float] = {
+            _suspect(a): a.edge for a in analysis.joint_arbitrages()
+        }
+        edges.update((BlamedSide(*c[:2]), edge) for c, edge in analysis.conflicts(0.0))
         edges.update(analysis.breached_by_any_edge().items())
         looks = self._looks = {key: self._looks.get(key, 0) + 1 for key in edges}
         followed = Counter(key for key, _ in self.waiting)

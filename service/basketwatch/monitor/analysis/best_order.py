@@ -18,6 +18,8 @@ MAX_LINKED_SIDES = 120
 MAX_CUT_ASSETS = 4
 """With more, cuts may not finish."""
 MAX_UNSIFTED_SIDES = 1_000
+MAX_SIDES = 8_000
+"""An LP on more takes seconds."""
 SPLIT_WORK = 3_000
 """Sides times the strikes that split an order's prices."""
 
@@ -81,7 +83,9 @@ def _against_assets(
         return None
     order = search.by_parts([side for side in sides if side in proofs or side[0].underlying == basket], sold)
     hedges = [leg for leg in order.legs if leg.underlying in book.assets] if order else []
-    return order if hedges and not any(map(search.is_used_up, hedges)) else search.by_parts(sides, sold)
+    if hedges and not any(map(search.is_used_up, hedges)):
+        return order
+    return search.by_parts(sides if len(sides) <= MAX_SIDES else _near(analysis.prices, sides, proofs), sold)
 
 
 def _sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> list[QuoteSide]:

@@ -104,7 +104,7 @@ def _families(book: Book, sides: Collection[QuoteSide]) -> list[set[QuoteSide]]:
 def _add_joint_lead(
     book: Book, leads: dict[str, Lead], blamed: list[QuoteSide], sides: set[QuoteSide]
 ) -> None:
-    """To a basket of its that is at fault already, so that one fault makes one order; or else to its largest."""
+    """To one of its baskets that is at fault already, so that one fault makes one order; else the largest."""
     baskets = sorted({contract.underlying for contract, _ in sides} & book.baskets.keys())
     at_fault = [name for name in baskets if name in leads and (leads[name].across or leads[name].joint)]
     name = max(at_fault or baskets, key=lambda name: len(book.weights(name)), default=blamed[0][0].underlying)

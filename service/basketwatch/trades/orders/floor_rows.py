@@ -63,6 +63,8 @@ def floor_by_parts(program: Program, book: Book, sold: Collection[Contract], mar
     )
     for prices in pairwise([-np.inf, *kinks, np.inf]):
         amounts, floors = {basket: program.add_column() for basket in baskets}, {program.floor: -1.0}
+        for basket, column in amounts.items():
+            program.amounts.setdefault(basket, []).append(column)
         for name, chain in chains.items():
             floor, tilt = program.add_column(), {amounts[b]: weight for b, weight in holders[name].items()}
             floors[floor] = 1.0

@@ -52,12 +52,16 @@ class Program(Model):
         price: float,
         abort: Callable[[], bool],
     ) -> None:
-        super().__init__(new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES))
+        super().__init__(
+            new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES, **_NO_SUB_MILPS)
+        )
         self.candidates = candidates
         self.price = price
         self.units = [candidate.position.units / unit for candidate in candidates]
         self.cut: Callable[[Floats, float], bool] = lambda contracts, floor: False
         """Given a solution, adds the rows that it breaks and says whether there were any."""
+        self.amounts: dict[str, list[int]] = {}
+        """By basket, the columns that say how many of its contracts its assets hedge."""
         self._abort = abort
         for candidate in candidates:
             self.add_column(0.0, candidate.most)
@@ -80,9 +84,9 @@ class Program(Model):
         self._make_whole(range(len(self.candidates)))
         return self._maximise(self._profit)
 
-    def rounded(self, net: Terms, contracts: int) -> Solution | None:
-        """With some legs of this net size, and each leg its best size in fractions, rounded."""
-        self.add_row(net, contracts, contracts)
+    def rounded(self, basket: str, contracts: int) -> Solution | None:
+        """With at most this much of a basket hedged, and each leg its best size in fractions, rounded."""
+        self.limit_columns(np.array(self.amounts[basket]), -contracts, contracts)
         return None if (fractions := self.in_fractions()) is None else self.up_or_down(fractions)
 
     def up_or_down(self, fractions: Solution) -> Solution | None:
@@ -154,5 +158,11 @@ _TOLERANCES = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
     "mip_feasibility_tolerance": 1e-7,
+}
+# These heuristics can take many seconds on one node, and cannot be cut short.
+_NO_SUB_MILPS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
 }
 _ENDINGS = (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit, HighsModelStatus.kInterrupt)

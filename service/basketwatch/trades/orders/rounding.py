@@ -1,14 +1,12 @@
 """From the best order in fractions to a MILP that is small enough to solve at once."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from basketwatch.bounds.highs import Terms
 from basketwatch.bounds.space import Floats
 from basketwatch.market.book import Book
-from basketwatch.trades.orders.program import Candidate, Solution
+from basketwatch.trades.orders.program import Candidate, Program, Solution
 
 SPARE_CANDIDATES = 20
 """Besides the legs that the LP used and their neighbours, the MILP gets this many of the next best."""
@@ -16,12 +14,9 @@ MAX_BRANCHED_ASSETS = 4
 """With more, HiGHS takes seconds to find a size of the basket's leg that rounds well."""
 SIZES_TRIED = 2
 SIZES_RANKED = 5_000
-HOPELESS = 10
-"""Rounding seldom wastes less than a tenth of its estimate."""
 
 
 class RoundSize(NamedTuple):
-    kind: str
     contracts: int
     profit: float
     """An estimate."""
@@ -43,25 +38,15 @@ def nearby(candidates: list[Candidate], fractions: Solution) -> list[Candidate]:
     return [candidates[column] for column in sorted(chosen)]
 
 
-def net_of(basket: str, kind: str, candidates: Sequence[Candidate]) -> Terms:
-    """The basket's contracts of one type, those bought less those sold, as a sum of columns."""
-    legs = (candidate.leg for candidate in candidates)
-    return {
-        i: float(leg.contracts) for i, leg in enumerate(legs) if (leg.underlying, leg.type) == (basket, kind)
-    }
-
-
-def round_sizes(
-    book: Book, basket: str, candidates: list[Candidate], fractions: Solution
-) -> list[RoundSize] | None:
-    """For an index against many stocks, the net sizes of its main type that should pay best; else None.
+def round_sizes(book: Book, basket: str, program: Program, fractions: Solution) -> list[RoundSize]:
+    """For an index against many stocks, the amounts of it that should pay best to hedge; else none.
 
     Each stock's long options must be rounded up to whole contracts and its short ones down, which wastes part
     of a premium. 91 calls on the Dow need 5.99 on each stock and waste almost nothing, while 92 need 6.05
     and waste nearly a seventh. A call and a put that make a forward may instead both follow the call.
     """
     contracts, stocks = fractions.contracts, dict[str, Floats]()
-    for (leg, position, _), held in zip(candidates, contracts.tolist(), strict=True):
+    for (leg, position, _), held in zip(program.candidates, contracts.tolist(), strict=True):
         if held > 1e-9 and leg.underlying != basket and leg.strike is not None:
             premium, delivered = held * abs(position.today), held * position.units * leg.strike
             parts = (
@@ -70,22 +55,17 @@ def round_sizes(
                 delivered * (leg.type == "call"),
             )
             stocks[leg.underlying] = stocks.get(leg.underlying, 0.0) + np.array(parts)
-    weights, kinds = book.weights(basket), ("call", "put", "forward")
-    nets = {k: sum(contracts[i] * sign for i, sign in net_of(basket, k, candidates).items()) for k in kinds}
-    kind = max(kinds, key=lambda kind: round(abs(nets[kind]), 6))
-    most = abs(nets[kind])
-    if len(stocks) <= MAX_BRANCHED_ASSETS or not stocks.keys() <= weights.keys() or most < 1 - 1e-9:
-        return None
+    weights, amounts = book.weights(basket), program.amounts.get(basket, ())
+    most = max((abs(fractions.columns[column]) for column in amounts), default=0.0) + 1e-7
+    if len(stocks) <= MAX_BRANCHED_ASSETS or not stocks.keys() <= weights.keys() or most < 1:
+        return []
     units = np.array([abs(weights[n]) * book.multiplier_of(basket) / book.multiplier_of(n) for n in stocks])
     paid, received, delivered = np.array([*stocks.values()]).T / (most * units)
-    sizes = np.arange(int(most + 1e-9), 0, -1)[:SIZES_RANKED]
+    sizes = np.arange(int(most), 0, -1)[:SIZES_RANKED]
     needed = sizes[:, None] * units
     up, down = np.ceil(needed - 1e-9) - needed, needed - np.floor(needed + 1e-9)
     as_forward = np.where(paid * received > 0, np.where(delivered > 0, up, -down) * delivered, np.inf)
     wasted = np.minimum(up * paid + down * received, as_forward).sum(axis=1)
     gains = sizes * fractions.profit / most
-    return [
-        RoundSize(kind, int(np.copysign(sizes[best], nets[kind])), gains[best] - wasted[best])
-        for best in np.argsort(wasted - gains)[:SIZES_TRIED]
-        if wasted[best] < HOPELESS * gains[best]
-    ]
+    best = np.argsort(wasted - gains)[:SIZES_TRIED]
+    return [*map(RoundSize, sizes[best].tolist(), (gains - wasted)[best].tolist())]

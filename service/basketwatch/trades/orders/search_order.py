@@ -17,7 +17,7 @@ from basketwatch.trades.orders.floor_rows import floor_by_cuts, floor_by_parts, 
 from basketwatch.trades.orders.positions import Valuation
 from basketwatch.trades.orders.program import NEAR_EQUAL, Candidate, Program, Solution
 from basketwatch.trades.orders.proof import proven_order
-from basketwatch.trades.orders.rounding import RoundSize, nearby, net_of, round_sizes
+from basketwatch.trades.orders.rounding import RoundSize, nearby, round_sizes
 from basketwatch.trades.prices import Prices
 
 MAX_THINNED_LEGS = 12
@@ -112,13 +112,13 @@ class OrderSearch:
             self._noise, rival.profit * (1 + NEAR_EQUAL) if rival else 0
         ):
             return None
-        sizes = round_sizes(self._book, self._underlying, candidates, fractions)
-        if sizes is None and (fractions.contracts > 1e-9).sum() > MAX_BRANCHED_LEGS:
+        sizes = round_sizes(self._book, self._underlying, program, fractions)
+        if not sizes and (fractions.contracts > 1e-9).sum() > MAX_BRANCHED_LEGS:
             order = self._order(program, program.up_or_down(fractions))
             if order and order.profit >= fractions.profit * (1 - NEAR_EQUAL):
                 return order
         for floor_rows in rows:
-            if sizes is not None:
+            if sizes:
                 used = [c for c, held in zip(candidates, fractions.contracts, strict=True) if held > 1e-9]
                 order = self._rounded(partial(self._program, valuation, used, floor_rows), sizes)
             else:
@@ -138,11 +138,10 @@ class OrderSearch:
 
     def _rounded(self, new_program: Callable[[], Program], sizes: list[RoundSize]) -> Order | None:
         best = None
-        for kind, contracts, profit in sizes:
+        for contracts, profit in sizes:
             if best is None or best.profit < profit:
                 program = new_program()
-                whole = program.rounded(net_of(self._underlying, kind, program.candidates), contracts)
-                best = best_of([best, self._order(program, whole)])
+                best = best_of([best, self._order(program, program.rounded(self._underlying, contracts))])
         return best
 
     def _order(self, program: Program, whole: Solution | None) -> Order | None:
