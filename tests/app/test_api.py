@@ -67,3 +67,33 @@ def test_a_notebooks_dates_and_arrays_are_taken():
         bw.solve([book], [quote])
     with pytest.raises(bw.InputError, match="assets must be Asset"):
         bw.Book("b", {"A": {"max": 300}})
+
+
+_NOTEBOOK = """
+import sys
+import highspy
+import basketwatch as bw
+from basketwatch.examples import CRACK
+
+def own():
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 3)
+    highs.maximize(highs.addVariable(ub=2))
+    return highs.getObjectiveValue()
+
+def ours():
+    [result] = bw.solve(*bw.load_books(CRACK / "book.toml"), bw.read_quotes(CRACK / "quotes.csv"))
+    return round(result.targets[0].upper.value, 4), result.warnings
+
+print(*(globals()[name]() for name in sys.argv[1:]), sep="\\n")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [("own", "ours", "own"), ("ours", "own", "ours")])
+def test_a_notebook_can_use_highs_itself_with_more_threads(order):
+    done = subprocess.run(
+        [sys.executable, "-c", _NOTEBOOK, *order], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.splitlines() == [{"own": "2.0", "ours": "(0.3454, ())"}[name] for name in order]

@@ -26,7 +26,8 @@ def _generated(name):
     if name == "trio":
         return *index_market(3, strikes=10), 1_000
     assets = int(name.removeprefix("spreads"))
-    return *spread_market(assets, list(pairwise(range(assets)))), 300
+    links = list(pairwise(range(assets)))
+    return *spread_market(assets, links, strikes=range(70, 131, 10), spreads=(-10, 0, 10)), 300
 
 
 @cache

@@ -85,7 +85,7 @@ def search():
 
 def anytime():
     lines = []
-    for limit in (1, 10, 60):
-        seconds, _, gap = _solve("spreads30", limit=limit)
-        lines.append(f"spreads30 with a limit of {limit} s: gap {gap:.3g} after {seconds:.1f} s")
+    for name, limit in (("spreads30", 1), ("spreads30", 10), ("spreads30", 60), ("spreads60", 10)):
+        seconds, _, gap = _solve(name, limit=limit)
+        lines.append(f"{name} with a limit of {limit} s: gap {gap:.3g} after {seconds:.1f} s")
     return lines

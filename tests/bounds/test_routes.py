@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.generation import column_generation, warm_masters
+from basketwatch.bounds.generation import warm_masters
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.routes import enumeration
 from basketwatch.bounds.routes.decomposition import Decomposition
@@ -137,13 +137,6 @@ def test_goals_can_share_masters(monkeypatch):
     expected = values(solved(book, quotes))
     monkeypatch.setattr(warm_masters, "MAX_MASTER_ENTRIES", 5_000)
     assert values(solved(book, quotes)) == pytest.approx(expected, abs=1e-6, rel=0)
-
-
-def test_a_book_too_large_for_a_master_says_so(monkeypatch):
-    monkeypatch.setattr(column_generation, "MAX_REFERENCES", 10)
-    result = book_result(solved(*spread_market(5, STAR[:4])))
-    assert "neither used nor checked" in result.warnings[0]
-    assert result.targets[0].upper.gap is None
 
 
 def test_contracts_that_come_and_go_do_not_pile_up(monkeypatch):

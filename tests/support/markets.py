@@ -110,7 +110,7 @@ def index_market(assets, strikes=50, seed=0):
     return book, quotes
 
 
-def spread_market(assets, links, seed=0, correlation=0.5):
+def spread_market(assets, links, seed=0, correlation=0.5, strikes=(80, 100, 120), spreads=(-10, 10)):
     """Assets tied by spread options on the given pairs, and calls on their mean as targets."""
     points = _lognormal(np.random.default_rng(seed), np.full(assets, 100.0), 0.25, correlation, 2_000)
     names = [f"A{i}" for i in range(assets)]
@@ -122,8 +122,8 @@ def spread_market(assets, links, seed=0, correlation=0.5):
         (Target("MEAN", (95.0, 105.0), ("call",)),),
     )
     contracts = [Contract(name, "forward") for name in names]
-    contracts += [Contract(name, "call", strike) for name in names for strike in (80.0, 100.0, 120.0)]
-    contracts += [Contract(name, "call", strike) for name in baskets for strike in (-10.0, 10.0)]
+    contracts += [Contract(name, "call", float(strike)) for name in names for strike in strikes]
+    contracts += [Contract(name, "call", float(strike)) for name in baskets for strike in spreads]
     return book, [_two_sided(c, float(pays(book, c, points).mean()), 0.05) for c in contracts]
 
 

@@ -3,8 +3,10 @@
 import logging
 import os
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
+from threading import Event
 
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
@@ -40,9 +42,10 @@ def solve(
 ) -> list[BookResult]:
     """The book's bounds, breaches and conflicts: one result for each expiry.
 
-    After `time_limit` seconds it returns what is proven so far, with honest gaps. `as_of` is the day from
-    which time to expiry is counted: by default that of the latest quote, else today. Quotes that the book
-    does not take are left aside, but it must take some.
+    After `time_limit` seconds it returns what is proven so far, with honest gaps. On more than four assets,
+    only a `time_limit` gives time to prove that there is no arbitrage. `as_of` is the day from which time to
+    expiry is counted: by default that of the latest quote, else today. Quotes that the book does not take are
+    left aside, but it must take some.
     """
     if time_limit is not None and not time_limit >= 0:
         raise InputError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
@@ -50,7 +53,21 @@ def solve(
         raise InputError(f"solve takes one Book, not a {type(book).__name__}")
     listed, as_of = list(quotes), None if as_of is None else as_date("as_of", as_of)
     check_coverage([book], listed)
-    results, outcomes = solve_now([book], listed, AlertRules(), as_of=as_of, time_limit=time_limit)
+    # HiGHS fixes its number of threads for each thread that calls it, and the caller's may want another.
+    interrupted = Event()
+    with ThreadPoolExecutor(1, "basketwatch") as thread:
+        try:
+            results, outcomes = thread.submit(
+                solve_now,
+                [book],
+                listed,
+                AlertRules(),
+                as_of=as_of,
+                time_limit=time_limit,
+                interrupted=interrupted.is_set,
+            ).result()
+        finally:
+            interrupted.set()
     for note in describe_outcomes(outcomes):
         _log.warning(note)
     return results

@@ -70,5 +70,12 @@ def _nothing(settings: Settings, results: Sequence[BookResult]) -> Text:
             f" fractions.\nNo order in whole contracts was found that makes {enough} at any final prices.",
         )
     if results and all(result.verdict == "none" for result in results):
-        return Text.assemble(("No opportunity.", "bold"), " A distribution fits every quote.")
-    return Text("No opportunity was found.", "bold")
+        return Text.assemble(
+            ("No opportunity.", "bold"),
+            " A distribution fits every quote, which proves that there is no arbitrage.",
+        )
+    return Text.assemble(
+        ("No opportunity was found.", "bold"),
+        " The absence of arbitrage is not proven: that takes a distribution which fits every quote.\n"
+        "On more than four assets, one is looked for only in the time that --time-limit grants.",
+    )

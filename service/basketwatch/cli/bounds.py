@@ -54,7 +54,7 @@ def configure(parser: ArgumentParser) -> None:
         "--time-limit",
         type=seconds,
         metavar="SECONDS",
-        help="stop tightening after this long; values stay proven",
+        help="stop tightening after this long, with proven values; spend what is left on the verdict",
     )
     parser.add_argument(
         "--method",

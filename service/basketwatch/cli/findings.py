@@ -43,7 +43,7 @@ def print_findings(
 
 
 def count_found(result: BookResult) -> int:
-    return count_breaches(result) + len(result.conflicts)
+    return count_breaches(result) + len(result.conflicts) + len(result.joint_trades)
 
 
 def _summary(results: Sequence[BookResult]) -> Iterator[Text]:
@@ -78,10 +78,12 @@ def _print_tickets(
 
 def _totals(results: Sequence[BookResult]) -> str:
     orders = sum(len(result.opportunities) for result in results)
+    joint = sum(len(result.joint_trades) for result in results)
     counts = [
         *([counted(orders, "opportunity")] if orders else []),
         counted(sum(map(count_breaches, results)), "breach"),
         counted(sum(len(result.conflicts) for result in results), "conflict"),
+        *([counted(joint, "joint trade")] if joint else []),
     ]
     places = [book_title(r.book, r.expiry) for r in results if r.opportunities or count_found(r)]
     return f"In all: {', '.join(counts)}{f', in {some(places)}' if places else ''}."

@@ -122,6 +122,13 @@ def _notes(result: BookResult) -> Iterator[Text]:
         sides = some(f"{Contract(e.underlying, e.type, e.strike)} {e.side}" for e in conflict.excluded)
         aside = f"; set aside: {sides}" if sides else ""
         yield Text.assemble("  ", (headline(conflict), CONFLICT), f", edge {figure(conflict.edge, 4)}{aside}")
+    for trade in result.joint_trades:
+        names = some(
+            sorted(trade.underlyings, key=lambda name: name not in {t.underlying for t in result.targets})
+        )
+        yield Text.assemble(
+            "  ", (f"Joint arbitrage in {names}", CONFLICT), f", edge {figure(trade.edge, 4)}"
+        )
     crossed = dict.fromkeys(
         str(Contract(e.underlying, e.type, e.strike)) for e in result.excluded if e.reason == "crossed"
     )
@@ -132,9 +139,11 @@ def _notes(result: BookResult) -> Iterator[Text]:
 def _verdict(result: BookResult) -> Text:
     breaches, bounds, sharp = count_breaches(result), 2 * len(result.targets), count_sharp(result)
     found = counted(len(result.conflicts), "conflict")
+    if result.joint_trades:
+        found += f", {counted(len(result.joint_trades), 'joint trade')}"
     if bounds:
         quality = "all sharp" if sharp == bounds else f"all proven, {sharp:,} known to be sharp"
         found = f"{counted(breaches, 'breach')}, {found}; {counted(bounds, 'bound')}, {quality}"
     if sharp < bounds:
         found += ".\n  A longer solve may find more"
-    return Text(f"  {found}.", "bold" if breaches or result.conflicts else "")
+    return Text(f"  {found}.", "bold" if breaches or result.conflicts or result.joint_trades else "")

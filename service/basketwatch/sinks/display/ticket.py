@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from basketwatch.market.book import Book, ends
 from basketwatch.market.contract import BoundSide, Contract
@@ -67,6 +68,9 @@ def result_tickets(book: Book, result: BookResult) -> Iterator[Ticket]:
         yield writer.ticket(
             conflict, _conflict_finding(conflict), conflict.portfolio, conflict.depends_on_range
         )
+    for joint in result.joint_trades:
+        ticket = writer.ticket(joint, _conflict_finding(joint), joint.portfolio, joint.depends_on_range)
+        yield replace(ticket, title=f"Joint arbitrage in {some(joint.underlyings)}")
 
 
 def alert_ticket(book: Book, alert: AlertData) -> Ticket:
