@@ -1,5 +1,6 @@
 """The verdict on all of a book's quotes, against a cold LP over all vertices."""
 
+from collections import Counter
 from datetime import date, timedelta
 
 import numpy as np
@@ -11,11 +12,12 @@ from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.links import linked_lp
 from basketwatch.market.book import Target
 from basketwatch.market.contract import Contract
+from basketwatch.market.quote import Quote
 from basketwatch.monitor.analysis.report import book_result
 from basketwatch.monitor.analysis.snapshot import analyse, tighten
 from tests.support.markets import RandomMarket
 from tests.support.oracle import Oracle, check_prices, least_surplus, scale
-from tests.support.seeds import seeds
+from tests.support.seeds import COUNT, seeds
 
 TODAY = date(2026, 1, 5)
 
@@ -43,8 +45,7 @@ class SplitMarket(RandomMarket):
         return super().quote(contract, error)
 
 
-def follow(market, rounds, least_mass=1.0):
-    """Yields each verdict, and whether a joint trade alone gave it."""
+def check_stream(market, rounds, least_mass=1.0):
     book, expiry, live = market.book, None, {}
     if least_mass < 1:
         rates = tuple(-np.log([market.discount, market.discount * least_mass]))
@@ -71,35 +72,57 @@ def follow(market, rounds, least_mass=1.0):
             assert value == pytest.approx(-trade.edge, abs=1e-9 * scale(book))
             assert trade.edge > 0
             assert least_surplus(book, trade.portfolio) >= -1e-9 * scale(book)
-        yield result.verdict, not (result.conflicts or any(target.breach for target in result.targets))
 
 
 @pytest.mark.parametrize("seed", seeds(500_000, 2))
 def test_the_verdict_is_that_of_brute_force(seed):
-    assert len(list(follow(SplitMarket(seed), 6))) == 6
+    check_stream(SplitMarket(seed), 6)
 
 
 @pytest.mark.parametrize("seed", seeds(510_000))
 def test_so_it_is_under_a_range_of_rates(seed):
-    assert len(list(follow(SplitMarket(seed, strikes=2), 3, least_mass=0.97))) == 3
+    check_stream(SplitMarket(seed, strikes=2), 3, least_mass=0.97)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(520_000, 1 / 2))
 def test_so_it_is_on_four_assets(seed):
-    assert len(list(follow(SplitMarket(seed, assets=4, linked=False, strikes=2), 3))) == 3
+    check_stream(SplitMarket(seed, assets=4, linked=False, strikes=2), 3)
 
 
 @pytest.mark.parametrize("seed", seeds(530_000, 1 / 2))
 def test_so_it_is_when_the_sparse_lp_keeps_starting_again(seed, monkeypatch):
     monkeypatch.setattr(linked_lp, "SPARE_CUT_ENTRIES", -(10**9))
-    assert len(list(follow(SplitMarket(seed), 4))) == 4
+    check_stream(SplitMarket(seed), 4)
+
+
+def inside_their_bounds(seed):
+    """Three of a basket's options, each priced anywhere between the bounds that the assets give it."""
+    market = RandomMarket(seed, assets=2 + seed % 2, linked=False, strikes=4)
+    book, quotes = replace(market.book, targets=(Target("T"),)), market.snapshot()
+    kinds = ["call", "call", "put" if seed % 3 else "call"]
+    targets = [Contract("T", *option) for option in zip(kinds, market._strikes(book, "T", 3), strict=False)]
+    oracle = Oracle(book, quotes, targets, discount=market.discount)
+    for target in targets:
+        lower, upper = oracle.bounds(target)
+        price, half = lower + (upper - lower) * market.random.beta(0.7, 0.7), market.unit / 100
+        quotes.append(Quote(*target, price - half, price + half))
+    return book, quotes, Oracle(book, quotes, discount=market.discount).feasible
 
 
 @pytest.mark.slow
-def test_these_markets_have_every_verdict_and_arbitrage_that_no_one_quote_shows():
-    seen = [outcome for seed in range(40) for outcome in follow(SplitMarket(seed, linked=False), 3)]
-    assert (
-        min(seen.count(("none", True)), seen.count(("arbitrage", True)), seen.count(("arbitrage", False)))
-        >= 5
-    )
+def test_so_it_is_where_no_one_quote_shows_anything_and_each_check_has_its_share():
+    def verdict(limits):
+        analysis = analyse(book, None, quotes, TODAY, proof_limits=limits)
+        tighten([analysis], Budget())
+        result = book_result(analysis)
+        return "conflict" if result.conflicts else result.verdict
+
+    outcomes = Counter()
+    for seed in range(15 * COUNT):
+        book, quotes, feasible = inside_their_bounds(seed)
+        relaxed, exact = verdict(ProofLimits(0, 0)), verdict(ProofLimits(1_000, 1_000))
+        assert (exact == "none", exact != "none_found") == (feasible, True), seed
+        outcomes[relaxed, exact] += 1
+    kinds = ("none_found", "none"), ("arbitrage", "arbitrage"), ("none_found", "arbitrage")
+    assert min(outcomes[kind] for kind in kinds) >= 2, outcomes

@@ -118,11 +118,11 @@ def test_an_order_follows_its_breach_and_gives_way_to_a_correction():
 def test_a_flood_of_quotes_does_not_starve_the_orders():
     rig, kinds = Rig(opportunities=True), []
     rig.send(*REFERENCES, target(12))
-    for _ in range(4):
+    for _ in range(5):
         rig.send(REFERENCES[0])
         kinds.append(rig.schedule.step().kind)
         rig.seconds += ORDER_WAIT * 0.6
-    assert kinds == ["quotes", "quotes", "orders", "quotes"]
+    assert kinds == ["quotes", "quotes", "orders", "orders", "quotes"]  # the second is for the joint check
 
 
 def test_inputs_are_taken_in_order():

@@ -75,6 +75,10 @@ class Oracle:
             "presolve": False,
         }
         result = linprog(costs, **self._constraints, options=options)
+        if result.status not in (0, 2):  # the simplex method now and then gives up on an infeasible one
+            result = linprog(
+                costs, **self._constraints, method="highs-ipm", options=options | {"presolve": True}
+            )
         assert result.status in (0, 2), result.message
         return result.fun
 

@@ -72,7 +72,7 @@ def _nothing(settings: Settings, results: Sequence[BookResult]) -> Text:
     if results and all(result.verdict == "none" for result in results):
         return Text.assemble(
             ("No opportunity.", "bold"),
-            " A distribution fits every quote, which proves that there is no arbitrage.",
+            " A distribution fits every quote, which proves that there is none.",
         )
     return Text.assemble(
         ("No opportunity was found.", "bold"),

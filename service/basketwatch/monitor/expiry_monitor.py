@@ -216,19 +216,19 @@ class ExpiryMonitor:
     def review_orders(
         self, now: int, seq: int, abort: Callable[[], bool], late: Callable[[], bool]
     ) -> list[AlertEvent]:
-        """What the forwards have shown is searched first. The sparse LP goes on until it is `late`."""
+        """What is already suspected goes first. The sparse LP then runs until it is `late`."""
         if (orders := self._opportunities) is None:
             return []
-        if self._relax_owed and not orders.owed:
+        events = orders.review(now, seq, abort, late) if orders.owed else []
+        if self._relax_owed and not (events or orders.owed):
             analysis, self._relax_owed = self._analysis, False
-            suspected = analysis.may_hold_an_order
+            before = analysis.joint_blame()
             analysis.relax(Budget(pause=late, abort=abort, wanted=late))
             self._next_relax = now and now + (RELAX_AGAIN_AFTER if analysis.unrelaxed else RELAX_EVERY)
-            if suspected or analysis.failed or analysis.may_hold_an_order:
-                self._looked = False
-                self._unreviewed |= analysis.failed or now < self._motion.still_at
+            if analysis.failed or analysis.joint_blame() != before:
+                self._note_change()
                 orders.note(now, solved=True)
-        return orders.review(now, seq, abort, late) if orders.owed else []
+        return events
 
     def due(self, *, alerts_only: bool = False) -> int | None:
         """When there is work even if no quote comes.

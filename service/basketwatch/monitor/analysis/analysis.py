@@ -212,6 +212,9 @@ class Analysis:
         found = self._solver.joint_arbitrages
         return [a for a in found if self.book.settle_together({c.underlying for c in a.hedge.positions})]
 
+    def joint_blame(self) -> list[list[QuoteSide]]:
+        return [arbitrage.blamed for arbitrage in self._solver.joint_arbitrages]
+
     def conflict_trade(self, conflict: ConflictingSide | JointArbitrage) -> Portfolio:
         """Scaled so that its largest quantity is 1."""
         return self.prices.portfolio(conflict.hedge, -1.0).normalised()

@@ -137,12 +137,12 @@ def _verdict(analysis: Analysis) -> Verdict:
 
 
 def _joint_trades(analysis: Analysis) -> Iterator[tuple[JointArbitrage, Portfolio]]:
-    """One for each underlying that is blamed, unless breaches say as much."""
+    """One for each underlying that is blamed, unless it trades on a breach."""
     book, prices, seen = analysis.book, analysis.prices, set[str]()
     for arbitrage in analysis.joint_arbitrages():
         breached = {(goal.target, goal.quote_side) for goal in analysis.breached_by_any_edge()}
         names = {contract.underlying for contract, _ in arbitrage.blamed}
-        if names <= seen or breached.issuperset(arbitrage.blamed):
+        if names <= seen or not breached.isdisjoint(arbitrage.hedge.sides):
             continue
         trade = analysis.conflict_trade(arbitrage)
         if (
