@@ -26,6 +26,7 @@ ROUNDS_AFTER_A_MISS = 8
 """The first miss is a proof already. The least total miss can take hundreds of rounds."""
 SPARE_CUT_ENTRIES = 20_000
 """Past this many, and five for each knot, the model starts again without its cuts."""
+LEANING = 1e-2
 ASSET_PENALTY = 10.0
 """Of missing an asset's quote, beside a basket's."""
 
@@ -89,18 +90,19 @@ class LinkedLp:
         """Phase I: the sides that it misses, the worst first, and the best trade on a unit of each."""
         if (yield from self._load()):
             return None
-        self._fitting, patience = None, ROUNDS_AFTER_A_MISS
-        scale = self._aim_at_misses()
+        self._fitting, patience, aimed = None, ROUNDS_AFTER_A_MISS, None
         for rounds in range(MAX_ROUNDS, -1, -1):
+            leaning = self._entries > 0 and patience == ROUNDS_AFTER_A_MISS
+            if aimed != (leaning, len(self._elastic)):
+                scale, aimed = self._aim_at_misses(leaning=leaning), (leaning, len(self._elastic))
             if not (yield from self._solve(feasible=len(self._elastic) == len(self._curves))):
                 self._elastic = list(self._curves)  # the assets' own quotes disagree about the rate
-                scale = self._aim_at_misses()
-                yield from self._solve(feasible=True)
+                continue
             missed, cuts = self._missed(), self._broken()
             patience -= bool(missed)
-            if missed and not (cuts and patience and rounds):
+            if missed and not leaning and not (cuts and patience > 0 and rounds):
                 return missed, self._hedge(scale, None)
-            if not self._add(cuts):
+            if not self._add(cuts) and not missed:
                 self._fitting = np.array(self._lp.highs.getSolution().row_value)
                 self._eased = self._values[self._slacks()].clip(0)
                 break
@@ -149,13 +151,25 @@ class LinkedLp:
                 curve = self._curves[name]
                 curve.extend(_apart(curve, [-b * knot / a for knot in self._curves[other].knots]))
         self._cuts = [Cuts([(self._curves[n], a) for n, a in r.items()]) for r in self._relations]
+        areas = {name: curve.areas() for name, curve in self._curves.items()}
+        self._areas = (
+            np.concatenate([columns for columns, _ in areas.values()]),
+            np.concatenate([area * (1 if name in self._baskets else -1) for name, (_, area) in areas.items()]),
+        )
         for cuts in self._cuts[: 0 if self._links else len(self._baskets)]:
             self._link(cuts.forwards(), equal=True)
 
-    def _aim_at_misses(self) -> float:
-        """Returns the scale of the objective."""
+    def _aim_at_misses(self, *, leaning: bool) -> float:
+        """Returns the scale of the objective.
+
+        Of all the curves that fit, those with dear assets and cheap baskets break the fewest cuts. So once
+        it has broken any, it is `leaning` that way. Not after a miss, when its duals must be a trade and no more.
+        """
         scale: float = min(self._curves[name].scale for name in self._baskets or self._curves)
-        costs = [np.empty(0)]
+        columns, costs = [np.empty(0, np.intp)], [np.empty(0)]
+        if leaning:
+            columns.append(self._areas[0])
+            costs.append(self._areas[1] * LEANING / len(self._curves))
         for name in self._elastic:
             curve = self._curves[name]
             curve.add_slacks()
@@ -163,7 +177,7 @@ class LinkedLp:
             penalty = max(scale / curve.scale, 1e-3) * (1.0 if name in self._baskets else ASSET_PENALTY)
             costs.append(penalty * curve.references.tie_breaks[1 : len(curve.rows)].ravel())
         self._lp.limit_columns(self._slacks(), 0.0, np.inf)
-        self._lp.set_objective(self._slacks(), np.concatenate(costs))
+        self._lp.set_objective(np.concatenate([*columns, self._slacks()]), np.concatenate(costs))
         return scale
 
     def _slacks(self) -> Ints:
