@@ -101,7 +101,10 @@ class Solver:
 
     @property
     def tightens_when_idle(self) -> bool:
-        return self._route is not None and self._route.tightens_when_idle
+        route, joint = self._route, self._joint
+        if route is None or route.tightens_when_idle:
+            return route is not None
+        return joint is not None and not joint.few_assets and not route.busy
 
     @property
     def busy(self) -> bool:

@@ -15,7 +15,7 @@ from basketwatch.bounds.links.linked_hedge import LinkedHedge
 from basketwatch.bounds.links.relations import relations_among
 from basketwatch.bounds.references import ASK, CASH, References, holdings_of, sides_where
 from basketwatch.bounds.space import Claims, Floats, Ints
-from basketwatch.bounds.tolerances import UNITS
+from basketwatch.bounds.tolerances import IMPROVEMENT, UNITS
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, QuoteSide
@@ -27,6 +27,7 @@ ROUNDS_AFTER_A_MISS = 8
 SPARE_CUT_ENTRIES = 20_000
 """Past this many, and five for each knot, the model starts again without its cuts."""
 LEANING = 1e-2
+LEANING_FOR_A_GOAL = 1e-3
 ASSET_PENALTY = 10.0
 """Of missing an asset's quote, beside a basket's."""
 
@@ -77,13 +78,22 @@ class LinkedLp:
         terms, _ = curve.price_of(goal.target)
         slacks = self._slacks()
         self._lp.limit_columns(slacks, 0.0, self._eased if len(self._eased) == len(slacks) else 0.0)
-        self._lp.set_objective(np.array([*terms], np.intp), goal.sign * np.array([*terms.values()]))
+        columns, costs = np.array([*terms], np.intp), goal.sign * np.array([*terms.values()])
         self._fitting = None
+        self._aim(columns, costs, LEANING_FOR_A_GOAL)
         for rounds in range(MAX_ROUNDS, -1, -1):
             if not (yield from self._solve()):
                 return None
             if not (rounds and self._add(self._broken())):
                 break
+        fitting = self._values
+        self._aim(columns, costs, 0.0)
+        for rounds in range(MAX_ROUNDS, -1, -1):
+            yield from self._solve(feasible=True)
+            as_good = (self._values - fitting)[columns] @ costs > -IMPROVEMENT * UNITS
+            if as_good or not (rounds and self._add(self._broken())):
+                break
+        self._values = fitting
         return self._hedge(curve.scale, goal)
 
     def arbitrage(self) -> Task[tuple[list[QuoteSide], LinkedHedge] | None]:
@@ -154,22 +164,27 @@ class LinkedLp:
         areas = {name: curve.areas() for name, curve in self._curves.items()}
         self._areas = (
             np.concatenate([columns for columns, _ in areas.values()]),
-            np.concatenate([area * (1 if name in self._baskets else -1) for name, (_, area) in areas.items()]),
+            np.concatenate(
+                [area * (1 if name in self._baskets else -1) for name, (_, area) in areas.items()]
+            ),
         )
         for cuts in self._cuts[: 0 if self._links else len(self._baskets)]:
             self._link(cuts.forwards(), equal=True)
 
-    def _aim_at_misses(self, *, leaning: bool) -> float:
-        """Returns the scale of the objective.
+    def _aim(self, columns: Ints, costs: Floats, leaning: float) -> None:
+        """Of all the curves that are best, those with dear assets and cheap baskets break the fewest cuts.
 
-        Of all the curves that fit, those with dear assets and cheap baskets break the fewest cuts. So once
-        it has broken any, it is `leaning` that way. Not after a miss, when its duals must be a trade and no more.
+        `leaning` that way saves most of the rounds. The duals are a hedge only once it is 0 again.
         """
+        objective = np.zeros(self._lp.columns)
+        objective[self._areas[0]] = self._areas[1] * leaning / len(self._curves)
+        objective[columns] += costs
+        self._lp.set_objective(objective.nonzero()[0], objective[objective != 0])
+
+    def _aim_at_misses(self, *, leaning: bool) -> float:
+        """Returns the scale of the objective."""
         scale: float = min(self._curves[name].scale for name in self._baskets or self._curves)
-        columns, costs = [np.empty(0, np.intp)], [np.empty(0)]
-        if leaning:
-            columns.append(self._areas[0])
-            costs.append(self._areas[1] * LEANING / len(self._curves))
+        costs = [np.empty(0)]
         for name in self._elastic:
             curve = self._curves[name]
             curve.add_slacks()
@@ -177,7 +192,7 @@ class LinkedLp:
             penalty = max(scale / curve.scale, 1e-3) * (1.0 if name in self._baskets else ASSET_PENALTY)
             costs.append(penalty * curve.references.tie_breaks[1 : len(curve.rows)].ravel())
         self._lp.limit_columns(self._slacks(), 0.0, np.inf)
-        self._lp.set_objective(np.concatenate([*columns, self._slacks()]), np.concatenate(costs))
+        self._aim(self._slacks(), np.concatenate(costs), LEANING * leaning)
         return scale
 
     def _slacks(self) -> Ints:
