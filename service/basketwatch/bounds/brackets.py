@@ -83,7 +83,7 @@ class Brackets:
             if not rows.isdisjoint(holdings):
                 self.outer[index] = references.value(holdings)
         for serial, expected in list(self._distributions.items()):
-            if not all(references.admits(expected, side) for side in sides):
+            if not references.admits(expected, sides):
                 del self._distributions[serial]
                 self.inner[self._attained_by == serial] = np.inf
 

@@ -145,13 +145,15 @@ class References:
     def all_standing(self) -> Changes:
         return self.standing((row, BID) for row in self.rows.values())
 
-    def admits(self, expected: Floats, side: RowSide) -> bool:
-        """Whether a distribution with these expected payoffs, by row, satisfies a side."""
-        row, column = side
-        if row >= len(expected):
-            return False
-        value, limit, give = expected.item(row), self.limits.item(side), FIT * self.spans.item(row)
-        return bool(value >= limit - give if column == BID else value <= limit + give)
+    def admits(self, expected: Floats, sides: Iterable[RowSide]) -> bool:
+        """Whether a distribution with these expected payoffs, by row, satisfies some sides."""
+        for row, column in sides:
+            if row >= len(expected):
+                return False
+            excess = expected.item(row) - self.limits.item(row, column)
+            if (-excess if column == BID else excess) > FIT * self.spans.item(row):
+                return False
+        return True
 
     def value(self, holdings: Holdings, limits: Floats | None = None) -> float:
         """What selling them takes in: the objective of (8), with bids and asks for its prices."""

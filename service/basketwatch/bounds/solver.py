@@ -219,7 +219,8 @@ class Solver:
             self._route = route
 
     def _apply(self, route: Route, changes: Changes, goals: list[Goal]) -> bool:
-        references = {c: quote for c, quote in changes.items() if c.underlying not in self._watched}
+        watched = self._watched.by_name
+        references = {c: quote for c, quote in changes.items() if c.underlying not in watched}
         own_moved = len(references) < len(changes) and bool(self._watched.update(changes).sides)
         moved = route.update(references, goals) or own_moved
         if (joint := self._joint) is None:

@@ -1,5 +1,7 @@
 """Checking that a portfolio never pays less than 0, without solving for any bound."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +11,7 @@ from basketwatch.bounds.lowest.milp import Lowest, lowest_by_milp
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Claims, Space
 from basketwatch.bounds.tolerances import ROUNDING
-from basketwatch.market.book import Book
+from basketwatch.market.book import Asset, Book
 from basketwatch.market.portfolio import Portfolio
 
 MAX_RANGE_KINKS = 60
@@ -55,31 +57,54 @@ def widened(payoff: Payoff) -> Payoff:
 
 
 def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
-    """As `holds_above_range`. A chain has a portfolio for every bound, so those on one asset skip NumPy."""
-    legs = portfolio.legs
-    names = {leg.underlying for leg in legs}
-    if len(names) != 1 or (asset := book.assets.get(names.pop())) is None:
-        return holds_above_range(payoff_of(book, portfolio))
-    constant, slope, gross, kinks = portfolio.cash, 0.0, 0.0, []
-    for leg in legs:
-        quantity, strike = leg.quantity, leg.strike
-        gross += abs(quantity)
-        if strike is None:
-            constant, slope = constant - quantity * leg.price, slope + quantity
+    """As `holds_above_range`. Every bound and alert asks this, so the usual ones skip NumPy.
+
+    They are on assets, with at most one short option on a basket. That pays the lesser of 0 and a forward.
+    """
+    assets, cash, size, sold = book.assets, portfolio.cash, abs(portfolio.cash), None
+    slopes: dict[str, float] = {}
+    kinks: dict[str, list[tuple[float, float]]] = {}
+    for leg in portfolio.legs:
+        name, quantity, strike = leg.underlying, leg.quantity, leg.strike
+        if (asset := assets.get(name)) is None:
+            if sold is not None or strike is None or quantity > 0:
+                return holds_above_range(payoff_of(book, portfolio))
+            sold = leg
             continue
-        kinks.append((strike, quantity))
-        if leg.type == "put":
-            constant, slope = constant + quantity * strike, slope - quantity
-    span, price = asset.max - asset.min, asset.min
-    rounding = ROUNDING * (abs(portfolio.cash) + gross * span)
-    kinks.sort()
-    for strike, bend in kinks:
+        size, slope = size + abs(quantity) * (asset.max - asset.min), slopes.get(name, 0.0)
+        if strike is None:
+            cash, slope = cash - quantity * leg.price, slope + quantity
+        else:
+            kinks.setdefault(name, []).append((strike, quantity))
+            if leg.type == "put":
+                cash, slope = cash + quantity * strike, slope - quantity
+        slopes[name] = slope
+    cases = [(cash, slopes)]
+    if sold is not None:
+        units, exercised = sold.quantity * (1 if sold.type == "call" else -1), dict(slopes)
+        for name, weight in book.weights(sold.underlying).items():
+            exercised[name] = slopes.get(name, 0.0) + units * weight
+            size += abs(units * weight) * (assets[name].max - assets[name].min)
+        cases.append((cash - units * (sold.strike or 0.0), exercised))
+    rounding = ROUNDING * size
+    for floor, tilts in cases:
+        for name, slope in tilts.items():
+            floor += _least_on_one_asset(assets[name], slope, kinks.get(name, ()), rounding)
+        if floor < -rounding:
+            return False
+    return True
+
+
+def _least_on_one_asset(
+    asset: Asset, slope: float, kinks: Iterable[tuple[float, float]], rounding: float
+) -> float:
+    """Of `slope × price + Σ bend × max(price - strike, 0)`, from its `min` up."""
+    constant, price, least = 0.0, asset.min, math.inf
+    for strike, bend in sorted(kinks):
         if strike > price:
-            if constant + slope * price < -rounding:
-                return False
-            price = strike
+            least, price = min(least, constant + slope * price), strike
         constant, slope = constant - bend * strike, slope + bend
-    return constant + slope * price >= -rounding and slope * span >= -rounding
+    return min(least, constant + slope * price) if slope * (asset.max - asset.min) >= -rounding else -math.inf
 
 
 def holds_above_range(payoff: Payoff, most_kinks: float = MAX_RANGE_KINKS) -> bool:

@@ -36,35 +36,37 @@ class MergedHull:
         self._forwards = [0.0] * len(weights)
         self._low = sum(weight * hull.knots[0] for hull, weight in self._parts)
         self._high = sum(weight * hull.knots[-1] for hull, weight in self._parts)
-        # All parts' segments, by slope.
-        self._slopes, self._lengths, self._owners = np.empty(0), np.empty(0), np.empty(0, np.intp)
+        self._segments = np.empty((3, 0))
+        """All parts', by slope: rows of slopes, lengths and slots."""
         self.follow(list(weights))
 
     def follow(self, assets: Collection[str]) -> bool:
         """Merge again if any of these assets' hulls moved."""
-        slots = (self._slots[asset] for asset in assets if asset in self._slots)
-        moved = [slot for slot in slots if self._parts[slot][0].version != self._versions[slot]]
+        slots, parts, versions = self._slots, self._parts, self._versions
+        moved = [s for a in assets if (s := slots.get(a)) is not None and parts[s][0].version != versions[s]]
         if not moved:
             return False
-        kept = self._owners != moved[0] if len(moved) == 1 else ~np.isin(self._owners, moved)
-        slopes, lengths, owners = [self._slopes[kept]], [self._lengths[kept]], [self._owners[kept]]
+        owners = self._segments[2]
+        runs = [
+            self._segments.compress(owners != moved[0] if len(moved) == 1 else ~np.isin(owners, moved), 1)
+        ]
         for slot in moved:
-            hull, weight = self._parts[slot]
-            self._versions[slot], self._forwards[slot] = hull.version, weight * hull.forward
-            slopes.append(hull.segments[0])
-            lengths.append(weight * hull.segments[1])
-            owners.append(np.full(len(slopes[-1]), slot))
-        unsorted = np.concatenate(slopes)
-        order = unsorted.argsort(kind="stable")  # merges sorted runs in linear time
-        self._slopes = unsorted[order]
-        self._lengths, self._owners = np.concatenate(lengths)[order], np.concatenate(owners)[order]
+            hull, weight = parts[slot]
+            versions[slot], self._forwards[slot] = hull.version, weight * hull.forward
+            slopes, lengths = hull.segments
+            runs.append(run := np.empty((3, len(slopes))))
+            run[0], run[1], run[2] = slopes, weight * lengths, slot
+        unsorted = np.concatenate(runs, axis=1)
+        self._segments = unsorted.take(unsorted[0].argsort(kind="stable"), 1)  # merges runs in linear time
         self.forward = sum(self._forwards)
         # The first segment starts at the low end, where the call is the forward less the strike.
         first = self.forward - self._low
         if self._spread:
-            first += sum(weight * hull.interest for hull, weight in self._parts)
-        self._knots = np.concatenate(((self._low,), self._lengths)).cumsum()
-        self._prices = np.concatenate(((first,), self._slopes * self._lengths)).cumsum()
+            first += sum(weight * hull.interest for hull, weight in parts)
+        steps = np.empty((2, unsorted.shape[1] + 1))
+        steps[0, 0], steps[1, 0], steps[0, 1:] = self._low, first, self._segments[1]
+        np.multiply(self._segments[0], self._segments[1], out=steps[1, 1:])
+        self._knots, self._prices = steps.cumsum(axis=1)
         self._prices[-1] = 0.0
         return True
 
@@ -81,13 +83,14 @@ class MergedHull:
 
     def hedge(self, strike: float) -> Hedge:
         """A hedge of minus the call."""
-        hedge, owners = Hedge(min(strike - self._low, 0.0)), self._owners
+        hedge = Hedge(min(strike - self._low, 0.0))
         if strike >= self._high:
             return hedge
         if len(self._parts) == 1:
             [(hull, weight)] = self._parts
             hedge.add(hull.hedge(max(strike, self._low) / weight), weight)
             return hedge
+        owners = self._segments[2].astype(np.intp)
         taken = min(int(np.searchsorted(self._knots[1:], strike)), len(owners) - 1)
         counts = np.bincount(owners[:taken], minlength=len(self._parts)).tolist()
         splits = [hull.knots[count] for (hull, _), count in zip(self._parts, counts, strict=True)]

@@ -140,7 +140,8 @@ class Curve:
         return hedges
 
     def _unmoved_by(self, sides: list[RowSide]) -> bool:
-        return all(hull.unmoved_by(sides) for hull in self.hulls.values())
+        calls, puts = self.hulls[1.0], self.hulls.get(-1.0)
+        return calls.unmoved_by(sides) and (puts is None or puts.unmoved_by(sides))
 
     def _follow(self, sides: list[RowSide], *, feasible: bool = False) -> bool:
         """Make the hulls sharp again. False if no distribution fits."""
@@ -191,7 +192,7 @@ class RangedCurve(Curve):
             if worthless:
                 hull.forward_cap, self._expected[sign] = hull.cap_by_one_ask(), np.empty(0)
                 self._work.solves_skipped += 1
-            elif all(references.admits(self._expected[sign], s) and s not in capping for s in sides):
+            elif references.admits(self._expected[sign], sides) and set(capping).isdisjoint(sides):
                 self._work.solves_skipped += 1
             else:
                 # The option that is deepest in the money is capped without borrowing, unlike the forward.
@@ -219,7 +220,7 @@ class Curves:
         conflicts_only: bool = False,
     ) -> None:
         kind = Curve if least_mass == 1 else RangedCurve
-        self._by_name = {
+        self.by_name: Mapping[str, Curve] = {
             name: kind(References(Space(book, [name]), least_mass), work, conflicts_only=conflicts_only)
             for name in underlyings
         }
@@ -227,28 +228,24 @@ class Curves:
         self.conflicts: list[ConflictingSide] = []
 
     def __getitem__(self, underlying: str) -> Curve:
-        return self._by_name[underlying]
+        return self.by_name[underlying]
 
     def __contains__(self, underlying: str) -> bool:
-        return underlying in self._by_name
-
-    @property
-    def by_name(self) -> Mapping[str, Curve]:
-        return self._by_name
+        return underlying in self.by_name
 
     @property
     def references(self) -> dict[str, References]:
-        return {name: curve.references for name, curve in self._by_name.items()}
+        return {name: curve.references for name, curve in self.by_name.items()}
 
     @property
     def rows(self) -> int:
-        return sum(len(curve.references) for curve in self._by_name.values())
+        return sum(len(curve.references) for curve in self.by_name.values())
 
     def update(self, changes: Changes) -> Moves:
         """Take those of the changes that are on these underlyings."""
         moves, in_conflict = Moves({}, []), bool(self.conflicts)
         for name, share in by_underlying(changes).items():
-            if (curve := self._by_name.get(name)) is None:
+            if (curve := self.by_name.get(name)) is None:
                 continue
             sides, redrawn = curve.update(share)
             if sides:
@@ -257,5 +254,5 @@ class Curves:
                 moves.redrawn.append(name)
                 in_conflict = in_conflict or bool(curve.conflicts)
         if moves.redrawn and in_conflict:
-            self.conflicts = [conflict for curve in self._by_name.values() for conflict in curve.conflicts]
+            self.conflicts = [conflict for curve in self.by_name.values() for conflict in curve.conflicts]
         return moves

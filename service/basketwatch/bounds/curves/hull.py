@@ -8,6 +8,7 @@ that fits them all, so the bound is sharp at every strike at once.
 
 import math
 from bisect import bisect_right
+from operator import lt
 from typing import NamedTuple
 
 import numpy as np
@@ -61,8 +62,7 @@ class AskHull:
 
     def unmoved_by(self, sides: list[RowSide]) -> bool:
         """True if these sides shape nothing here, and the hull still satisfies them."""
-        admits = self._references.admits
-        return self._binding.isdisjoint(sides) and all(admits(self._expected, side) for side in sides)
+        return self._binding.isdisjoint(sides) and self._references.admits(self._expected, sides)
 
     def redraw(self) -> bool:
         """Reprice the forward's cap and draw the hull. True if it fits the quotes, and so is sharp."""
@@ -74,13 +74,16 @@ class AskHull:
         # A point above the lines between any others is no corner, and the last corners are a good guess.
         corners, strikes = self._corners, self._strikes
         near = (caps <= np.interp(strikes, strikes[corners], caps[corners])).nonzero()[0]
-        corners = self._corners = near[lower_hull(strikes[near].tolist(), caps[near].tolist())]
-        knots, prices = strikes[corners], caps[corners]
-        lengths = knots[1:] - knots[:-1]
+        knots, prices = strikes[near], caps[near]
         curve = knots.tolist(), prices.tolist()
+        segments = curve[0] == self.knots and _segments(knots, prices)
+        if not segments or not all(map(lt, slopes := segments[0].tolist(), slopes[1:])):
+            near = near[lower_hull(*curve)]  # the corners are others than before
+            knots, prices = strikes[near], caps[near]
+            curve, segments = (knots.tolist(), prices.tolist()), _segments(knots, prices)
+        corners = self._corners = near
         if curve != (self.knots, self._prices):
-            self.knots, self._prices = curve
-            self.segments = (prices[1:] - prices[:-1]) / lengths, lengths
+            (self.knots, self._prices), self.segments = curve, segments
             self.version += 1
         shaped_by = self._ask_rows[corners].tolist(), self.forward_cap
         if shaped_by != (self._corner_rows, self._bound_cap):
@@ -219,6 +222,11 @@ class RangedHull(AskHull):
         self.interest = net.item(0)
         self.version += 1
         return caps + through_forward * (net - own), parity
+
+
+def _segments(knots: Floats, prices: Floats) -> tuple[Floats, Floats]:
+    lengths = knots[1:] - knots[:-1]
+    return (prices[1:] - prices[:-1]) / lengths, lengths
 
 
 def lower_hull(xs: list[float], ys: list[float]) -> list[int]:

@@ -57,7 +57,7 @@ class Bases:
 
     def values(self) -> Floats:
         """Of each goal's hedge, at the limits of the last `recall`."""
-        return np.asarray(self._weights @ self._floors)
+        return np.asarray(self._weights.dot(self._floors))
 
     def holdings(self, goal: int) -> Holdings:
         quantities = self._weights[goal].reshape(-1, 2) @ INWARD
@@ -67,18 +67,17 @@ class Bases:
         """Keep or find an optimal basis for every goal that the pool can serve. Returns the others."""
         limits = self._floors = self._references.limits.ravel() * self._side_signs
         size = self._size
-        failing = (self._stacked @ limits < -FIT).nonzero()[0]
+        failing = (self._stacked.dot(limits) < -FIT).nonzero()[0]
         if not len(failing):
             return []
         goals = sorted({test // len(limits) for test in failing.tolist()})
-        useful = self._serves[goals, :size].any(axis=0)
-        slots = (useful & (self._blockers[:size] @ limits >= -FIT)).nonzero()[0]
-        slack = (self._tests[slots].reshape(-1, len(limits)) @ limits).reshape(len(slots), len(limits))
-        worst = slack.argmin(axis=1)
-        self._blockers[slots] = self._tests[slots, worst]
-        for slot in slots[slack[np.arange(len(slots)), worst] >= -FIT].tolist():
-            goals = self._serve(slot, goals)
-            if not goals:
+        useful = self._serves[goals[0], :size] if len(goals) == 1 else self._serves[goals, :size].any(axis=0)
+        slots = (useful & (self._blockers[:size].dot(limits) >= -FIT)).nonzero()[0]
+        for slot in slots.tolist():  # one at a time, as the first few nearly always do
+            slack = self._tests[slot].dot(limits)
+            if slack.item(worst := slack.argmin()) < -FIT:
+                self._blockers[slot] = self._tests[slot, worst]
+            elif not (goals := self._serve(slot, goals)):
                 break
         return goals
 
@@ -136,15 +135,17 @@ class Bases:
         """
         weights = duals * (duals > self._spans[:, None] * (DUST * self._per_span[held]))
         weights[:, 0] *= held[0] > 0
-        quantities = weights * self._side_signs[held]
-        cash = (self._costs - quantities @ self._payoffs[self._side_rows[held]]).min(axis=1)
+        # The most by which the basis's own value can exceed a hedge's, at any limits. Cash adds to that.
+        lost = np.abs(duals - weights)
+        lost[:, 0] *= held[0] > 0
+        gaps = lost @ self._largest[held]
+        near = (gaps <= self._tolerances).nonzero()[0]
+        paid = (weights[near] * self._side_signs[held]) @ self._payoffs[self._side_rows[held]]
+        cash = (self._costs[near] - paid).min(axis=1)
+        gaps[near] += np.abs(cash) if held[0] else np.abs(duals[near, 0] - cash) * self._largest[0]
         hedges[:] = 0.0
         hedges[:, held] = weights
-        hedges[:, 0] = cash
-        # The most by which the basis's own value can exceed this hedge's, at any limits.
-        lost = duals - hedges[:, held]
-        gaps = np.abs(lost) @ self._largest[held] + np.abs(cash) * (held[0] > 0)
-        hedges[:, -1] = gaps
+        hedges[near, 0], hedges[:, -1] = cash, gaps
         return np.asarray(gaps <= self._tolerances)
 
     def _serve(self, slot: int, goals: list[int]) -> list[int]:

@@ -41,8 +41,9 @@ class Decomposition:
 
     def update(self, changes: Changes, goals: list[Goal]) -> bool:
         curves, first = self._curves, len(self._bounds.outer)
-        if any(c.underlying not in curves and quote != (None, None) for c, quote in changes.items()):
-            raise Outgrown
+        for contract, quote in changes.items():
+            if contract.underlying not in self.curves and quote != (None, None):
+                raise Outgrown
         had_conflicts = bool(curves.conflicts)
         moves = curves.update(changes)
         moved = self._bounds.follow(moves.redrawn, goals)

@@ -1,0 +1,32 @@
+"""The quick proof that a portfolio never loses, against the general one."""
+
+import numpy as np
+
+from basketwatch.market.book import Asset, Book
+from basketwatch.market.portfolio import Leg, Portfolio
+from basketwatch.trades.least_payoff import holds_above_range, holds_at_any_price, payoff_of
+
+BOOK = Book(
+    "b", {"A": Asset(max=10), "B": Asset(min=-2, max=8)}, {"SUM": {"A": 1, "B": 2}, "GAP": {"A": 1, "B": -1}}
+)
+
+
+def random_portfolio(random):
+    def leg(name, quantity):
+        kind = random.choice(["call", "call", "put", "forward"]).item()
+        return Leg(name, kind, None if kind == "forward" else float(random.integers(-3, 12)), quantity, 1.0)
+
+    legs = [
+        leg(random.choice(["A", "B"]).item(), float(random.choice([-1, 1, 2, 2])))
+        for _ in range(random.integers(5))
+    ]
+    legs += [leg(random.choice(["SUM", "GAP"]).item(), -1.0)] * (random.random() < 0.7)
+    return Portfolio(float(random.integers(-3, 15)), tuple(legs))
+
+
+def test_they_agree():
+    random = np.random.default_rng(0)
+    portfolios = [random_portfolio(random) for _ in range(400)]
+    quick = [holds_at_any_price(BOOK, portfolio) for portfolio in portfolios]
+    assert quick == [holds_above_range(payoff_of(BOOK, portfolio)) for portfolio in portfolios]
+    assert 80 < sum(quick) < 320
