@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from basketwatch import Leg, Portfolio, solve
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.links import linked_lp
@@ -126,3 +127,18 @@ def test_so_it_is_where_no_one_quote_shows_anything_and_each_check_has_its_share
         outcomes[relaxed, exact] += 1
     kinds = ("none_found", "none"), ("arbitrage", "arbitrage"), ("none_found", "arbitrage")
     assert min(outcomes[kind] for kind in kinds) >= 2, outcomes
+
+
+@pytest.mark.slow
+def test_their_orders_keep_their_profit_at_every_vertex():
+    orders = 0
+    for seed in range(6 * COUNT):
+        book, quotes, _ = inside_their_bounds(seed)
+        [result] = solve(book, quotes)
+        for order in result.opportunities:
+            legs = tuple(Leg(*leg.contract, leg.contracts, leg.price) for leg in order.legs)
+            paid = sum(leg.quantity * leg.price for leg in legs if leg.strike is not None)
+            least = result.discount * least_surplus(book, Portfolio(0.0, legs), stretch=50) - paid
+            assert least >= order.profit - 1e-9 * scale(book), seed
+            orders += 1
+    assert orders >= COUNT

@@ -118,6 +118,19 @@ def test_an_index_option_that_is_bid_too_high_is_sold_against_its_stocks(seed, f
     check_orders(market, book, quotes, result)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("index", ["american", "european"])
+def test_an_index_forward_that_is_off_its_stocks_is_traded_safely(seed, index):
+    market, by = TreeMarket(seed, 2 + 3 * (seed % 2), basket_exercise=index), (-9, 9)[seed // 2 % 2]
+    pair = [replace(quote, strike=quote.strike + by) for quote in market.quotes[-8:-6]]
+    book, quotes = market.book("true"), [*(q for q in market.quotes if q.underlying != "IDX"), *pair]
+    result = solve(book, quotes)
+    [order] = result.opportunities
+    assert {leg.type for leg in order.legs if leg.underlying == "IDX"} == {"call", "put"}
+    check_orders(market, book, quotes, result)
+
+
 @pytest.mark.parametrize("seed", seeds())
 @pytest.mark.parametrize("facts", FACTS)
 def test_every_event_of_a_disorderly_stream_is_proven(seed, facts):
