@@ -7,7 +7,9 @@ import pytest
 from msgspec.structs import replace
 
 import basketwatch as bw
+from basketwatch.bounds.links.linked_lp import LinkedLp
 from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.errors import SolverError
 from basketwatch.monitor.replay import Replay
 from basketwatch.trades.verify import refute
 from tests.support.desk import command
@@ -218,3 +220,16 @@ def test_in_a_market_that_never_stops_only_a_real_gap_between_index_and_stocks_o
     replay = Replay([market.book], AlertRules(), bounds=False, opportunities=True)
     events = list(replay.run(messages(snapshot, never_still(market, 1, 4.5))))
     assert opportunities(events)[:1] == expected
+
+
+def test_a_failure_of_the_sparse_lp_is_reported_and_costs_no_bound(monkeypatch):
+    def fail(lp):
+        raise SolverError("out of order")
+        yield
+
+    book, quotes = parity_market(2, 0.0)
+    [sound] = bw.solve(book, quotes)
+    monkeypatch.setattr(LinkedLp, "arbitrage", fail)
+    [result] = bw.solve(book, quotes)
+    assert (result.verdict, result.targets) == ("none_found", sound.targets)
+    assert "the joint check failed: out of order" in result.warnings[0]

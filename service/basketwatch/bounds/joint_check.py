@@ -22,6 +22,7 @@ from basketwatch.bounds.tolerances import rounding
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import QuoteSide
+from basketwatch.market.errors import SolverError
 
 FEW_ASSETS = 4
 
@@ -78,9 +79,7 @@ class JointCheck:
         if not names:
             return
         self._own.update(changes)
-        if quoted := self._unquoted and {
-            n for n in names & self._unquoted if self._curves[n].references.present
-        }:
+        if quoted := {name for name in names & self._unquoted if self._curves[name].references.present}:
             self._unquoted -= quoted
             self._start()
         self._forwards.follow(names)
@@ -95,8 +94,14 @@ class JointCheck:
     def relax(self) -> bool:
         """Take a step of the sparse LP. False once it has an answer."""
         self._task = self._task or self._run_lp()
-        if next(self._task, "done"):
-            self._task = None
+        try:
+            if next(self._task, "done"):
+                self._task = None
+        except (
+            SolverError
+        ) as error:  # the bounds are not at fault, so it alone starts cold, at the next quote
+            self._work.faults.append(f"the joint check failed: {error}")
+            self._task = self._lp = None
         return self._task is not None
 
     @property

@@ -53,6 +53,7 @@ class Solver:
             proof_limits if book.baskets or (least_mass < 1 and len(book.assets) > 1) else None
         )
         self._joint: JointCheck | None = None
+        self._routes_turn = False
         self._goals: list[Goal] = []
         self._watched = Curves(book, (), work)
         self._route: Route | None = None
@@ -77,14 +78,15 @@ class Solver:
         """Take at least one step, and more until the budget is spent. False if it had to start cold."""
         return self._spend(budget, lambda: self._step(budget, urgent))
 
-    def relax(self, budget: Budget) -> bool:
+    def relax(self, budget: Budget) -> None:
         """As `tighten`, for the sparse LP of the joint check."""
-        return self._spend(budget, lambda: self._joint is not None and self._joint.relax())
+        self._spend(budget, lambda: self._joint is not None and self._joint.relax())
 
     @property
     def unrelaxed(self) -> bool:
         """Whether `relax` has anything to do."""
-        return self._joint is not None and self._joint.unrelaxed and not self._route_vouches
+        joint = self._joint
+        return joint is not None and joint.unrelaxed and (joint.suspected or not self._route_vouches)
 
     @property
     def suspected(self) -> bool:
@@ -166,11 +168,12 @@ class Solver:
         return self._joint if self._joint and self._watched_quoted and self._joint.busy else None
 
     def _step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
-        """On few assets the joint check goes first, as it is sure to end. On many it gets the time left."""
+        """On few assets the joint check, which is sure to end, takes every other. On many, what is left."""
         route = self._working
         if (joint := self._joint) is None:
             return route.step(budget, urgent)
-        if (urgent or not (joint.few_assets and self._proving)) and route.step(budget, urgent):
+        self._routes_turn = not (self._routes_turn and joint.few_assets and self._proving)
+        if self._routes_turn and route.step(budget, urgent):
             joint.update({}, self.quotes, route.conflicts)
             return True
         if proving := self._proving:

@@ -225,7 +225,7 @@ class ExpiryMonitor:
             before = analysis.joint_blame()
             analysis.relax(Budget(pause=late, abort=abort, wanted=late))
             self._next_relax = now and now + (RELAX_AGAIN_AFTER if analysis.unrelaxed else RELAX_EVERY)
-            if analysis.failed or analysis.joint_blame() != before:
+            if analysis.joint_blame() != before:
                 self._note_change()
                 orders.note(now, solved=True)
         return events

@@ -119,9 +119,10 @@ class AmericanSolver:
                     return False
         return True
 
-    def relax(self, budget: Budget) -> bool:
-        self._outers = None
-        return all(restated.solver.relax(budget) for restated in self._all if restated.solver.unrelaxed)
+    def relax(self, budget: Budget) -> None:
+        for restated in self._all:
+            if restated.solver.unrelaxed:
+                restated.solver.relax(budget)
 
     @property
     def unrelaxed(self) -> bool:

@@ -126,7 +126,6 @@ class Analysis:
 
     def relax(self, budget: Budget) -> None:
         """Run the joint check's sparse LP."""
-        self._conflicts = None
         self._solver.relax(budget)
 
     @property

@@ -1,15 +1,15 @@
 """From a lead to its order: which searches are run, and on which quotes."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 
 from basketwatch.bounds.hedge import Goal
-from basketwatch.market.book import Book
-from basketwatch.market.contract import QuoteSide, Side
+from basketwatch.market.contract import QuoteSide
 from basketwatch.market.errors import SolverError
 from basketwatch.market.order import Order
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.leads import MAX_BREACHES, Lead, find_leads
-from basketwatch.trades.orders.proof import FEW_ASSETS
+from basketwatch.monitor.analysis.order_sides import near_the_proofs, sides_on, sold_outright
+from basketwatch.trades.orders.proof import MAX_MILP_ASSETS
 from basketwatch.trades.orders.search_order import OrderSearch, best_of
 from basketwatch.trades.prices import Prices
 
@@ -22,8 +22,6 @@ MAX_SIDES = 8_000
 """An LP on more takes seconds."""
 SPLIT_WORK = 3_000
 """Sides times the strikes that split an order's prices."""
-
-_BOTH: tuple[Side, Side] = ("bid", "ask")
 
 
 def best_orders(analysis: Analysis, min_profit: float, assumed_size: float) -> list[Order]:
@@ -45,7 +43,7 @@ def best_order(
     orders = []
     try:
         if lead.in_chain:
-            orders.append(search.in_chain(_sides_on(analysis, {underlying}, lead)))
+            orders.append(search.in_chain(sides_on(analysis, {underlying}, lead)))
         sold = [side for side in lead.across if side[1] == "bid"][:MAX_BREACHES]
         if sold and underlying in book.baskets and not _outdone(analysis, search, lead, best_of(orders)):
             orders.append(_against_assets(analysis, search, sold, lead))
@@ -73,7 +71,7 @@ def _against_assets(
 ) -> Order | None:
     """On a large index, the proofs of the breaches come first. Other strikes help only if theirs run out."""
     book, basket = analysis.book, sold[0][0].underlying
-    sides = _sides_on(analysis, {basket, *book.weights(basket)}, lead)
+    sides = sides_on(analysis, {basket, *book.weights(basket)}, lead)
     rest = [(c, side) for c, side in sides if c.underlying != basket or side == "ask" or c.strike is None]
     sides = list(dict.fromkeys(sold + rest))
     if lead.only is not None or len(sides) <= MAX_UNSIFTED_SIDES:
@@ -85,14 +83,9 @@ def _against_assets(
     hedges = [leg for leg in order.legs if leg.underlying in book.assets] if order else []
     if hedges and not any(map(search.is_used_up, hedges)):
         return order
-    return search.by_parts(sides if len(sides) <= MAX_SIDES else _near(analysis.prices, sides, proofs), sold)
-
-
-def _sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> list[QuoteSide]:
-    """In an order that does not depend on the quotes' arrival."""
-    contracts = [contract for contract in analysis.prices.quotes if contract.underlying in underlyings]
-    contracts.sort(key=lambda contract: (contract.underlying, contract.type, contract.strike or 0.0))
-    return [(contract, side) for contract in contracts for side in _BOTH if lead.allows((contract, side))]
+    return search.by_parts(
+        sides if len(sides) <= MAX_SIDES else near_the_proofs(analysis.prices, sides, proofs), sold
+    )
 
 
 def _across_the_book(
@@ -107,9 +100,9 @@ def _across_the_book(
             goal = Goal(contract, "upper" if side == "bid" else "lower")
             proofs |= dict.fromkeys(sorted(analysis.breach_sides(goal), key=str))
     baskets = {contract.underlying for contract, _ in proofs} & book.baskets.keys()
-    sides = _sides_on(analysis, {underlying, *baskets, *book.assets, *book.reference_baskets}, lead)
+    sides = sides_on(analysis, {underlying, *baskets, *book.assets, *book.reference_baskets}, lead)
     quoted = {contract.underlying for contract, _ in sides} & book.baskets.keys()
-    is_small = len(sides) <= MAX_LINKED_SIDES and len(book.assets) <= FEW_ASSETS
+    is_small = len(sides) <= MAX_LINKED_SIDES and len(book.assets) <= MAX_MILP_ASSETS
     bought = any(side == "ask" for _, side in lead.across)
     if not (lead.joint or bought or underlying in book.assets or len(quoted if is_small else baskets) > 1):
         return
@@ -118,55 +111,9 @@ def _across_the_book(
     }
     orders = []
     if lead.joint or not is_small or len(book.assets) > MAX_CUT_ASSETS:
-        near = _near(analysis.prices, sides, proofs) if len(sides) > MAX_UNSIFTED_SIDES else sides
+        near = near_the_proofs(analysis.prices, sides, proofs) if len(sides) > MAX_UNSIFTED_SIDES else sides
         most = max(SPLIT_WORK // max(len(near), 1), MAX_BREACHES)
-        orders = [search.by_parts(near, sold[:most]) for sold in _sold_outright(book, proofs, lead)]
+        orders = [search.by_parts(near, sold[:most]) for sold in sold_outright(book, proofs, lead)]
     yield from orders
-    if is_small or (len(assets) <= FEW_ASSETS and not any(orders)):
+    if is_small or (len(assets) <= MAX_MILP_ASSETS and not any(orders)):
         yield search.across_baskets(sides if is_small else [side for side in sides if side in proofs])
-
-
-def _near(prices: Prices, sides: list[QuoteSide], proofs: Collection[QuoteSide]) -> list[QuoteSide]:
-    """Those on the proofs' baskets, and on their assets at the strikes that they use.
-
-    A proof may lean on the assets' `max`, which an order may not. So each asset's best forwards are added.
-    """
-    book, strikes = prices.book, {(contract.underlying, contract.strike) for contract, _ in proofs}
-    names, forwards = {name for name, _ in strikes}, dict[tuple[str, Side], tuple[float, float]]()
-    for call, side in sides:
-        if call.type == "call" and call.strike is not None and call.underlying in names:
-            sign = 1 if side == "ask" else -1
-            own, other = (
-                prices.of(call, side),
-                prices.of(call._replace(type="put"), "bid" if sign > 0 else "ask"),
-            )
-            if own is not None and other is not None:
-                cost = sign * (own - other + call.strike * prices.discount.factor), call.strike
-                forwards[call.underlying, side] = min(forwards.get((call.underlying, side), cost), cost)
-    strikes.update((name, strike) for (name, _), (_, strike) in forwards.items())
-    return [
-        (contract, side)
-        for contract, side in sides
-        if contract.underlying in names
-        and (contract.underlying in book.baskets or contract.strike is None or contract[::2] in strikes)
-    ]
-
-
-def _sold_outright(book: Book, proofs: Collection[QuoteSide], lead: Lead) -> list[list[QuoteSide]]:
-    """The bids to build an order around: the largest basket's, and the largest stock's against a bought one.
-
-    A bid with an ask at its strike is part of a forward.
-    """
-    sides = [(c, side) for c, side in proofs if c.strike is not None and lead.allows((c, side))]
-    traded = {(contract.underlying, contract.strike, side) for contract, side in sides}
-    outright: dict[Side, dict[str, list[QuoteSide]]] = {"bid": {}, "ask": {}}
-    for contract, side in sides:
-        if (contract.underlying, contract.strike, "ask" if side == "bid" else "bid") not in traded:
-            outright[side].setdefault(contract.underlying, []).append((contract, side))
-    sold = outright["bid"]
-    largest = max(sold.keys() & book.baskets.keys(), key=lambda n: (len(book.weights(n)), n), default="")
-    choices = [sold.get(largest, [])]
-    if bought := next((name for name in outright["ask"] if name in book.baskets), None):
-        spans = {a: abs(w) * book.assets[a].max for a, w in book.weights(bought).items() if a in sold}
-        choices += [sold[max(spans, key=spans.__getitem__)]] if spans else []
-    return choices

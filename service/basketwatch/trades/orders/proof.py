@@ -21,8 +21,8 @@ from basketwatch.trades.orders.positions import Position, Valuation, as_written
 
 MICROS = 10**6
 """A profit is rounded down to this fraction of the currency."""
-FEW_ASSETS = 10
-FEW_SHORT_LEGS = 12
+MAX_MILP_ASSETS = 10
+MAX_MILP_SHORT_LEGS = 12
 """On assets. With more of both, a MILP is too slow to be worth a little more than the floor in rationals."""
 NODES = 5_000
 
@@ -106,7 +106,7 @@ def least_profit(
         return exact
     assets = {asset for name in {leg.underlying for leg in legs} for asset in book.weights(name)}
     shorts = sum(leg.contracts < 0 and leg.strike is not None and leg.underlying in assets for leg in legs)
-    if len(baskets) == 1 and (not shorts or (len(assets) > FEW_ASSETS and shorts > FEW_SHORT_LEGS)):
+    if len(baskets) == 1 and (not shorts or (len(assets) > MAX_MILP_ASSETS and shorts > MAX_MILP_SHORT_LEGS)):
         return exact
     return _best(exact, _best_split(book, discount.stated, legs, floats=True))
 

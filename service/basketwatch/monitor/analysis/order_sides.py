@@ -1,0 +1,61 @@
+"""Which quotes the search for an order is given. A large book has too many for one LP."""
+
+from collections.abc import Collection
+
+from basketwatch.market.book import Book
+from basketwatch.market.contract import QuoteSide, Side
+from basketwatch.monitor.analysis.analysis import Analysis
+from basketwatch.monitor.analysis.leads import Lead
+from basketwatch.trades.prices import Prices
+
+_BOTH: tuple[Side, Side] = ("bid", "ask")
+
+
+def sides_on(analysis: Analysis, underlyings: Collection[str], lead: Lead) -> list[QuoteSide]:
+    """In an order that does not depend on the quotes' arrival."""
+    contracts = [contract for contract in analysis.prices.quotes if contract.underlying in underlyings]
+    contracts.sort(key=lambda contract: (contract.underlying, contract.type, contract.strike or 0.0))
+    return [(contract, side) for contract in contracts for side in _BOTH if lead.allows((contract, side))]
+
+
+def near_the_proofs(prices: Prices, sides: list[QuoteSide], proofs: Collection[QuoteSide]) -> list[QuoteSide]:
+    """Those on the proofs' baskets, and on their assets at the strikes that they use.
+
+    A proof may lean on the assets' `max`, which an order may not. So each asset's best forwards are added.
+    """
+    book, strikes = prices.book, {(contract.underlying, contract.strike) for contract, _ in proofs}
+    names, forwards = {name for name, _ in strikes}, dict[tuple[str, Side], tuple[float, float]]()
+    for call, side in sides:
+        if call.type == "call" and call.strike is not None and call.underlying in names:
+            sign, own = 1 if side == "ask" else -1, prices.of(call, side)
+            other = prices.of(call._replace(type="put"), "bid" if sign > 0 else "ask")
+            if own is not None and other is not None:
+                cost = sign * (own - other + call.strike * prices.discount.factor), call.strike
+                forwards[call.underlying, side] = min(forwards.get((call.underlying, side), cost), cost)
+    strikes.update((name, strike) for (name, _), (_, strike) in forwards.items())
+    return [
+        (contract, side)
+        for contract, side in sides
+        if contract.underlying in names
+        and (contract.underlying in book.baskets or contract.strike is None or contract[::2] in strikes)
+    ]
+
+
+def sold_outright(book: Book, proofs: Collection[QuoteSide], lead: Lead) -> list[list[QuoteSide]]:
+    """The bids to build an order around: the largest basket's, and the largest stock's against a bought one.
+
+    A bid with an ask at its strike is part of a forward.
+    """
+    sides = [(c, side) for c, side in proofs if c.strike is not None and lead.allows((c, side))]
+    traded = {(contract.underlying, contract.strike, side) for contract, side in sides}
+    outright: dict[Side, dict[str, list[QuoteSide]]] = {"bid": {}, "ask": {}}
+    for contract, side in sides:
+        if (contract.underlying, contract.strike, "ask" if side == "bid" else "bid") not in traded:
+            outright[side].setdefault(contract.underlying, []).append((contract, side))
+    sold = outright["bid"]
+    largest = max(sold.keys() & book.baskets.keys(), key=lambda n: (len(book.weights(n)), n), default="")
+    choices = [sold.get(largest, [])]
+    if bought := next((name for name in outright["ask"] if name in book.baskets), None):
+        spans = {a: abs(w) * book.assets[a].max for a, w in book.weights(bought).items() if a in sold}
+        choices += [sold[max(spans, key=spans.__getitem__)]] if spans else []
+    return choices
