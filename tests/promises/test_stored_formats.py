@@ -8,6 +8,7 @@ from datetime import date
 from prometheus_client import CollectorRegistry
 
 from basketwatch.market.quote import Quote
+from basketwatch.sinks.history.history_file import HistoryFile, Selection
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.outbox import Outbox
 from basketwatch.sources.decoding.mapping import FeedSettings
@@ -36,6 +37,19 @@ OPPORTUNITY_2 = b"""{"type":"basketwatch.opportunity.v1","specversion":"1.0","id
 "type":"call","strike":100.0,"contracts":5,"price":4.0,"ts":null,"size":5.0},{"underlying":"A","expiry":null,
 "type":"call","strike":110.0,"contracts":-5,"price":5.0,"ts":null,"size":9.0}],"book":"b","expiry":null,
 "seq":3,"opportunity_id":"o1","state":"opened","reason":null}}"""
+
+HISTORY_1 = """
+CREATE TABLE episodes (
+    id TEXT PRIMARY KEY, book TEXT, underlying TEXT, state TEXT,
+    opened_at INTEGER, closed_at INTEGER, peak_profit REAL, data BLOB
+);
+CREATE INDEX by_close ON episodes (closed_at, opened_at, peak_profit, book, underlying, state);
+INSERT INTO episodes VALUES ('o1', 'b', 'A', 'resolved', 7000000000, 9000000000, 8.0, CAST('{"underlying":"A",
+"profit":5.0,"sized":true,"assumes":[],"legs":[{"underlying":"A","expiry":null,"type":"call","strike":100.0,
+"contracts":5,"price":4.0,"ts":null,"size":5.0,"if_assigned":null}],"book":"b","expiry":null,"seq":3,
+"opportunity_id":"o1","state":"resolved","reason":"repriced"}' AS BLOB));
+PRAGMA user_version = 1;
+"""
 
 RECORDING_1 = """{"basketwatch_recording":1}
 {"received":"1970-01-01T00:00:07.000000Z","topic":"q","retained":true,"message":\
@@ -69,6 +83,15 @@ def test_state_directory_format_2(tmp_path):
     with closing(Outbox(tmp_path, DeliveryMetrics(CollectorRegistry()))) as outbox:
         assert [row.record for row in outbox.head("opportunity", 10)] == [(KEY_2, OPPORTUNITY_2)]
         assert [(event.data.opportunity_id, event.data.profit) for event in outbox.left_open] == [("o1", 5)]
+
+
+def test_history_format_1(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "history.sqlite")) as db:
+        db.executescript(HISTORY_1)
+    with closing(HistoryFile(tmp_path / "history.sqlite")) as file:
+        [episode] = file.closed(Selection(book="b"), 10)
+        assert file.tally(Selection(), 0).longest == 2 * 10**9
+    assert (episode.opened_at, episode.peak_profit, episode.data.legs[0].contracts) == (7 * 10**9, 8, 5)
 
 
 def test_recording_format_1(tmp_path):

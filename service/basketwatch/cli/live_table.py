@@ -8,8 +8,9 @@ from basketwatch.cli.terminal import BREACH, CONFLICT, OPPORTUNITY, columns, pri
 from basketwatch.market.contract import BoundSide
 from basketwatch.market.events import AlertEvent, BreachData, OpportunityData
 from basketwatch.market.results import TargetView
-from basketwatch.sinks.display.figures import figure, money
-from basketwatch.sinks.display.ticket import headline
+from basketwatch.sinks.display.figures import figure, money, some
+from basketwatch.sinks.display.naming import alert_title
+from basketwatch.sinks.health import diagnose
 from basketwatch.sinks.overview import Overview
 
 _GAUGE_WIDTH = 24
@@ -38,7 +39,7 @@ def render(overview: Overview, url: str, height: int) -> Text:
         Text(),
         Text(f"Alerts: {len(overview.open_alerts)} open", "bold"),
     ]
-    lines += _alerts(overview, room=min(height - len(lines) - 2, _MOST_ALERTS))
+    lines += alert_lines(overview, room=min(height - len(lines) - 2, _MOST_ALERTS))
     return Text("\n", no_wrap=True, overflow="ellipsis").join(lines)
 
 
@@ -67,10 +68,15 @@ def _gauge(target: TargetView, breach: BoundSide | None) -> Text:
     return Text.assemble(gauge[:place], ("o", style), gauge[place + 1 :])
 
 
-def _alerts(overview: Overview, room: int) -> Iterator[Text]:
-    events = [*overview.ranked_alerts, *overview.recent_alerts][: max(room, 0)]
+def alert_lines(overview: Overview, room: int) -> Iterator[Text]:
+    """Under a warning, if a book is not being watched as it should be."""
+    statuses = ((book, *diagnose(vitals)) for book, vitals in overview.vitals.items())
+    troubled = [(book, meaning) for book, status, meaning in statuses if status not in ("live", "moving")]
+    if troubled:
+        yield Text(f"  {some((book for book, _ in troubled), 1)}: {troubled[0][1]}", BREACH)
+    events = [*overview.ranked_alerts, *overview.recent_alerts][: max(room - bool(troubled), 0)]
     header = ("time", "state", "alert", "profit", "edge", "size")
-    return columns(header, [_alert_row(event) for event in events], "<<<>>>")
+    yield from columns(header, [_alert_row(event) for event in events], "<<<>>>")
 
 
 def _alert_row(event: AlertEvent) -> list[Text]:
@@ -80,6 +86,6 @@ def _alert_row(event: AlertEvent) -> list[Text]:
         figures = (money(data.profit), "", "" if data.sized else "assumed")
     else:
         figures = ("", f"{data.edge:.4f}", "" if data.size is None else figure(data.size, 3))
-    cells = (event.time[11:19], "open" if is_open else data.state, headline(data), *figures)
+    cells = (event.time[11:19], "open" if is_open else data.state, alert_title(data), *figures)
     style = _STYLES[event.kind] if is_open else "dim"
     return [Text(cell, style) for cell in cells]

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -14,9 +14,10 @@ from basketwatch.cli.arguments import add_as_of, add_config
 from basketwatch.cli.file_arguments import add_file_options, file_options
 from basketwatch.cli.skipped import Skipped
 from basketwatch.market.errors import InputError
-from basketwatch.market.events import Event
+from basketwatch.market.events import Event, OpportunityEvent
 from basketwatch.monitor.replay import Replay
 from basketwatch.sinks.display.figures import counted
+from basketwatch.sinks.history.episodes import Episode, EpisodeTally, follow
 from basketwatch.sources.files import read_messages
 from basketwatch.sources.files.text import name_of
 
@@ -44,8 +45,10 @@ def run(args: Namespace) -> int:
     skipped = Skipped()
     options = file_options(args, settings.books)
     messages = read_messages(args.ticks, options, settings.feed, skipped.unreadable, skipped.no_quotes)
+    tally = EpisodeTally()
+    events = _tallied(replay, replay.run(messages), tally)
     # A pipe may be a live feed, whose reader should not wait for a buffer to fill.
-    written = write_events(replay.run(messages), sys.stdout.buffer, flush=not args.ticks.is_file())
+    written = write_events(events, sys.stdout.buffer, flush=not args.ticks.is_file())
 
     for warning in replay.warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -65,7 +68,22 @@ def run(args: Namespace) -> int:
             check_coverage(settings.books, replay.unmatched)
         except InputError as error:
             raise InputError(f"{name_of(args.ticks)}: {error}") from None
+    if args.opportunities:
+        print(tally.sentence(timed=replay.now > 0), file=sys.stderr)
     return 0
+
+
+def _tallied(replay: Replay, events: Iterable[Event], tally: EpisodeTally) -> Iterator[Event]:
+    still_open: dict[str, Episode] = {}
+    for event in events:
+        if (
+            isinstance(event, OpportunityEvent)
+            and (episode := follow(still_open, event)).closed_at is not None
+        ):
+            tally.add(episode, replay.now)
+        yield event
+    for episode in still_open.values():
+        tally.add(episode, replay.now)
 
 
 def write_events(events: Iterable[Event], output: BinaryIO, *, flush: bool = False) -> int:

@@ -1,7 +1,7 @@
 """One configured book: a monitor for each of its expiries, and which of them takes each quote."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 
 from basketwatch.bounds.work import Totals, Work
@@ -119,8 +119,9 @@ class BookMonitor:
         """One for each expiry whose bounds have changed since the last call."""
         return [event for monitor in self.expiries.values() if (event := monitor.bounds_event(now, seq))]
 
-    def views(self) -> list[BookView]:
-        return [self.expiries[expiry].view() for expiry in sorted(self.expiries, key=lambda e: e or date.max)]
+    def views(self, only: Collection[date | None] | None = None) -> list[BookView]:
+        days = sorted(self.expiries, key=lambda expiry: expiry or date.max)
+        return [self.expiries[expiry].view() for expiry in days if only is None or expiry in only]
 
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(text for monitor in self.expiries.values() for text in monitor.warnings()))

@@ -88,6 +88,8 @@ class Replay:
         self._bounds = bounds
         self._opportunities = opportunities
         self._undated = [book.name for book in books if as_of is None and counts_days(book)]
+        self.now = 0
+        """The time of the last line; 0 in a stream without times."""
         self.outcomes: Counter[Outcome] = Counter()
         self.unmatched: deque[Quote] = deque(maxlen=1_000)
         """The latest that no book took."""
@@ -103,7 +105,7 @@ class Replay:
 
     def events(self, messages: Iterable[Message]) -> Iterator[Event]:
         """Of every kind."""
-        latest, outcomes, before, gap = self._latest, self.outcomes, 0, 0
+        latest, outcomes, gap = self._latest, self.outcomes, 0
         for message, now in clocked(messages):
             if not now and self._undated:
                 raise InputError(
@@ -114,7 +116,7 @@ class Replay:
                 if outcome == "unmatched":
                     self.unmatched.append(quote)
             for name, book in self._books.items():
-                if now > before:
+                if now > self.now:
                     yield from book.wait_until(now, message.line)
                 if message.feed_lost:
                     latest.clear(name)
@@ -122,7 +124,7 @@ class Replay:
                 yield from book.step_at(now, message.line, Batch(latest.take(name), STEPS_PER_LINE))
                 if self._bounds:
                     yield from book.monitor.bounds_events(now, message.line)
-            before, gap = now, now - before
+            self.now, gap = now, now - self.now
         for name, book in self._books.items():
             yield from book.finish(gap)
             self.faults.update(f"{name}: {fault}" for fault in book.monitor.take_work().faults)

@@ -127,6 +127,8 @@ class Schedule:
         self._order_turns: dict[date | None, int] = {}
         """When each last had its orders reviewed."""
         self._turns = count()
+        self._unsolved: dict[date | None, int] = {}
+        """Since when each has held quotes that it has not solved."""
 
     def step(self) -> Step | None:
         inbox = self._inbox
@@ -168,6 +170,11 @@ class Schedule:
         expiries = self._monitor.expiries
         return any(passes.allow(expiries[day]) and expiries[day].busy for day, passes in self._passes.items())
 
+    @property
+    def unsolved_since(self) -> int | None:
+        """When the oldest quote was taken that has not been solved yet."""
+        return min(self._unsolved.values(), default=None)
+
     def due(self, *, alerts_only: bool = False) -> int | None:
         """When to step even if no input comes. With `alerts_only`, when an alert could open or close."""
         timers = [self._monitor.next_retirement()]
@@ -187,6 +194,7 @@ class Schedule:
             budget = None if taken.steps is None else Budget(taken.steps)
             return "quotes", self._advance(taken.updates, budget, conflated=conflated)
         if isinstance(taken, FeedGap):
+            self._unsolved.clear()
             return "gap", self._monitor.lose_feed("feed_lost", self._now, seq)
         self._monitor.set_rules(taken)
         return "rules", self._advance((), None)
@@ -240,16 +248,18 @@ class Schedule:
             days = [*(day for day in self._passes if day in expiries), *expiries]
             self._passes, self._halfway = {day: self._passes.get(day) or Passes() for day in days}, False
             self._order_turns.clear()
+            self._unsolved = {day: since for day, since in self._unsolved.items() if day in expiries}
         for expiry, passes in self._passes.items():
             passes.advance(now)
             if expiries[expiry].take(shares.get(expiry, ()), now, conflated=conflated):
                 passes.last_quote = now
+                self._unsolved.setdefault(expiry, now)
         done = 0
         for expiry, passes in () if self._only_filing else self._passes.items():
             monitor = expiries[expiry]
             if not self._halfway:
                 has_share = budget is not None and (budget.steps > 0 or expiry in shares)
-                self._solve_expiry(monitor, passes, budget if has_share else None)
+                self._solve_expiry(expiry, passes, budget if has_share else None)
             self._halfway = not self._halfway and late() and monitor.unreviewed
             if self._halfway:
                 break
@@ -269,13 +279,15 @@ class Schedule:
         self.orders_owed = owed
         return events
 
-    def _solve_expiry(self, monitor: ExpiryMonitor, passes: Passes, budget: Budget | None) -> None:
+    def _solve_expiry(self, expiry: date | None, passes: Passes, budget: Budget | None) -> None:
+        monitor = self._monitor.expiries[expiry]
         solve_at = monitor.solve_at
         if solve_at is not None and self._now < solve_at:
             if self._steps is None:
                 self._tighten_expiry(monitor, passes, budget)
             return
         monitor.solve(self._now, restart=passes.retry_at is None, hurry=self._purpose != "bounds")
+        self._unsolved.pop(expiry, None)
         if solve_at and budget is None and self._steps is not None:  # a replay's solve that was put off
             budget = Budget(self._steps)
         if self._purpose != "alerts" or monitor.failed or monitor.may_hide_a_breach:

@@ -1,4 +1,7 @@
-"""The state directory: a lock, an SQLite file, and the events that were given up on."""
+"""The state directory: a lock, the outbox's SQLite file, and the events that were given up on.
+
+The history's file lies beside them, under the same lock.
+"""
 
 import fcntl
 import os
@@ -37,6 +40,15 @@ class StoredEvent(NamedTuple):
 def is_corruption(error: Exception) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def rename_damaged(file: Path, name: str) -> Path:
+    """An SQLite file, with its log."""
+    kept = file.with_name(name)
+    for suffix in ("-wal", ""):
+        with suppress(FileNotFoundError):
+            Path(f"{file}{suffix}").rename(f"{kept}{suffix}")
+    return kept
 
 
 class StateDirectory:
@@ -135,11 +147,7 @@ class StateDirectory:
     def set_aside(self) -> Path:
         """Rename a damaged file. The next use makes a new one."""
         self._disconnect()
-        kept = self.file.with_name(f"corrupt-{time.time_ns()}.sqlite")
-        for suffix in ("-wal", ""):
-            with suppress(FileNotFoundError):
-                Path(f"{self.file}{suffix}").rename(f"{kept}{suffix}")
-        return kept
+        return rename_damaged(self.file, f"corrupt-{time.time_ns()}.sqlite")
 
     def close(self) -> None:
         self._disconnect()

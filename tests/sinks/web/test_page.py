@@ -1,194 +1,235 @@
-"""The live page in Chromium, served on loopback from overviews that a real monitor made."""
+"""The live page in Chromium, on the real service: what pays, why, and what happened."""
 
-import asyncio
-import shutil
-import threading
+import csv
+import json
+import re
 from datetime import date, timedelta
 
 import pytest
-from aiohttp import web
-from msgspec.structs import replace
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from basketwatch import Asset, Book, Quote, Target, load_books, read_quotes
-from basketwatch.sinks.web.page import add_page
-from tests.support.desk import BOOK, MISPRICED, QUOTES, overview_of
-from tests.support.orders import THIRDS, opportunity
+from basketwatch import Asset, Book, Quote, Target, read_quotes
+from tests.support.desk import BOOK, MISPRICED, QUOTES
+from tests.support.orders import THIRDS_TOML, index_market
+from tests.support.running import as_toml, call
 
-expect.set_options(timeout=30_000)
-CRACK = (load_books(BOOK)[0], read_quotes(QUOTES, MISPRICED))
-MARKUP = '<img src=x onerror="alert(1)">'
-ODD_NAMES = (
-    Book(MARKUP, {MARKUP: Asset(max=200)}),
-    [Quote(MARKUP, "call", 100, 4, 5), Quote(MARKUP, "call", 110, 6, 7)],
-)
+pytestmark = pytest.mark.slow
+
+MARKUP = "=<img src=x onerror=alert(1)>"
+EXPIRY = date.today() + timedelta(90)
+SPREADS = as_toml(Book("spreads", {name: Asset(max=300) for name in "XYZ"}, multiplier=100))
 
 
-class Site:
-    def __init__(self):
-        self.overview = overview_of(CRACK)
-        self.port = 0
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._loop.run_forever)
-        self._thread.start()
-
-    def _call(self, coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
-
-    async def _overview(self):
-        return self.overview
-
-    def start(self):
-        app = web.Application()
-        add_page(app, self._overview)
-        self._runner = web.AppRunner(app, shutdown_timeout=0.1)
-        self._call(self._runner.setup())
-        self._call(web.TCPSite(self._runner, "127.0.0.1", self.port).start())
-        self.port = self._runner.addresses[0][1]
-        self.url = f"http://127.0.0.1:{self.port}/"
-
-    def stop(self):
-        self._call(self._runner.cleanup())
-
-    def close(self):
-        self.stop()
-        self._loop.call_soon_threadsafe(self._loop.stop)
-        self._thread.join()
-        self._loop.close()
+def spread(name, edge, size=10):
+    """The 110 call is bid above the 100 call's ask."""
+    sizes = {"bid_size": size, "ask_size": size}
+    return [call(name, 100, 4, 5, **sizes), call(name, 110, 5 + edge, 6 + edge, **sizes)]
 
 
-@pytest.fixture
-def site():
-    site = Site()
-    site.start()
-    yield site
-    site.close()
+def tab(page, name):
+    page.locator("#tabs").get_by_role("button", name=name).click()
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or pytest.skip("needs Chromium: apt-get install chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def page(browser, site):
-    """Fails the test on any script error, broken policy or request to another host."""
-    page = browser.new_page(viewport={"width": 1440, "height": 900})
-    faults = []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-    page.on("request", lambda request: request.url.startswith(site.url) or faults.append(request.url))
-    yield page
-    page.close()
-    assert faults == []
-
-
-def test_a_breach_from_chain_to_ticket_to_its_end(page, site):
-    response = page.goto(site.url)
-    assert "default-src 'none'" in response.headers["content-security-policy"]
-    expect(page.locator("#chain tbody tr")).to_have_count(5)
-    expect(page.locator("#chain tr.breached")).to_contain_text("0.050.11690.35200.35600.3454")
-    expect(page.locator("#chain .chart .bid")).to_have_count(5)
-    expect(page.locator("#chain .chart .ring")).to_have_count(1)
-    expect(page).to_have_title("(2) basketwatch")  # the breach, and its opportunity
-
-    page.locator("#chain").get_by_role("button", name="Sell").click()
-    expect(page.locator("#ticket tbody tr").first).to_have_text("Sell1CRACK321 0.05 call0.352")
-    expect(page.locator("#ticket .risk")).to_contain_text("Depends on the ranges")
-    page.get_by_label("Payoff against").select_option("HO")
-    expect(page.get_by_role("img", name="Profit against HO")).to_be_visible()
-
-    site.overview = overview_of(CRACK, closed=True)
-    expect(page.locator("#recent")).to_contain_text("resolved")
-    expect(page.locator("#ticket")).to_contain_text("This alert has closed")
-    expect(page.locator("#chain tr.breached")).to_have_count(0)
-    expect(page.get_by_label("Payoff against")).to_have_value("HO")
-
-    site.overview = replace(site.overview, recent_alerts=[])
-    expect(page.locator("#ticket")).to_contain_text("no longer listed")
-
-
-def test_the_best_opportunity_leads_with_its_profit_ticket_and_payoff(page, site):
-    site.overview = overview_of(CRACK, (THIRDS, []))
-    site.overview.open_alerts[:0] = [opportunity(profit=1e6), opportunity("o2", underlying="A", profit=1)]
-    page.goto(site.url)
-    expect(page.locator("#open button").first).to_contain_text(
-        "Opportunity in IDXb 2027-03-02profit1,000,000.00"
+def test_it_opens_on_what_pays_in_all_books_and_filters_it(desk, page):
+    desk(
+        THIRDS_TOML + SPREADS, [*index_market(), *spread("X", 0.1), *spread("Y", 2), *spread("Z", 0.05, None)]
     )
-    expect(page.locator("#ticket .least")).to_contain_text("At least 1,000,000.00")
-    expect(page.locator("#ticket tbody tr").first).to_have_text("Sell9IDX 2 Mar 2027 100 call5.2510")
-    expect(page.locator("#ticket thead")).to_contain_text("Size shown")
-    expect(page.get_by_role("img", name="Profit against IDX")).to_be_visible()
+    amounts, titles = page.locator("#open .amount"), page.locator("#open .title")
+    expect(amounts).to_have_text(["2,000.00", "500.00", "213.30", "100.00"])
+    expect(page.locator("#totals")).to_have_text("2,813.30in 4 opportunities")
+    expect(page.locator("#open .legs").first).to_have_text("−10 110C, +10 100C")
+    expect(page.locator("#ticket h2")).to_have_text("Opportunity in Y")
+    expect(page).to_have_title("(4) basketwatch")
+
+    page.get_by_label("Least profit").fill("200")
+    expect(titles).to_have_text(["Yspreads", "Zspreads", "IDXb"])
+    page.get_by_label("Sized").check()
+    expect(titles).to_have_text(["Yspreads", "IDXb"])
+    page.get_by_label("Find").fill("idx")
+    expect(page.locator("#ticket h2")).to_have_text("Opportunity in IDX")
+    page.reload()
+    expect(page.get_by_label("Find")).to_have_value("idx")
+    page.get_by_label("Find").fill("nothing")
+    expect(page.locator("#open")).to_contain_text("The filters hide all 4")
+
+    page.get_by_label("Find").fill("spreads")
+    tab(page, "Breaches")
+    expect(titles).to_have_text([re.compile(f"Conflict in {name} 1[01]0 call") for name in "YXZ"])
+    expect(amounts).to_have_text(["edge2.25", "edge0.35", "edge0.30"])
 
 
-@pytest.mark.slow
-def test_it_says_when_the_service_or_its_feed_is_lost(page, site):
-    page.goto(site.url)
-    expect(page.locator("#status")).to_contain_text("MQTT up")
-    site.stop()
-    expect(page.get_by_role("alert")).to_contain_text(
-        "Lost the service; retrying. What you see is from 14:30:00"
-    )
-    site.start()
-    expect(page.get_by_role("alert")).to_be_hidden()
-    site.overview = replace(site.overview, connected={"mqtt": False}, views=[], open_alerts=[])
-    expect(page.get_by_role("alert")).to_contain_text("lost its MQTT feed")
-    expect(page.locator("#chain")).to_have_text("Waiting for quotes.")
+def test_an_order_shows_its_chain_and_can_be_copied_and_saved(desk, page):
+    desk(THIRDS_TOML + SPREADS, [*index_market(expiry=EXPIRY), *spread("Y", 2)])
+    page.locator("#open").get_by_role("button", name="IDX").click()
+    expect(page.locator("#ticket .hero strong")).to_have_text("213.30")
+    legs = [r"Sell9IDX 100 call5\.2510", *(rf"Buy3{name} 100 call5\.0050" for name in "ABC")]
+    expect(page.locator("#ticket tbody tr")).to_have_text([re.compile(rf"^{leg}\d\.\d s$") for leg in legs])
+    expect(page.locator("#ticket ul")).to_contain_text("European exercise is assumed for IDX")
+    expect(page.get_by_label("Underlying")).to_have_value("IDX")
+    expect(page.locator("#chain tr.traded")).to_contain_text("−9")
+    page.get_by_label("Payoff against").select_option("A")
+    expect(page.get_by_role("img", name="Profit against A")).to_be_visible()
 
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.evaluate("window.board = navigator.clipboard")
+    dated = f"{EXPIRY.day} {EXPIRY:%b %Y}"
+    for on_plain_http in False, True:
+        if on_plain_http:
+            page.evaluate("board.writeText('')")
+            page.evaluate("Object.defineProperty(Navigator.prototype, 'clipboard', {get() {}})")
+        page.get_by_role("button", name="Copy", exact=True).click()
+        expect(page.get_by_role("button", name="Copied")).to_be_visible()
+        heading, *lines = page.evaluate("board.readText()").splitlines()
+        assert "At least 213.30" in heading
+        assert lines[:2] == [f"Sell 9 IDX {dated} 100 call at 5.25", f"Buy 3 A {dated} 100 call at 5.00"]
 
-def test_names_stay_text(page, site):
-    site.overview = overview_of(CRACK, ODD_NAMES)
-    page.goto(site.url)
-    page.locator("#open").get_by_role("button", name="Conflict").click()
-    expect(page.locator("#chain")).to_contain_text("watched for conflicts alone")
-    expect(page.locator("#ticket h2")).to_have_text(f"Conflict in {MARKUP}")
-    expect(page.locator("main img")).to_have_count(0)
-
-
-def long_book(expiries=30):
-    strikes = [float(strike) for strike in range(100, 292, 2)]
-    book = Book("long", {"A": Asset(max=400)}, {"TWO": {"A": 2}}, (Target("TWO", tuple(strikes)),))
-    days = [date(2027, 2, 5) + timedelta(weeks=week) for week in range(expiries)]
-    quotes = [Quote("A", "forward", None, 99, 101, expiry=day) for day in days]
-    return book, quotes + [
-        Quote("A", "call", 100, 4 + i / 10, 5 + i / 10, expiry=day) for i, day in enumerate(days)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save CSV").click()
+    rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    assert [(row["underlying"], row["expiry"], row["contracts"], row["price"]) for row in rows] == [
+        ("IDX", str(EXPIRY), "-9", "5.25"),
+        *((name, str(EXPIRY), "3", "5.0") for name in "ABC"),
     ]
 
 
-@pytest.mark.slow
-def test_a_long_book_keeps_its_place_through_refreshes(page, site):
-    site.overview = overview_of(CRACK, long_book())
-    page.goto(site.url)
-    page.get_by_role("button", name="2027-08-27").click()
-    page.get_by_role("button", name="TWO puts").click()
-    expect(page.locator("#chain h2")).to_have_text("long 2027-08-27")
-    expect(page.locator("#chain tbody tr")).to_have_count(96)
-    strikes = page.locator("#chain .scroll")
+def test_a_breach_and_any_bound_show_their_portfolios(desk, page):
+    run = desk(BOOK.read_text(), list({q.contract: q for q in read_quotes(QUOTES, MISPRICED)}.values()))
+    expect(page.locator("#chain .verdict")).to_contain_text("Arbitrage in crack.")
+    expect(page.locator("#chain .chart .bid")).to_have_count(5)
+    page.locator("#chain").get_by_role("button", name="0.352").click()
+    expect(page.locator("#ticket h2")).to_have_text("Breach of CRACK321 0.05 call")
+    expect(page.locator("#ticket .notes")).to_contain_text("Depends on the ranges")
+
+    for side, row, place in ("Upper", 4, 1), ("Lower", 0, 0):
+        button = page.locator("#strikes tbody tr").nth(row).locator("button.bound").nth(place)
+        button.click()
+        expect(page.locator("#ticket h2")).to_contain_text(f"{side} bound of CRACK321")
+        expect(page.locator("#ticket")).to_contain_text("It is sharp")
+        cost = 0.0
+        for line in page.locator("#ticket tbody tr").all_inner_texts():
+            action, units, contract, price = line.split("\t")
+            paid = 0 if "forward" in contract else float(units) * float(price)
+            cost += paid if action in ("Buy", "Lend") else -paid
+        assert (cost if side == "Upper" else -cost) == pytest.approx(float(button.inner_text()), abs=1e-4)
+
+    page.get_by_role("button", name="Close").click()
+    run.market = [*read_quotes(QUOTES), call("CRACK321", 0.05, 0.2, 0.21)]
+    expect(page.locator("#ticket")).to_contain_text("This has closed")
+    expect(page.locator("#chain .fault")).to_have_count(0)
+    expect(page.locator("#chain .verdict")).to_contain_text(
+        "No arbitrage found in crack. It has not been ruled"
+    )
+
+
+def long_chain(expiries):
+    """150 strikes worth up to 150, each quoted 4 cents wide."""
+    book = Book("long", {"A": Asset(max=2000)}, targets=(Target("A", types=("call",)),))
+    days = [EXPIRY + timedelta(weeks=week) for week in range(expiries)]
+    worth = {strike: (((450 - strike) ** 2 + 200) ** 0.5 + 450 - strike) / 2 for strike in range(300, 600, 2)}
+    return book, [
+        Quote("A", "call", strike, round(value - 0.02, 2), round(value + 0.02, 2), expiry=day)
+        for day in days
+        for strike, value in worth.items()
+    ]
+
+
+def test_a_long_chain_is_readable_and_keeps_its_place(desk, page):
+    book, quotes = long_chain(3)
+    desk(as_toml(book), quotes)
+    expect(page.locator("#chain .verdict")).to_contain_text("That is proven")
+    expect(page.locator("#open")).to_contain_text("Nothing pays right now")
+    page.get_by_label("Expiry").select_option(str(quotes[-1].expiry))
+    expect(page.locator("#start th")).to_have_text("450")
     expect(page.locator("#start")).to_be_in_viewport()
-    assert strikes.evaluate("node => node.scrollTop") > 1000
-    strikes.evaluate("node => node.scrollTop = 900")
-    site.overview = replace(site.overview, messages=1234)
-    expect(page.locator("#status")).to_contain_text("1,234 messages")
-    assert strikes.evaluate("node => node.scrollTop") == 900
-    expect(page.get_by_role("button", name="TWO puts")).to_be_focused()
 
+    def pixels_from_bid_to_ask():
+        bid, ask = (
+            page.locator(f"#chain .chart .{side}").nth(20).get_attribute("d") for side in ("bid", "ask")
+        )
+        return float(re.split("[ l]", bid)[1]) - float(re.split("[ l]", ask)[1])
+
+    assert pixels_from_bid_to_ask() > 40
+    page.get_by_role("button", name="Price", exact=True).click()
+    page.get_by_role("button", name="All 150").click()
+    expect(page.locator("#strikes tbody tr")).to_have_count(150)
+    assert pixels_from_bid_to_ask() < 1
+
+    page.locator("#strikes").evaluate("node => node.scrollTop = 900")
+    expect(page.locator("#status time")).not_to_have_text(page.locator("#status time").inner_text())
+    assert page.locator("#strikes").evaluate("node => node.scrollTop") == 900
+    expect(page.get_by_role("button", name="All 150")).to_be_focused()
     page.reload()
-    expect(page.get_by_role("button", name="TWO puts")).to_have_attribute("aria-pressed", "true")
-    expect(page.locator("#chain h2")).to_have_text("long 2027-08-27")
+    expect(page.get_by_label("Expiry")).to_have_value(str(quotes[-1].expiry))
 
 
-def test_light_dark_and_narrow(page, site):
-    page.set_viewport_size({"width": 390, "height": 800})
-    page.goto(site.url)
-    expect(page.locator("#ticket .chart")).to_be_visible()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+def test_the_history_outlasts_a_restart_and_its_book(desk, page):
+    run = desk(SPREADS, spread("X", 2))
+    expect(page.locator("#open .amount")).to_have_text("2,000.00")
+    run.market = spread("X", 1)
+    expect(page.locator("#open .amount")).to_have_text("1,000.00")
+    run.market = spread("X", -2)
+    expect(page.locator("#recent")).to_contain_text("repriced")
+    run.stop()
+    run.config.write_text(run.config.read_text().replace('"spreads"', '"other"'))
+    run.start()
+
+    tab(page, "History")
+    expect(page.locator("#summary")).to_have_text(
+        re.compile(r"1 opportunity\. It lasted .*s\. Its peak .* 2,000\.00")
+    )
+    expect(page.locator("#past .amount")).to_have_text("peak2,000.00")
+    expect(page.locator("#list")).to_contain_text("Kept for 30 days and up to 100 MB")
+    expect(page.locator("#ticket .hero.closed strong")).to_have_text("1,000.00")
+    expect(page.locator("#ticket tbody tr").first).to_have_text("Sell10X 110 call6.0010")
+    page.get_by_label("Least profit").fill("2,001")
+    expect(page.locator("#summary")).to_have_text("No opportunities.")
+
+
+def test_names_stay_text(desk, page):
+    desk(as_toml(Book(MARKUP, {MARKUP: Asset(max=200)})), spread(MARKUP, 1))
+    expect(page.locator("#ticket h2")).to_have_text(f"Opportunity in {MARKUP}")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save CSV").click()
+    assert {row["book"] for row in csv.DictReader(download.value.path().read_text().splitlines())} == {
+        f"'{MARKUP}"
+    }
+    for name in "Breaches", "Books":
+        tab(page, name)
+        expect(page.locator("#list .title")).to_contain_text([MARKUP])
+        expect(page.locator("main img")).to_have_count(0)
+
+
+def test_light_dark_and_narrow(desk, page):
+    desk(THIRDS_TOML, index_market(expiry=EXPIRY))
+    for width in 1200, 800, 360:
+        page.set_viewport_size({"width": width, "height": 700})
+        page.reload()
+        expect(page.locator("#ticket .chart")).to_be_visible()
+        expect(page.locator("#open .amount")).to_be_in_viewport()
+        overflowing = "[...document.querySelectorAll('html, .card, .lines, #strikes, #tabs')]"
+        assert page.evaluate(f"{overflowing}.filter(n => n.scrollWidth > n.clientWidth).map(n => n.id)") == []
+    page.locator("#chain button.bound").first.click()
+    expect(page.get_by_role("heading", name="Lower bound")).to_be_in_viewport()
     for scheme, colour in ("light", "rgb(244, 245, 248)"), ("dark", "rgb(12, 16, 22)"):
         page.emulate_media(color_scheme=scheme)
         expect(page.locator("body")).to_have_css("background-color", colour)
 
 
-def test_it_is_read_only(page, site):
-    assert page.request.post(f"{site.url}page/screen.json").status == 405
-    assert page.request.get(f"{site.url}page/screen.json?book=x&expiry=y&alert=z&axis=").ok
+def test_it_is_read_only_takes_any_address_and_keeps_its_released_fields(desk, page):
+    run = desk(THIRDS_TOML, index_market())
+    expect(page.locator("#chain .fault")).to_be_visible()
+    for route in "page/screen.json", "api/opportunities":
+        assert page.request.post(f"{run.url}/{route}").status == 405
+    names = "tab find least hours alert axis book expiry underlying type strike"
+    for value in "", "nan", "-1e999", "1e300", "%00", "%ff%ED%A0%80", "a+" * 300:
+        for rest in "", "&tab=history&bound=upper":
+            query = "&".join(f"{name}={value}" for name in names.split()[bool(rest) :])
+            assert run.get(f"/page/screen.json?{query}{rest}")[0] == 200, value
+    assert run.metric("solver_failures_total") == 0 < run.metric("history_durable")
+
+    screen = json.loads(run.get("/page/screen.json")[1])
+    assert screen["books"] == [["b", [{"expiry": None, "quotes": 4, "open_alerts": 2}]]]
+    [breach] = screen["breaches"]
+    assert (breach["edge"], breach["target"]) == ("0.237", ["IDX", "call", 100, "upper"])
+    assert (screen["open_count"], screen["open_alerts"][1], screen["recent_alerts"]) == (2, breach, [])
+    assert screen["view"]["targets"][0]["upper"] == pytest.approx(5.0065)

@@ -30,6 +30,22 @@ def test_several_assets_move_together_or_alone(axis, points):
     assert np.allclose(payoff.points, points)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_carried_slopes_agree_with_valuing_every_leg(seed):
+    rng = np.random.default_rng(seed)
+    kinds = rng.choice(["call", "put", "forward"], 30).tolist()
+    strikes = rng.choice([0, 50, 90, 100, 110, 200, 250], 30).tolist()
+    legs = (
+        Leg("A", k, None if k == "forward" else s, rng.normal(), 5)
+        for k, s in zip(kinds, strikes, strict=True)
+    )
+    trade = Portfolio(3, tuple(legs))
+    payoff = trace_payoff(BOOK, trade, 1, None)
+    prices = np.linspace(0, 200, 81)
+    plain = [trade.payoff({"A": price}) + payoff.floor for price in prices]
+    assert np.allclose(np.interp(prices, *zip(*payoff.points, strict=True)), plain)
+
+
 def test_an_order_is_drawn_whole_and_after_fees():
     payoff = trace_order(THIRDS, ORDER, "A")
     assert np.allclose(payoff.points, [(0, 213.3), (100, 213.3), (300, 213.3)])

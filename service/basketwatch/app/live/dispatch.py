@@ -10,10 +10,10 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 
+from basketwatch.app.live.looks import Looks, wait_briefly
 from basketwatch.app.live.open_alerts import OpenAlerts
 from basketwatch.app.workers import protocol
 from basketwatch.app.workers.pool import Pool
@@ -22,14 +22,16 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import Reason
 from basketwatch.market.results import BookView
-from basketwatch.market.times import SECOND
+from basketwatch.market.times import SECOND, earliest
+from basketwatch.monitor.quotes.activity import pause_of
 from basketwatch.monitor.quotes.latest import LatestQuotes, Update
 from basketwatch.sections import SolverSettings, seconds
+from basketwatch.sinks.health import Vitals
 from basketwatch.sinks.metrics.solver_metrics import Cause, SolverMetrics
+from basketwatch.sinks.overview import Question, Sight
 
 _LONGEST_REST = 30.0
 _FORGIVEN_AFTER = 300.0
-_VIEW_TIMEOUT = 0.25
 _WARNINGS_REMEMBERED = 256
 
 
@@ -42,11 +44,13 @@ class _Assignment:
     """Its quotes can be believed."""
     epoch: int | None = None
     """None while no worker has it."""
-    solving: bool = False
+    solving_since: int | None = None
+    """When the oldest quote arrived of the batch that its worker has."""
     last_quote: int = 0
-    views: list[BookView] = field(default_factory=list)
-    look: asyncio.Event | None = None
-    """Set when the views that were asked for have come."""
+    heard: int = 0
+    """When a quote last arrived. Unlike `last_quote`, a cold start does not count."""
+    pulse: protocol.Pulse | None = None
+    looks: Looks = field(default_factory=Looks)
     rest: float = 0.0
     """How long to wait after its next failure."""
     failed_at: float = -math.inf
@@ -149,7 +153,7 @@ class Dispatch:
 
     def _void(self, assignment: _Assignment, reason: Reason) -> None:
         self._open_alerts.close_book(assignment.book.name, reason, self._seq())
-        assignment.solving, assignment.views, assignment.look = False, [], None
+        assignment.solving_since, assignment.pulse, assignment.looks = None, None, Looks()
 
     def quotes_arrived(self, now: int) -> None:
         changed = self._latest.changed
@@ -157,14 +161,15 @@ class Dispatch:
             for name in changed - self._arrived.keys():
                 self._arrived[name] = now
                 assignment = self._assignments[name]
-                if assignment.active and not assignment.solving:
+                assignment.heard = now
+                if assignment.active and assignment.solving_since is None:
                     self._send(assignment, self._latest.take(name))
 
     def _send(self, assignment: _Assignment, updates: list[Update], *, asked: bool = False) -> None:
         name, now = assignment.book.name, time.time_ns()
         arrived = self._arrived.pop(name, None) or now
         if updates := updates if assignment.active else []:
-            assignment.solving, assignment.last_quote = True, arrived
+            assignment.solving_since, assignment.last_quote = assignment.solving_since or arrived, arrived
         if updates or asked:
             self.pool.send(protocol.Quotes(name, updates, self._seq(), arrived, now, asked))
 
@@ -186,7 +191,7 @@ class Dispatch:
             if current:
                 self._open_alerts.record(report.events)
                 if report.batch_done:
-                    assignment.solving = False
+                    assignment.solving_since = None
                     self._send(assignment, self._latest.take(report.name))
         elif isinstance(report, protocol.Behind):
             if assignment.epoch is not None:
@@ -195,10 +200,12 @@ class Dispatch:
             self._metrics.record(report.name, report.stats)
             for fault in report.stats.work.faults:
                 throttled.error("solver error, recovered by a cold start", book=report.name, cause=fault)
-        elif isinstance(report, protocol.Views):
-            if current and assignment.look is not None:
-                assignment.look.set()
-                assignment.views, assignment.look = report.views, None
+        elif isinstance(report, protocol.Pulse):
+            if current:
+                assignment.pulse = report
+        elif isinstance(report, protocol.Seen):
+            if current:
+                assignment.looks.answer(report.question, report.sight)
         elif isinstance(report, protocol.Warned):
             assignment.warn_once(report.warnings)
         elif isinstance(report, protocol.Failed):
@@ -219,19 +226,51 @@ class Dispatch:
         assignment.retry = asyncio.get_running_loop().call_later(rest, self._open, assignment)
 
     async def views(self) -> list[BookView]:
-        """A book that is too busy to answer in time shows what it last did."""
-        looks = []
-        for name, assignment in self._assignments.items():
-            if assignment.active:
-                if assignment.look is None:
-                    assignment.look = asyncio.Event()
-                    self.pool.send(protocol.Look(name))
-                looks.append(assignment.look)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_VIEW_TIMEOUT):
-                for look in looks:
-                    await look.wait()
-        return [view for assignment in self._assignments.values() for view in assignment.views]
+        return [
+            view for sight in await self.look(list(self._assignments), Question()) for view in sight.views
+        ]
+
+    async def look(self, books: list[str], question: Question) -> list[Sight]:
+        """A book that is too busy to answer in time shows what it last did, if anything."""
+
+        def active() -> list[_Assignment]:
+            return [a for name in books if (a := self._assignments.get(name)) and a.active]
+
+        await wait_briefly(
+            [a.looks.ask(protocol.Look(a.book.name, question), self.pool.send) for a in active()]
+        )
+        return [sight for assignment in active() if (sight := assignment.looks.last(question))]
+
+    def vitals(self, elsewhere: Callable[[str], bool]) -> dict[str, Vitals]:
+        """`elsewhere` says whether a book is another replica's."""
+        now = time.time_ns()
+        return {name: self._vitals(name, elsewhere(name), now) for name in self._assignments}
+
+    def _vitals(self, name: str, elsewhere: bool, now: int) -> Vitals:
+        assignment, quotes, waiting = (
+            self._assignments[name],
+            self._latest.quotes_of(name),
+            self._arrived.get(name),
+        )
+        pulse, expiry = assignment.pulse or protocol.Pulse(name, 0), assignment.book.expiry
+        session, heard = quotes.calendar.session(now), assignment.heard
+        oldest = (
+            earliest(assignment.solving_since, waiting, pulse.unsolved_since) if assignment.active else None
+        )
+        return Vitals(
+            elsewhere=elsewhere,
+            expired=now >= (quotes.calendar.last_settlement(expiry) or math.inf) if expiry else False,
+            opens_at=session[0] if session and now < session[0] else None,
+            fed=assignment.fed,
+            has_solver=assignment.epoch is not None,
+            unanswered=round(self.pool.silence(name) * SECOND),
+            unsolved=0 if oldest is None else max(now - oldest, 0),
+            unheard=now - heard if heard else None,
+            pause=pause_of(quotes.lifetime),
+            moving=pulse.moved,
+            chains=quotes.activity(now),
+            live_quotes=pulse.live_quotes,
+        )
 
     def stop(self) -> None:
         self._stopped = True

@@ -5,8 +5,9 @@ from collections import Counter, deque
 from collections.abc import Callable, Sequence
 
 from basketwatch.logs import log
-from basketwatch.market.events import AlertEvent, BoundsEvent, Event, Reason
+from basketwatch.market.events import AlertEvent, BoundsEvent, Event, OpportunityEvent, Reason
 from basketwatch.monitor.alerts.life import closing
+from basketwatch.sinks.history.history import History
 
 _RECENT = 50
 
@@ -14,10 +15,12 @@ _RECENT = 50
 class OpenAlerts:
     """Every event passes through here on its way to `emit`."""
 
-    def __init__(self, emit: Callable[[Event], None], opened: Counter[tuple[str, str]]) -> None:
+    def __init__(
+        self, emit: Callable[[Event], None], opened: Counter[tuple[str, str]], history: History
+    ) -> None:
         self.open: dict[str, AlertEvent] = {}
         self.recent: deque[AlertEvent] = deque(maxlen=_RECENT)
-        self._emit, self._opened = emit, opened
+        self._emit, self._opened, self._history = emit, opened, history
 
     def record(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -32,11 +35,16 @@ class OpenAlerts:
             else:
                 self.open.pop(data.alert_id, None)
                 self.recent.appendleft(event)
+            if isinstance(event, OpportunityEvent):
+                self._history.note(event)
 
     def close(self, alerts: Sequence[AlertEvent], reason: Reason, seq: int) -> None:
         """Ours or not."""
         if alerts:
             log.info("closing alerts as unknown", count=len(alerts), reason=reason)
+            for alert in alerts:
+                if isinstance(alert, OpportunityEvent) and alert.data.alert_id not in self.open:
+                    self._history.note(alert)  # its last event may be all that is known of it
             now = time.time_ns()
             self.record([closing(alert, reason, now, seq) for alert in alerts])
 

@@ -19,16 +19,18 @@ from basketwatch.app.workers.protocol import (
     Look,
     Measured,
     Open,
+    Pulse,
     Quotes,
     Report,
+    Seen,
     SetRules,
-    Views,
     Warned,
 )
 from basketwatch.market.times import SECOND
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.schedule import Schedule, Step
 from basketwatch.sinks.metrics.solver_metrics import SolverStats
+from basketwatch.sinks.overview import Question, Sight
 
 _STATS_INTERVAL = 0.1
 _WARNINGS_INTERVAL = 5.0
@@ -45,8 +47,9 @@ class BookThread:
         self._inbox = LiveInbox(opening.epoch)
         self._posted, self._answered = threading.Event(), threading.Event()
         self._newest_epoch = opening.epoch
-        self._looks: deque[int] = deque()
-        """The epoch in which each unanswered `Look` was posted."""
+        self._looks: deque[tuple[int, Question]] = deque()
+        """Those that are unanswered, each with the epoch in which it was posted."""
+        self._last_beat = time.time_ns()
         self._dropped = self._bounds_owed = self._stats_owed = self._warnings_owed = False
         self._next_bounds = self._next_stats = self._next_warnings = self._next_heartbeat = 0.0
         self._warnings: list[str] = []
@@ -58,7 +61,7 @@ class BookThread:
         """From another thread."""
         match command:
             case Look():  # no input, as an open page must not keep a long MILP from finishing
-                self._looks.append(self._newest_epoch)
+                self._looks.append((self._newest_epoch, command.question))
             case Drop():
                 self._dropped = True
                 self._inbox.put(Forget(self._name, self._newest_epoch))  # which cuts a MILP short
@@ -74,7 +77,7 @@ class BookThread:
     def _run(self, opening: Open) -> None:
         try:
             self._monitor = BookMonitor(opening.book, opening.rules, origin=secrets.token_hex(8), live=True)
-            schedule = Schedule(self._monitor, self._inbox, self._beat)
+            schedule = self._schedule = Schedule(self._monitor, self._inbox, self._beat)
             idle, due = True, None
             while True:
                 self._posted.clear()  # first, so that a command is either seen below or sets it again
@@ -128,9 +131,9 @@ class BookThread:
 
     def _report(self) -> None:
         monitor, epoch, now = self._monitor, self._inbox.epoch, time.monotonic()
-        while self._looks and self._looks[0] <= epoch:
-            self._looks.popleft()
-            self._send(Views(self._name, epoch, monitor.views()))
+        while self._looks and self._looks[0][0] <= epoch:
+            _, question = self._looks.popleft()
+            self._send(Seen(self._name, epoch, question, self._see(question)))
         if self._bounds_owed and now >= self._next_bounds:
             self._bounds_owed = False
             if events := monitor.bounds_events(time.time_ns(), self._inbox.seq):
@@ -147,6 +150,13 @@ class BookThread:
             self._warn()
         self._beat()
 
+    def _see(self, question: Question) -> Sight:
+        views = self._monitor.views(question.expiries)
+        bound = (
+            self._monitor.expiries[views[0].expiry].bound(question.goal) if question.goal and views else None
+        )
+        return Sight(time.time_ns(), views, bound)
+
     def _warn(self) -> None:
         standing = self._monitor.warnings()
         if new := [warning for warning in standing if warning not in self._warnings]:
@@ -156,4 +166,6 @@ class BookThread:
     def _beat(self) -> None:
         if (now := time.monotonic()) >= self._next_heartbeat:
             self._next_heartbeat = now + _HEARTBEAT
-            self._send(Report(self._name, self._inbox.epoch))
+            moved, self._last_beat = self._monitor.motion.still_at > self._last_beat, time.time_ns()
+            live = {day: monitor.live_quotes for day, monitor in self._monitor.expiries.items()}
+            self._send(Pulse(self._name, self._inbox.epoch, moved, self._schedule.unsolved_since, live))

@@ -86,6 +86,10 @@ class Pool:
     def stuck(self) -> list[str]:
         return [book for book, silence in self._silence.items() if silence > self._timeout / 2]
 
+    def silence(self, book: str) -> float:
+        """Seconds since an open book's last sign of life."""
+        return max(self._silence.get(book, 0.0), 0.0)
+
     async def watch(self) -> NoReturn:
         while True:
             await asyncio.sleep(_TICK)

@@ -6,15 +6,16 @@ tell, and ignore, whatever was computed from the void quotes.
 
 import pickle
 import struct
+from datetime import date
 
 from msgspec import Struct
 
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import Event
-from basketwatch.market.results import BookView
 from basketwatch.monitor.quotes.latest import Update
 from basketwatch.sinks.metrics.solver_metrics import SolverStats
+from basketwatch.sinks.overview import Question, Sight
 
 HEADER = struct.Struct("<Q")
 """The length of the pickle that follows."""
@@ -56,7 +57,9 @@ class SetRules(Command):
 
 
 class Look(Command):
-    """Answered by `Views`."""
+    """Answered by `Seen`."""
+
+    question: Question
 
 
 class Drop(Command):
@@ -68,10 +71,20 @@ class Started(Struct):
 
 
 class Report(Struct):
-    """By itself, only a sign of life."""
+    """Any is a sign of life."""
 
     name: str
     epoch: int
+
+
+class Pulse(Report):
+    """Sent twice a second, also from inside a long solve."""
+
+    moved: bool = False
+    """Whether the market has, since the last."""
+    unsolved_since: int | None = None
+    live_quotes: dict[date | None, int] = {}
+    """By expiry."""
 
 
 class Events(Report):
@@ -87,8 +100,9 @@ class Measured(Report):
     stats: SolverStats
 
 
-class Views(Report):
-    views: list[BookView]
+class Seen(Report):
+    question: Question
+    sight: Sight
 
 
 class Warned(Report):

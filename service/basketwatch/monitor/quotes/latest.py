@@ -7,8 +7,10 @@ from typing import Literal
 
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND, parse_time
+from basketwatch.monitor.quotes.activity import ChainActivity, ChainKey, chain_activity
 from basketwatch.monitor.quotes.calendar import Calendar
 
 MAX_CONTRACTS_PER_BOOK = 200_000
@@ -32,7 +34,6 @@ ALREADY_STALE = -1
 """In place of that time: stale however long quotes may live."""
 
 _Key = tuple[date | None, str, str, float | None]
-_Chain = tuple[date | None, str]
 
 
 def arrives_in_session(calendar: Calendar, since: int, now: int) -> bool:
@@ -49,7 +50,7 @@ class LatestQuotes:
 
     def __init__(self, books: Iterable[Book], rules: AlertRules, *, live: bool = False) -> None:
         self._live = live
-        self._books: dict[str, _BookQuotes] = {}
+        self._books: dict[str, BookQuotes] = {}
         self.changed: set[str] = set()
         """The books for which `take` has something."""
         self.early: Quote | None = None
@@ -60,11 +61,11 @@ class LatestQuotes:
         """Switch to these books. One that is new or altered starts with the held quotes that it takes."""
         before = self._books
         self._books = {}
-        self._routes: dict[str, list[_BookQuotes]] = {}
+        self._routes: dict[str, list[BookQuotes]] = {}
         for book in books:
             quotes = before.get(book.name)
             if quotes is None or quotes.book != book:
-                quotes = _BookQuotes(book, Calendar(book, live=self._live))
+                quotes = BookQuotes(book, Calendar(book, live=self._live))
                 quotes.inherit(before.values())
             own = book.alerts.over(rules)
             quotes.lifetime, quotes.by_chain = own.lifetime, own.stale_by == "chain"
@@ -99,7 +100,7 @@ class LatestQuotes:
             if quotes.pending:
                 self.changed.add(quotes.book.name)
             if since != now and filed in _FILED and quotes.is_stale(quote, since, now):
-                filed = "stale"
+                filed, quotes.came_stale[expiry, quote.underlying] = "stale", now
             if outcome != "applied":
                 outcome = filed
         return outcome
@@ -122,7 +123,11 @@ class LatestQuotes:
         self._books[book].keep({})
         self.changed.discard(book)
 
-    def _make_room(self, quotes: "_BookQuotes", now: int) -> bool:
+    def quotes_of(self, book: str) -> "BookQuotes":
+        """For reading only."""
+        return self._books[book]
+
+    def _make_room(self, quotes: "BookQuotes", now: int) -> bool:
         """Drop contracts that are withdrawn, stale or expired. At most once a second, so a flood is cheap."""
         if now < quotes.next_sweep:
             return False
@@ -142,7 +147,7 @@ class LatestQuotes:
         return True
 
 
-class _BookQuotes:
+class BookQuotes:
     """One book's quotes, each with the time from which it ages and the `ts` that orders it."""
 
     def __init__(self, book: Book, calendar: Calendar) -> None:
@@ -153,11 +158,13 @@ class _BookQuotes:
         self.lifetime: int | None = None
         self.by_chain = False
         self.next_sweep = 0
-        self._ticks: dict[_Chain, int] = {}
-        """When each chain last ticked. Kept only `by_chain`, as is the next."""
-        self._silences: dict[_Chain, int] = {}
-        """When it last fell silent for longer than a quote lives."""
-        self._chains: Counter[_Chain] = Counter()
+        self.came_stale: dict[ChainKey, int] = {}
+        """When a quote of each chain last did."""
+        self._ticks: dict[ChainKey, int] = {}
+        """When each chain last ticked."""
+        self._silences: dict[ChainKey, int] = {}
+        """When it last fell silent for longer than a quote lives. Kept only `by_chain`."""
+        self._chains: Counter[ChainKey] = Counter()
         self._expiries: set[date | None] = set()
 
     def takes(self, quote: Quote) -> bool:
@@ -183,11 +190,11 @@ class _BookQuotes:
                 outcome = "unchanged"  # but younger, so it is passed on all the same
         self.held[key] = (quote, since, time)
         self.pending[key] = (quote, since)
-        if self.by_chain:
-            last = self._ticks.get(key[:2], since)
-            if self.lifetime and since - last > self.lifetime:
-                self._silences[key[:2]] = last
-            self._ticks[key[:2]] = max(since, last)
+        chain = key[:2]
+        if since >= (last := self._ticks.get(chain, since)):
+            self._ticks[chain] = since
+            if self.by_chain and self.lifetime and since - last > self.lifetime:
+                self._silences[chain] = last
         return "crossed" if quote.crossed else outcome
 
     def is_stale(self, quote: Quote, since: int, now: int) -> bool:
@@ -209,6 +216,21 @@ class _BookQuotes:
             if key[:2] not in silences or since > silences[key[:2]]
         ]
 
+    def activity(self, now: int) -> dict[ChainKey, ChainActivity]:
+        """Of the chains that have not settled."""
+        settled = self.calendar.settled
+        ticks = {
+            key: tick for key, tick in self._ticks.items() if not (key[0] and settled(key[1], key[0], now))
+        }
+        return chain_activity(ticks, self.came_stale, self.lifetime, now)
+
+    def latest(self, expiry: date | None, contract: Contract) -> Update | None:
+        held = self.held.get((None if contract.type == "spot" else expiry, *contract))
+        return held and held[:2]
+
+    def chain(self, expiry: date | None, underlying: str) -> list[Update]:
+        return [held[:2] for key, held in self.held.items() if key[1] == underlying and key[0] == expiry]
+
     def _admit(self, key: _Key) -> bool:
         if (
             len(self.held) >= MAX_CONTRACTS_PER_BOOK
@@ -226,9 +248,10 @@ class _BookQuotes:
         self._chains = Counter(key[:2] for key in held)
         self._expiries = {key[0] for key in held}
         self._ticks = {chain: time for chain, time in self._ticks.items() if chain in self._chains}
+        self.came_stale = {chain: time for chain, time in self.came_stale.items() if chain in self._chains}
         self._silences = {chain: time for chain, time in self._silences.items() if chain in self._chains}
 
-    def inherit(self, others: Iterable["_BookQuotes"]) -> None:
+    def inherit(self, others: Iterable["BookQuotes"]) -> None:
         underlyings = set(self.book.underlyings)
         for quotes in others:
             for key, (quote, since, time) in quotes.held.items():

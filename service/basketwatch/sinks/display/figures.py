@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from datetime import date
 
+from basketwatch.market.times import SECOND
+
 
 def figure(value: float, digits: int = 6) -> str:
     """Rounded to some significant digits, but never past the point, and without an exponent."""
@@ -31,6 +33,20 @@ def decimals_for(prices: Iterable[float]) -> int:
     """How many decimals a column of prices needs, at any scale from cents to bitcoin."""
     largest = max(map(abs, prices), default=0) or 1
     return min(max(5 - math.floor(math.log10(largest)), 4 if largest < 1e4 else 2), 12)
+
+
+def duration(nanoseconds: float) -> str:
+    """In one unit, to two or three digits."""
+    seconds = nanoseconds / SECOND
+    for unit, size, from_ in (
+        ("days", 86_400, 2 * 86_400),
+        ("h", 3_600, 5_400),
+        ("min", 60, 90),
+        ("s", 1, 1),
+    ):
+        if seconds >= from_:
+            return f"{figure(seconds / size, 2)} {unit}"
+    return f"{seconds * 1000:.0f} ms"
 
 
 def counted(count: int, noun: str) -> str:

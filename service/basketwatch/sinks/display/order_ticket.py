@@ -5,6 +5,7 @@ from datetime import date
 
 from basketwatch.market.book import Asset, Book, ends
 from basketwatch.market.contract import Contract
+from basketwatch.market.events import OpportunityData
 from basketwatch.market.order import Order, OrderLeg
 from basketwatch.sinks.display.assumptions import (
     assets_of,
@@ -25,7 +26,7 @@ def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
     return Ticket(
         title=headline(order),
         book=book_title(book.name, expiry),
-        profit=f"At least {money(order.profit)}, in today's money and after fees.",
+        profit=_least_profit(order),
         orders=tuple(map(order_line, order.legs)),
         finding=_cash_today(book, order),
         risks=() if order.sized else (_ASSUMED_SIZE,),
@@ -37,6 +38,24 @@ def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
         ),
         whole=True,
     )
+
+
+def bare_ticket(order: OpportunityData) -> Ticket:
+    """Of an old order, whose book is no longer configured as it was."""
+    return Ticket(
+        title=headline(order),
+        book=book_title(order.book, order.expiry),
+        profit=_least_profit(order),
+        orders=tuple(map(order_line, order.legs)),
+        finding="Its book has since been changed or removed.",
+        risks=() if order.sized else (_ASSUMED_SIZE,),
+        assumptions=tuple(f"It assumed the book's {fact}." for fact in order.assumes),
+        whole=True,
+    )
+
+
+def _least_profit(order: Order) -> str:
+    return f"At least {money(order.profit)}, in today's money and after fees."
 
 
 def order_line(leg: OrderLeg) -> TicketLine:

@@ -2,8 +2,10 @@
 
 import csv
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import TextIO
 
+from basketwatch.market.order import Order
 from basketwatch.market.results import BookResult
 from basketwatch.sinks.display.ranking import ranked_orders
 
@@ -37,12 +39,17 @@ def write_csv(results: Iterable[BookResult], file: TextIO) -> None:
 
 
 def write_orders_csv(results: Iterable[BookResult], file: TextIO) -> None:
+    write_order_rows(((result.book, result.expiry, order) for result, order in ranked_orders(results)), file)
+
+
+def write_order_rows(orders: Iterable[tuple[str, date | None, Order]], file: TextIO) -> None:
+    """Each order comes with its book and expiry."""
     rows = (
-        _pick(result, "book", "expiry")
+        {"book": book, "expiry": expiry}
         | {"order": number, "opportunity": order.underlying, "assumes": " ".join(order.assumes)}
         | _pick(order, "profit", "sized")
         | _pick(leg, *_LEG_COLUMNS)
-        for number, (result, order) in enumerate(ranked_orders(results), 1)
+        for number, (book, expiry, order) in enumerate(orders, 1)
         for leg in order.legs
     )
     _write(ORDER_COLUMNS, rows, file)

@@ -1,17 +1,27 @@
-"""A breach or a conflict as a trade ticket, in words. The terminal and the live page only lay it out."""
+"""A breach, a conflict or a bound as a trade ticket, in words. The terminal and the page lay it out."""
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import date
 
 from msgspec import Struct
 
+from basketwatch.bounds.hedge import Goal
 from basketwatch.market.book import Book, ends
 from basketwatch.market.contract import BoundSide, Contract
 from basketwatch.market.events import BreachData, ConflictData
 from basketwatch.market.order import Answer, Order
 from basketwatch.market.portfolio import Leg, Portfolio, breach_trade
-from basketwatch.market.results import BookResult, Conflict, DiscountSource, TargetResult
+from basketwatch.market.results import (
+    SHARP,
+    BookResult,
+    BookView,
+    Bound,
+    Conflict,
+    DiscountSource,
+    TargetResult,
+)
 from basketwatch.sinks.display.assumptions import (
     DISCOUNT_SOURCES,
     assets_of,
@@ -24,6 +34,7 @@ from basketwatch.sinks.display.assumptions import (
 )
 from basketwatch.sinks.display.figures import book_title, figure, some
 from basketwatch.trades.checks import is_met_by_its_cover
+from basketwatch.trades.exercise import assignable
 
 AlertData = BreachData | ConflictData
 
@@ -70,8 +81,35 @@ def result_tickets(book: Book, result: BookResult) -> Iterator[Ticket]:
 
 
 def alert_ticket(book: Book, alert: AlertData) -> Ticket:
-    writer = _Writer(book, book_title(book.name, alert.expiry), alert.discount, _discount_source(book, alert))
+    source = _discount_source(book, alert.expiry, alert.discount, alert.trade)
+    writer = _Writer(book, book_title(book.name, alert.expiry), alert.discount, source)
     return writer.ticket(alert, alert_finding(alert), alert.trade, alert.depends_on_range)
+
+
+def bound_ticket(book: Book, view: BookView, goal: Goal, bound: Bound) -> Ticket:
+    """The portfolio alone, as it would be traded against the option. Its value stands in for a profit."""
+    trade = breach_trade(goal.target, goal.side, bound.value, bound.portfolio)
+    title = book_title(book.name, view.expiry)
+    writer = _Writer(book, title, view.discount, _discount_source(book, view.expiry, view.discount, trade))
+    value = figure(bound.value) if abs(bound.value) > _DUST else "0"
+    if goal.side == "upper":
+        finding = f"This costs {value} and never pays less than the option, so no fair bid is higher."
+    else:
+        finding = f"This takes in {value} and never owes more than the option pays, so no fair ask is lower."
+    sharpness = "It is not yet known how sharp it is."
+    if bound.gap is not None:
+        sharpness = f"It is {f'within {figure(bound.gap, 2)} of ' if bound.gap > SHARP else ''}sharp."
+    lines = writer.lines(Portfolio(trade.cash, trade.legs[1:]), None, _DUST)
+    risks, assumptions = writer.terms(trade, bound.depends_on_range, assignable(book, trade.sides))
+    return Ticket(
+        f"{goal.side.capitalize()} bound of {goal.target}",
+        title,
+        f"{finding if lines else 'An option never pays less than 0.'} {sharpness}",
+        lines,
+        value,
+        risks,
+        assumptions,
+    )
 
 
 def alert_finding(alert: AlertData) -> str:
@@ -92,12 +130,14 @@ def _option(target: TargetResult | BreachData) -> Contract:
     return Contract(target.underlying, target.type, target.strike)
 
 
-def _discount_source(book: Book, alert: AlertData) -> DiscountSource | None:
+def _discount_source(
+    book: Book, expiry: date | None, discount: float, trade: Portfolio
+) -> DiscountSource | None:
     """Events carry the factor alone. Parity that gave nothing leaves it at exactly 1, and allows no loan."""
     if book.rate is not None:
-        return None if alert.expiry is None else "rate"
+        return None if expiry is None else "rate"
     if book.discount == "implied":
-        return None if alert.discount == 1 and alert.trade.cash >= 0 else "implied"
+        return None if discount == 1 and trade.cash >= 0 else "implied"
     return "default" if book.discount is None else "fixed"
 
 
@@ -134,34 +174,31 @@ class _Writer:
         profit = f"At least {figure(edge)} a unit, in today's money"
         if found.profit is not None:
             profit += f"; {figure(found.profit)} at the full size"
+        risks, assumptions = self.terms(trade, depends_on_range, found.early_assignment)
+        fills = "Every leg fills at its displayed quote and is held to expiry. " + (
+            "Some quotes show no size." if units is None else "Contracts are not rounded to whole lots."
+        )
+        lines = self.lines(trade, units, _DUST * edge)
+        return Ticket(headline(found), self.title, finding, lines, profit + ".", risks, (*assumptions, fills))
+
+    def lines(self, trade: Portfolio, units: float | None, dust: float) -> tuple[TicketLine, ...]:
         orders = [self._order(leg, units) for leg in trade.legs]
         # A spot is shown at today's price, so the loan that makes it a forward belongs with the cash.
         carried = sum(leg.quantity * self._price(leg) for leg in trade.legs if leg.spot is not None)
-        if abs(cash := trade.cash - carried / self.discount) > _DUST * edge:
+        if abs(cash := trade.cash - carried / self.discount) > dust:
             orders.append(self._loan(cash, units))
-        risks: list[str] = []
-        assumptions: list[str] = []
-        (risks if depends_on_range else assumptions).append(self._range(trade, depends_on_range))
-        by_cover = found.early_assignment and is_met_by_its_cover(self.book, trade, self.discount)
+        return tuple(orders)
+
+    def terms(
+        self, trade: Portfolio, depends_on_range: bool, early_assignment: bool
+    ) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Its risks, and its assumptions."""
+        by_cover = early_assignment and is_met_by_its_cover(self.book, trade, self.discount)
         answer: Answer = "exercise" if by_cover else "hold"
         sold = {leg.contract: answer for leg in trade.legs if leg.quantity < 0}
-        assumptions += (
-            *exercise_terms(self.book, sold),
-            self._rate(),
-            self._fees(trade),
-            *self._carry(trade),
-            "Every leg fills at its displayed quote and is held to expiry. "
-            + ("Some quotes show no size." if units is None else "Contracts are not rounded to whole lots."),
-        )
-        return Ticket(
-            headline(found),
-            self.title,
-            finding,
-            tuple(orders),
-            profit + ".",
-            tuple(risks),
-            tuple(assumptions),
-        )
+        ranges = self._range(trade, depends_on_range)
+        others = (*exercise_terms(self.book, sold), self._rate(), self._fees(trade), *self._carry(trade))
+        return ((ranges,), others) if depends_on_range else ((), (ranges, *others))
 
     def _order(self, leg: Leg, units: float | None) -> TicketLine:
         quantity = abs(leg.quantity)

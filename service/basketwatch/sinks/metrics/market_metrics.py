@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector
 
 from basketwatch.market.results import TargetView
 from basketwatch.sections import ALERT_KINDS, MetricsSettings
+from basketwatch.sinks.metrics.health_metrics import health_metrics
 from basketwatch.sinks.overview import Overview
 
 _TARGET_LABELS = ["book", "expiry", "underlying", "type", "strike", "side"]
@@ -27,6 +28,7 @@ class MarketMetrics(Collector):
             yield from self._opportunities(self.overview)
             yield from self._breaches_and_conflicts(self.overview)
             yield self._openings(self.overview)
+            yield from health_metrics(self.overview.vitals)
             if self._settings.per_target:
                 yield from self._targets(self.overview)
 

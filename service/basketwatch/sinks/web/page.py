@@ -1,19 +1,14 @@
-"""The live page's routes: its files, and the JSON that it polls. Nothing here changes the service."""
+"""The routes of the live page and of the history. Nothing here changes the service."""
 
-import math
-import time
-from collections.abc import Awaitable, Callable
 from importlib.resources import files
 
 import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from basketwatch.sinks.overview import Overview
-from basketwatch.sinks.web.page_state import compose
-
-_MAX_AGE = 0.25
-"""Browsers share an overview for this many seconds, so that many cost the solvers no more than one."""
+from basketwatch.sinks.web.history_route import answer_opportunities
+from basketwatch.sinks.web.page_choice import Choice
+from basketwatch.sinks.web.page_state import Composer, Desk
 
 _CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
@@ -27,18 +22,19 @@ _HEADERS = {
 }
 
 
-def add_page(app: web.Application, overview: Callable[[], Awaitable[Overview]]) -> None:
-    latest: Overview | None = None
-    taken = -math.inf
-
+def add_page(app: web.Application, desk: Desk) -> None:
     async def screen(request: web.Request) -> web.Response:
-        nonlocal latest, taken
-        if latest is None or time.monotonic() - taken > _MAX_AGE:
-            latest, taken = await overview(), time.monotonic()
-        choice = {key: request.query.get(key) for key in ("book", "expiry", "alert", "axis")}
-        body = msgspec.json.encode(compose(latest, **choice))
-        return web.Response(body=body, content_type="application/json", headers=_HEADERS)
+        state = await Composer(desk, Choice.of(request.query)).compose()
+        return web.Response(
+            body=msgspec.json.encode(state), content_type="application/json", headers=_HEADERS
+        )
 
+    async def opportunities(request: web.Request) -> web.Response:
+        response = await answer_opportunities(desk.history, request.query)
+        response.headers.update(_HEADERS)
+        return response
+
+    app.router.add_get("/api/opportunities", opportunities)
     app.router.add_get("/page/screen.json", screen)
     for file in (files(__package__) / "static").iterdir():
         if content_type := _CONTENT_TYPES.get(file.name.rpartition(".")[2]):

@@ -5,6 +5,7 @@ central point near the trade's strikes.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 from statistics import median
 
@@ -77,9 +78,9 @@ def _trace(book: Book, trade: Portfolio, discount: float, axis: str | None) -> P
     points: dict[float, float] = {}
     for start, end in pairwise((lowest, centre, highest)):
         spans = {name: (_price(w, start), _price(w, end)) for name, w in (weights | {axis: moving}).items()}
-        for step in _kinks(trade.legs, spans):
-            prices = {name: first + step * (last - first) for name, (first, last) in spans.items()}
-            points[prices[axis]] = trade.payoff(prices) + floor
+        first, last = spans[axis]
+        for step, payoff in _along(trade, spans):
+            points[last if step == 1 else first + step * (last - first)] = payoff + floor
 
     caption = f"against the final price of {axis}."
     if len(moving) > 1:
@@ -105,11 +106,21 @@ def _price(weights: dict[str, float], prices: _Prices) -> float:
     return sum(weight * prices[asset] for asset, weight in weights.items())
 
 
-def _kinks(legs: tuple[Leg, ...], spans: dict[str, tuple[float, float]]) -> set[float]:
-    """How far along a straight line, from 0 to 1, it ends or an option comes into the money."""
-    steps = {0.0, 1.0}
-    for leg in legs:
+def _along(trade: Portfolio, spans: dict[str, tuple[float, float]]) -> Iterator[tuple[float, float]]:
+    """How far along a straight line, from 0 to 1, it ends or an option comes into the money; and the payoff.
+
+    The slope is carried from kink to kink, as valuing 500 legs at each would hold up the service.
+    """
+    slope, turns = 0.0, defaultdict[float, float](float)
+    for leg in trade.legs:
         first, last = spans[leg.underlying]
         if leg.strike is not None and min(first, last) < leg.strike < max(first, last):
-            steps.add(round((leg.strike - first) / (last - first), 12))
-    return steps
+            turns[round((leg.strike - first) / (last - first), 12)] += leg.quantity * abs(last - first)
+            slope -= leg.quantity * abs(last - first) * (leg.contract.payoff(first) > 0)
+        else:
+            slope += leg.payoff(last) - leg.payoff(first)
+    payoff, reached = trade.payoff({name: first for name, (first, _) in spans.items()}), 0.0
+    for step in sorted({0.0, 1.0, *turns}):
+        payoff += slope * (step - reached)
+        slope, reached = slope + turns[step], step
+        yield step, payoff

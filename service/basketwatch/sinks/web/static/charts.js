@@ -1,10 +1,9 @@
-// The drawings: a chain's band, one target's place in its band, and a trade's payoff.
+// The drawings: a chain's band, one quote's place in its band, and a trade's payoff.
 
 import { svg } from "./dom.js";
+import { onAxis } from "./format.js";
 
-const MARGIN = { left: 56, right: 14, top: 12, bottom: 26 };
-
-export const short = (value) => value.toLocaleString("en-US", { maximumSignificantDigits: 6 });
+const MARGIN = { left: 54, right: 10, top: 10, bottom: 22 };
 
 function scale(values, from, to, padding) {
   let [low, high] = [Math.min(...values), Math.max(...values)];
@@ -30,11 +29,11 @@ function chart(label, width, height, xs, ys, draw) {
     svg(
       "g",
       { class: "axes" },
-      y.ticks(44).map((tick) => [
+      y.ticks(38).map((tick) => [
         svg("line", { x1: MARGIN.left, x2: width - MARGIN.right, y1: y(tick), y2: y(tick) }),
-        svg("text", { x: MARGIN.left - 8, y: y(tick) + 4, "text-anchor": "end" }, short(tick)),
+        svg("text", { x: MARGIN.left - 8, y: y(tick) + 4, "text-anchor": "end" }, onAxis(tick)),
       ]),
-      x.ticks(80).map((tick) => svg("text", { x: x(tick), y: height - 7, "text-anchor": "middle" }, short(tick))),
+      x.ticks(80).map((tick) => svg("text", { x: x(tick), y: height - 5, "text-anchor": "middle" }, onAxis(tick))),
     ),
     svg("g", {}, draw(x, y)),
   );
@@ -46,42 +45,81 @@ function mark(side, x, y, size) {
   return svg("path", { class: side, d: `M${x} ${y}l${size} ${rise}h${-2 * size}z` });
 }
 
-const quotedSides = (target) => ["bid", "ask"].filter((side) => target[side] !== null);
+const quotedSides = (row) => ["bid", "ask"].filter((side) => row[side] !== undefined && !row.stale);
+const boundSides = (row) => (row.upper === undefined ? [] : ["lower", "upper"]);
 
-// `centred` subtracts the middle of the band, without which a narrow band on a long chain is a mere line.
-export function bandChart(targets, centred, width) {
-  const level = (target, key) => target[key] - (centred ? (target.lower + target.upper) / 2 : 0);
-  const levels = targets.flatMap((t) => ["lower", "upper", ...quotedSides(t)].map((key) => level(t, key)));
-  const size = targets.length > 40 ? 2.5 : 4.5;
-  return chart("Bounds and quotes against strike", width, 250, targets.map((t) => t.strike), levels, (x, y) => {
-    const edge = (key) =>
-      targets.flatMap((t) => (targets.length > 1 ? [0] : [-24, 24]).map((dx) => [x(t.strike) + dx, y(level(t, key))]));
+// The straight lines through these points, and on beyond their ends.
+function through(points) {
+  return (x) => {
+    if (points.length < 2) return points[0]?.[1] ?? 0;
+    const next = points.findIndex(([at]) => at >= x);
+    const end = next < 0 ? points.length - 1 : Math.max(next, 1);
+    const [[x0, y0], [x1, y1]] = [points[end - 1], points[end]];
+    return y0 + ((y1 - y0) * (x - x0)) / (x1 - x0);
+  };
+}
+
+// What a relative chart takes off: the middle of the band or, without one, the convex curve under the sound asks.
+function baseline(rows) {
+  const bounded = rows.filter((row) => row.upper !== undefined);
+  if (bounded.length) return through(bounded.map((row) => [row.strike, (row.lower + row.upper) / 2]));
+  const hull = [];
+  for (const { strike, ask } of rows.filter((row) => quotedSides(row).includes("ask") && !row.faults?.ask)) {
+    while (hull.length > 1 && through([hull.at(-2), [strike, ask]])(hull.at(-1)[0]) <= hull.at(-1)[1]) hull.pop();
+    hull.push([strike, ask]);
+  }
+  return through(hull);
+}
+
+export function bandChart(rows, relative, width) {
+  const base = relative ? baseline(rows) : () => 0;
+  const level = (row, key) => row[key] - base(row.strike);
+  const levels = rows.flatMap((row) => [...boundSides(row), ...quotedSides(row)].map((key) => level(row, key)));
+  const bounded = rows.filter((row) => row.upper !== undefined);
+  const size = rows.length > 60 ? 2.2 : rows.length > 20 ? 3.2 : 4.5;
+  return chart("Bounds and quotes against strike", width, 240, rows.map((row) => row.strike), levels.length ? levels : [0], (x, y) => {
+    const edge = (key) => bounded.flatMap((row) => (bounded.length > 1 ? [0] : [-24, 24]).map((dx) => [x(row.strike) + dx, y(level(row, key))]));
     return [
+      rows.filter((row) => row.leg).map((row) => svg("line", { class: "traded", x1: x(row.strike), x2: x(row.strike), y1: MARGIN.top, y2: 240 - MARGIN.bottom })),
       svg("polygon", { class: "band", points: [...edge("upper"), ...edge("lower").reverse()].join(" ") }),
-      ["upper", "lower"].map((key) => svg("polyline", { class: "bound", points: edge(key).join(" ") })),
-      targets.map((t) =>
-        quotedSides(t).map((side) => [
-          t.breached === side && svg("circle", { class: "ring", cx: x(t.strike), cy: y(level(t, side)), r: size + 7 }),
-          mark(side, x(t.strike), y(level(t, side)), size),
+      ["upper", "lower"].map((key) => svg("polyline", { class: "edge", points: edge(key).join(" ") })),
+      rows.map((row) =>
+        quotedSides(row).map((side) => [
+          row.faults?.[side] && svg("circle", { class: "ring", cx: x(row.strike), cy: y(level(row, side)), r: size + 6 }),
+          mark(side, x(row.strike), y(level(row, side)), size),
         ]),
       ),
     ];
   });
 }
 
-export function gauge(target) {
-  const x = scale(["lower", "upper", ...quotedSides(target)].map((key) => target[key]), 6, 134, 1e-9);
+export function gauge(row) {
+  const x = scale([...boundSides(row), ...quotedSides(row)].map((key) => row[key]), 5, 75, 1e-9);
   return svg(
     "svg",
-    { class: "gauge", viewBox: "0 0 140 16", "aria-hidden": "true" },
-    svg("rect", { class: "band", x: x(target.lower), y: 4, width: Math.max(x(target.upper) - x(target.lower), 1), height: 8, rx: 2 }),
-    quotedSides(target).map((side) => mark(side, x(target[side]), 8, 4)),
+    { class: "gauge", viewBox: "0 0 80 16", "aria-hidden": "true" },
+    svg("rect", { class: "band", x: x(row.lower), y: 5, width: Math.max(x(row.upper) - x(row.lower), 1), height: 6, rx: 2 }),
+    quotedSides(row).map((side) => mark(side, x(row[side]), 8, 3.5)),
   );
 }
 
-export function payoffChart({ points, floor, axis }, width) {
-  const profits = [0, floor, ...points.map(([, profit]) => profit)];
-  return chart(`Profit against ${axis}`, width, 190, points.map(([price]) => price), profits, (x, y) => {
+// A price's range is far wider than the strikes traded, so only the part around the kinks is drawn.
+function aroundTheKinks(points) {
+  const slope = (index) => (points[index + 1][1] - points[index][1]) / (points[index + 1][0] - points[index][0]);
+  const size = Math.max(...points.map(([, profit]) => Math.abs(profit))) / (points.at(-1)[0] - points[0][0]);
+  const kinks = points.slice(1, -1).filter((_, index) => Math.abs(slope(index + 1) - slope(index)) > 1e-6 * size);
+  if (kinks.length === 0) return points;
+  const [first, last] = [kinks[0][0], kinks.at(-1)[0]];
+  const room = (last - first) / 2 || Math.abs(first) / 5 || Infinity;
+  const ends = [Math.max(first - room, points[0][0]), Math.min(last + room, points.at(-1)[0])];
+  const [left, right] = ends.map((price) => [price, through(points)(price)]);
+  return [left, ...kinks, right];
+}
+
+export function payoffChart(payoff, width) {
+  const points = aroundTheKinks(payoff.points);
+  const profits = [0, payoff.floor, ...points.map(([, profit]) => profit)].map((profit) => Number(profit.toFixed(9)));
+  return chart(`Profit against ${payoff.axis}`, width, 170, points.map(([price]) => price), profits, (x, y) => {
     const line = points.map(([price, profit]) => [x(price), y(profit)]);
     const [left, right] = [line[0][0], line.at(-1)[0]];
     return [

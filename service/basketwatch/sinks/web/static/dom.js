@@ -50,3 +50,18 @@ export const table = (header, rows) =>
     html("thead", {}, html("tr", {}, header.map(([title, kind]) => html("th", { class: kind }, title)))),
     html("tbody", {}, rows),
   );
+
+export const empty = (title, ...lines) =>
+  html("div", { class: "empty" }, html("strong", {}, title), lines.map((line) => line && html("p", {}, line)));
+
+export const pill = (tone, text) => html("span", { class: `pill ${tone}` }, text);
+
+export const note = (tone, ...children) => html("p", { class: `note ${tone}` }, children);
+
+// `options` are pairs of a value and its label. `resets` are the choices that a change makes void.
+export const picker = (name, label, options, chosen, resets = []) =>
+  html(
+    "select",
+    { name, "aria-label": label, "data-resets": resets.join(" "), disabled: options.length < 2 && "" },
+    options.map(([value, text]) => html("option", { value, selected: value === chosen && "" }, text)),
+  );

@@ -1,0 +1,1 @@
+"""What has happened: each opportunity from its opening to its close."""

@@ -1,0 +1,174 @@
+"""One chain for the page: its newest quotes from the feed, beside the bounds that its solver last showed."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from basketwatch.market.contract import Contract, OptionType, Side
+from basketwatch.market.events import AlertEvent, BreachData, ConflictData
+from basketwatch.market.results import BookView
+from basketwatch.market.times import SECOND
+from basketwatch.monitor.quotes.activity import ChainStatus
+from basketwatch.monitor.quotes.latest import BookQuotes
+from basketwatch.sinks.display.naming import AnyAlert, blamed_contracts, quantities
+from basketwatch.sinks.health import Vitals
+from basketwatch.sinks.web.alert_rows import Listed
+from basketwatch.sinks.web.page_choice import Choice
+
+_LAPSED_LISTED = 40
+
+
+class Place(NamedTuple):
+    """Which chain is shown."""
+
+    book: str
+    expiry: date | None
+    underlying: str
+    type: OptionType
+
+
+class StrikeRow(Struct, omit_defaults=True):
+    strike: float
+    lower: float | None = None
+    upper: float | None = None
+    bid: float | None = None
+    """As displayed, before fees."""
+    ask: float | None = None
+    bid_size: float | None = None
+    ask_size: float | None = None
+    age: float | None = None
+    """In seconds."""
+    stale: bool = False
+    faults: dict[Side, str] = {}
+    """The id of the breach or conflict that is open on each side."""
+    leg: float | None = None
+    """What the chosen alert trades of it."""
+
+
+class LapsedChain(Struct, frozen=True):
+    expiry: date | None
+    underlying: str
+    status: ChainStatus
+    age: float | None
+
+
+class ChainState(Struct, frozen=True, kw_only=True):
+    book: str
+    expiry: date | None
+    underlying: str
+    type: OptionType
+    underlyings: list[str]
+    rows: list[StrikeRow]
+    linear: list[tuple[str, float | None, float | None]]
+    """The underlying's own spot and forward, with their bids and asks."""
+    lapsed: list[LapsedChain]
+    """The book's chains that are not live, while another is. Those of this expiry come first."""
+    lapsed_count: int
+
+
+def expiries_of(vitals: Vitals) -> list[date | None]:
+    dated = {expiry for expiry, _ in vitals.chains if expiry}
+    return sorted(dated | vitals.live_quotes.keys(), key=lambda day: day or date.min)
+
+
+def choose_place(quotes: BookQuotes, vitals: Vitals, choice: Choice, alert: Listed | None) -> Place:
+    """What the user has chosen of this book, and for the rest what the chosen alert trades."""
+    book, expiries = quotes.book, expiries_of(vitals) or [quotes.book.expiry]
+    ours = alert.data if alert and alert.data.book == book.name else None
+    wanted = choice.expiry if choice.expiry is not None else ours and str(ours.expiry or "")
+    expiry = next((day for day in expiries if str(day or "") == wanted), expiries[0])
+    focus, underlyings = ours and _focus(ours), _underlyings(quotes, vitals, expiry)
+    names = (choice.underlying, focus and focus.underlying, *underlyings)
+    underlying = next(name for name in names if name and name in underlyings)
+    kind = choice.type or (focus and focus.type)
+    return Place(book.name, expiry, underlying, "put" if kind == "put" else "call")
+
+
+def _focus(data: AnyAlert) -> Contract:
+    if isinstance(data, BreachData):
+        return Contract(data.underlying, data.type, data.strike)
+    if isinstance(data, ConflictData):
+        return blamed_contracts(data)[0]
+    leg = max(
+        data.legs,
+        key=lambda leg: (leg.underlying == data.underlying, leg.strike is not None, abs(leg.contracts)),
+    )
+    return leg.contract
+
+
+def _underlyings(quotes: BookQuotes, vitals: Vitals, expiry: date | None) -> list[str]:
+    """The targets', and then the others that are quoted."""
+    quoted = sorted(name for day, name in vitals.chains if day == expiry)
+    named = [target.underlying for target in quotes.book.targets]
+    return list(dict.fromkeys(named + quoted)) or quotes.book.underlyings[:1]
+
+
+def chain_state(
+    place: Place,
+    quotes: BookQuotes,
+    vitals: Vitals,
+    view: BookView | None,
+    open_alerts: Iterable[AlertEvent],
+    alert: Listed | None,
+    now: int,
+) -> ChainState:
+    rows: dict[Contract, StrikeRow] = {}
+    for quote, since in quotes.chain(place.expiry, place.underlying):
+        if quote.type == place.type and quote.strike is not None and not quote.withdrawn:
+            row = rows[quote.contract] = StrikeRow(quote.strike, stale=quotes.is_stale(quote, since, now))
+            row.bid, row.ask, row.bid_size, row.ask_size = (
+                quote.bid,
+                quote.ask,
+                quote.bid_size,
+                quote.ask_size,
+            )
+            row.age = None if since < 0 else round(max(now - since, 0) / SECOND, 1)
+    for target in view.targets if view else ():
+        if (target.underlying, target.type) == (place.underlying, place.type):
+            row = rows.setdefault(
+                Contract(target.underlying, target.type, target.strike), StrikeRow(target.strike)
+            )
+            row.lower, row.upper = target.lower, target.upper
+    for event in open_alerts:
+        if (event.data.book, event.data.expiry) == (place.book, place.expiry):
+            for contract, side in _faults(event):
+                if contract in rows:
+                    rows[contract].faults.setdefault(side, event.data.alert_id)
+    if alert and alert.is_open and (alert.data.book, alert.data.expiry) == (place.book, place.expiry):
+        for contract, quantity in quantities(alert.data):
+            if contract in rows:
+                rows[contract].leg = quantity
+    linear = (quotes.latest(place.expiry, Contract(place.underlying, kind)) for kind in ("spot", "forward"))
+    lapsed = _lapsed(vitals, place)
+    return ChainState(
+        **place._asdict(),
+        underlyings=_underlyings(quotes, vitals, place.expiry),
+        rows=sorted(rows.values(), key=lambda row: row.strike),
+        linear=[(u[0].type, u[0].bid, u[0].ask) for u in linear if u and not quotes.is_stale(*u, now)],
+        lapsed=lapsed[:_LAPSED_LISTED],
+        lapsed_count=len(lapsed),
+    )
+
+
+def _faults(event: AlertEvent) -> list[tuple[Contract, Side]]:
+    data = event.data
+    if isinstance(data, BreachData):
+        return [(_focus(data), "bid" if data.side == "upper" else "ask")]
+    if isinstance(data, ConflictData):
+        blamed = blamed_contracts(data)
+        return [(contract, side) for contract, side in data.sides if contract in blamed]
+    return []
+
+
+def _lapsed(vitals: Vitals, place: Place) -> list[LapsedChain]:
+    lapsed = [
+        LapsedChain(expiry, underlying, status, None if age is None else round(age / SECOND, 1))
+        for (expiry, underlying), (status, age) in vitals.chains.items()
+        if status != "live"
+    ]
+    lapsed.sort(
+        key=lambda c: (c.expiry != place.expiry, c.underlying != place.underlying, c.status == "quiet")
+    )
+    return lapsed if len(lapsed) < len(vitals.chains) else []

@@ -1,0 +1,57 @@
+"""The chosen alert in full: its ticket, its payoff, and an order's forms for other programs."""
+
+from io import StringIO
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from basketwatch.market.book import Book
+from basketwatch.market.events import OpportunityData
+from basketwatch.sinks.display.naming import alert_title
+from basketwatch.sinks.display.order_ticket import bare_ticket, order_ticket
+from basketwatch.sinks.display.spreadsheet import write_order_rows
+from basketwatch.sinks.display.ticket import Ticket, alert_ticket
+from basketwatch.sinks.web.alert_rows import AlertRow, Listed
+from basketwatch.sinks.web.leg_check import LegCheck
+from basketwatch.sinks.web.payoff_chart import PayoffChart, trace_order, trace_payoff
+
+
+class Detail(Struct, frozen=True):
+    alert: AlertRow
+    ticket: Ticket
+    payoff: PayoffChart | None
+    """None if the book has been reloaded without its underlyings."""
+    checks: list[LegCheck]
+    """Of an open alert, one for each of the ticket's lines but cash."""
+    text: str | None = None
+    csv: str | None = None
+
+
+def alert_detail(
+    book: Book | None, alert: Listed, row: AlertRow, checks: list[LegCheck], axis: str | None
+) -> Detail | None:
+    data = alert.data
+    if book is not None and not {contract.underlying for contract, _ in data.sides} <= set(book.underlyings):
+        book = None
+    if isinstance(data, OpportunityData):
+        ticket = order_ticket(book, data.expiry, data) if book else bare_ticket(data)
+        sheet = StringIO()
+        write_order_rows([(data.book, data.expiry, data)], sheet)
+        payoff = trace_order(book, data, axis) if book else None
+        return Detail(row, ticket, payoff, checks, _order_text(ticket, row), sheet.getvalue())
+    if book is None:
+        return None
+    ticket = replace(alert_ticket(book, data), title=alert_title(data))
+    return Detail(row, ticket, trace_payoff(book, data.trade, data.discount, axis), checks)
+
+
+def _order_text(ticket: Ticket, row: AlertRow) -> str:
+    """A warning goes with the order wherever it is pasted."""
+    warning = "it has closed" if row.reason else row.doubt
+    lines = [
+        *([f"NOT LIVE: {warning}."] if warning else []),
+        f"{ticket.title}, book {row.book}, {row.time[:10]} {row.time[11:19]} UTC. {ticket.profit}",
+        *(f"{line.action} {line.quantity} {line.contract} at {line.price}" for line in ticket.orders),
+        *ticket.risks,
+    ]
+    return "\n".join(lines) + "\n"

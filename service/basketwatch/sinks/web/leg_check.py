@@ -1,0 +1,79 @@
+"""An alert's legs against the newest quotes. This needs no solver, and so holds while one is stuck."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from msgspec import Struct
+
+from basketwatch.market.book import Book
+from basketwatch.market.contract import Contract, Side
+from basketwatch.market.events import OpportunityData
+from basketwatch.market.quote import shown_price
+from basketwatch.market.times import SECOND
+from basketwatch.monitor.quotes.latest import BookQuotes
+from basketwatch.sinks.display.naming import AnyAlert
+from basketwatch.sinks.display.order_ticket import units
+
+_ROUNDING = 1e-9
+
+LegState = Literal["stands", "worse", "smaller", "gone"]
+
+
+class LegCheck(Struct, frozen=True):
+    state: LegState
+    """Whether it can still be traded at its price or better, and in its size."""
+    price: float | None = None
+    size: float | None = None
+    age: float | None = None
+    """Of the quote, in seconds."""
+
+
+class TradeCheck(NamedTuple):
+    legs: list[LegCheck]
+    doubt: str | None
+    """Why the trade can no longer be sent as it is."""
+
+
+class _Traded(NamedTuple):
+    contract: Contract
+    units: float
+    price: float
+    """As it was displayed."""
+    contracts: int = 0
+
+
+def check_trade(quotes: BookQuotes, data: AnyAlert, now: int) -> TradeCheck:
+    left = data.profit if isinstance(data, OpportunityData) else data.edge
+    checks = []
+    for leg in _traded(quotes.book, data):
+        update = quotes.latest(data.expiry, leg.contract)
+        side: Side = "ask" if leg.units > 0 else "bid"
+        if not update or quotes.is_stale(*update, now) or (price := shown_price(update[0], side)) is None:
+            checks.append(LegCheck("gone"))
+            continue
+        quote, since = update
+        size, slip = quote.ask_size if side == "ask" else quote.bid_size, (price - leg.price) * leg.units
+        left -= slip
+        worse = slip > _ROUNDING * abs(leg.units) * max(abs(price), 1)
+        smaller = size is not None and size < leg.contracts
+        state: LegState = "smaller" if smaller else "worse" if worse else "stands"
+        checks.append(LegCheck(state, price, size, round(max(now - since, 0) / SECOND, 1)))
+    states = {check.state for check in checks}
+    if "gone" in states:
+        return TradeCheck(checks, "a quote is gone")
+    if "worse" in states and left <= 0:
+        return TradeCheck(checks, "prices have moved")
+    return TradeCheck(checks, "a size has shrunk" if "smaller" in states else None)
+
+
+def _traded(book: Book, data: AnyAlert) -> Iterator[_Traded]:
+    if isinstance(data, OpportunityData):
+        yield from (
+            _Traded(leg.contract, units(book, leg), leg.price, abs(leg.contracts)) for leg in data.legs
+        )
+        return
+    for leg in data.trade.legs:  # whose prices include the fee
+        fee = book.fee_of(leg.underlying) / book.multiplier_of(leg.underlying)
+        fee = math.copysign(fee / data.discount if leg.type == "forward" else fee, leg.quantity)
+        yield _Traded(leg.contract, leg.quantity, leg.price - fee if leg.spot is None else leg.spot)

@@ -1,0 +1,108 @@
+// The middle column: the chosen alert's trade, or the portfolio that proves the chosen bound.
+
+import { payoffChart } from "./charts.js";
+import { chooser, empty, html, note, picker, pill, table } from "./dom.js";
+import { age, bookAndExpiry, counted, dayAndClock, decimalsOf, fixed, padded, sentence, short } from "./format.js";
+import { ending } from "./lists.js";
+
+const OLD_QUOTE = 15;
+
+export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsOld }) {
+  if (choice.bound) return proofPanel(screen, boundsOld);
+  const follow = choice.alert && chooser({ alert: null, axis: null }, false, { class: "plain" }, "Follow the best");
+  if (!screen.detail) {
+    return [choice.alert ? empty("That alert is no longer kept") : empty("No ticket", "An order will appear here. Choose any bound to see the portfolio that proves it."), follow];
+  }
+  const { alert, ticket, payoff, checks, text } = screen.detail;
+  const mood = alert.reason ? "closed" : alert.doubt ? "doubted" : alert.kind;
+  const state = alert.reason ? pill("idle", `Closed, ${ending(alert)}`) : alert.doubt ? pill("doubtful", "In doubt") : pill(ticket.whole ? "good" : "blind", alert.lasted ? `Open ${alert.lasted}` : "Open");
+  const action = (name, label) => html("button", { class: name === "copy" && mood === "opportunity" ? "primary" : "plain", "data-action": name }, label);
+  const times = [alert.opened_at && `Opened ${dayAndClock(alert.opened_at, screen.time)}`, `${alert.reason ? "closed" : "last changed"} ${dayAndClock(alert.time, screen.time)} UTC`, alert.peak && `peak ${alert.peak}`];
+  return [
+    heading(ticket.title, bookAndExpiry(alert), state),
+    html(
+      "div",
+      { class: `hero ${mood}` },
+      html(
+        "div",
+        {},
+        html("small", {}, ticket.whole ? "Least profit, after fees" : "Least edge a unit"),
+        html("strong", {}, ticket.whole ? alert.profit : alert.edge),
+      ),
+      html("div", { class: "actions" }, text ? [action("copy", copied ?? "Copy"), action("save", "Save CSV")] : alert.profit && `${alert.profit} at full size`),
+    ),
+    html("div", { class: "notes" }, warnings(alert, checks), ticket.risks.map((risk) => note("doubtful", risk))),
+    html("div", { class: `lines ${mood}` }, linesTable(ticket, checks, secondsOld)),
+    html("p", { class: "faint" }, ticket.finding, " ", sentence(times.filter(Boolean).join(", "))),
+    assumptions(ticket),
+    payoff && payoffPanel(payoff, width, mood),
+    follow,
+  ];
+}
+
+function warnings(alert, checks) {
+  if (alert.reason) return note("idle", `This has closed${alert.lasted ? ` after ${alert.lasted}` : ""}. These are its last proven prices.`);
+  if (alert.doubt) return note("blind", html("strong", {}, `Do not send this as it stands: ${alert.doubt}.`));
+  return null;
+}
+
+function proofPanel({ proof: ticket, chain }, boundsOld) {
+  const back = chooser({ bound: null, strike: null }, false, { class: "plain" }, "Close");
+  if (!ticket) return [empty("No proof to show", "The solver has not answered, or no longer has this bound."), back];
+  const mood = boundsOld ? "closed" : "bound";
+  return [
+    heading(ticket.title, bookAndExpiry(chain), back),
+    html("div", { class: `hero ${mood}` }, html("div", {}, html("small", {}, "The portfolio's value a unit, today"), html("strong", {}, padded([ticket.profit], 2)))),
+    html("div", { class: "notes" }, boundsOld && note("blind", boundsOld), ticket.risks.map((risk) => note("doubtful", risk))),
+    html("p", {}, ticket.finding),
+    html("div", { class: `lines ${mood}` }, ticket.orders.length > 0 && linesTable(ticket, [], 0)),
+    assumptions(ticket),
+  ];
+}
+
+const heading = (title, subtitle, aside) =>
+  html("div", { class: "heading" }, html("div", {}, html("h2", {}, title), html("span", { class: "faint" }, subtitle)), aside);
+
+const assumptions = (ticket) =>
+  html("div", { class: "part" }, html("h3", {}, "What it assumes"), html("ul", {}, ticket.assumptions.map((text) => html("li", {}, text))));
+
+const payoffPanel = (payoff, width, mood) =>
+  html(
+    "div",
+    { class: `part payoff ${mood}` },
+    html("div", { class: "heading" }, html("h3", {}, "Payoff"), picker("axis", "Payoff against", payoff.axes.map((axis) => [axis, axis]), payoff.axis)),
+    payoffChart(payoff, width),
+    html("p", { class: "faint" }, payoff.caption),
+  );
+
+function linesTable({ orders, whole }, checks, secondsOld) {
+  const sized = orders.some((order) => order.full_size && order.full_size !== "assumed");
+  const quantities = padded(orders.map((order) => order.quantity), 0);
+  const isLoan = (order) => order.action === "Lend" || order.action === "Borrow";
+  const prices = padded(orders.map((order) => (isLoan(order) ? "0" : order.price)), 2);
+  const header = [
+    [""],
+    [whole ? "Contracts" : "Units", "number"],
+    [counted(orders.length, "leg")],
+    ["Price", "number"],
+    sized && [whole ? "Size" : "Full size", "number"],
+    checks.length > 0 && ["Age", "number"],
+  ];
+  const rows = orders.map((order, index) => {
+    const check = checks[index];
+    const changed = (state, value) => check?.state === state && html("span", { class: "changed" }, `now ${value}`);
+    const seconds = check?.age + secondsOld;
+    return html(
+      "tr",
+      { class: check?.state },
+      html("td", { class: `side ${order.action.toLowerCase()}` }, order.action),
+      html("td", { class: "number" }, quantities[index]),
+      // The expiry is in the heading, and in every line that is copied.
+      html("td", { class: "contract" }, whole ? order.contract.replace(/ \d\d? \w{3} \d{4}(?=( \S+)? \w+$)/, "") : order.contract),
+      html("td", { class: "number" }, isLoan(order) ? order.price : prices[index], check?.price != null && changed("worse", fixed(check.price, decimalsOf([check.price])))),
+      sized && html("td", { class: "number faint" }, order.full_size, check?.size != null && changed("smaller", short(check.size))),
+      checks.length > 0 && html("td", { class: `number age${check?.state === "gone" || seconds > OLD_QUOTE ? " old" : ""}` }, check && (check.state === "gone" ? "gone" : age(seconds))),
+    );
+  });
+  return table(header.filter(Boolean), rows);
+}

@@ -1,0 +1,57 @@
+import pytest
+from msgspec.structs import replace
+
+from basketwatch import Asset, Book, Quote
+from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.times import SECOND
+from basketwatch.monitor.quotes.latest import LatestQuotes
+from basketwatch.sinks.web.leg_check import check_trade
+from tests.support.desk import NOW, overview_of
+from tests.support.orders import EXPIRY, THIRDS, index_market
+
+MARKET = [Quote(**quote) for quote in index_market(expiry=EXPIRY)]
+
+
+def checked(book, quotes, data, seconds=2):
+    latest = LatestQuotes([book], AlertRules())
+    for quote in quotes:
+        latest.accept(quote, NOW)
+    return check_trade(latest.quotes_of(book.name), data, NOW + seconds * SECOND)
+
+
+@pytest.mark.parametrize(
+    ("change", "state", "doubt"),
+    [
+        ({}, "stands", None),
+        ({"bid": 5.3}, "stands", None),
+        ({"bid": 5.02}, "worse", None),  # 9 contracts lose 207.00 of the 213.30
+        ({"bid": 5.01}, "worse", "prices have moved"),
+        ({"bid_size": 8}, "smaller", "a size has shrunk"),
+        ({"bid": None}, "gone", "a quote is gone"),
+        ({"bid": 9.0}, "gone", "a quote is gone"),  # crossed
+    ],
+)
+def test_an_order_against_a_newer_quote(change, state, doubt):
+    [order] = overview_of((THIRDS, MARKET)).opportunities
+    check = checked(THIRDS, [*MARKET, replace(MARKET[-1], **change)], order.data)
+    assert ([leg.state for leg in check.legs], check.doubt) == ([state, *["stands"] * 3], doubt)
+    assert check.legs[-1].age == 2
+
+
+def test_quotes_go_stale_without_the_solver():
+    [order] = overview_of((THIRDS, MARKET)).opportunities
+    assert checked(THIRDS, MARKET, order.data, seconds=61).doubt == "a quote is gone"
+
+
+@pytest.mark.parametrize("kind", ["spot", "forward"])
+def test_fees_and_carry_are_no_change_of_price(kind):
+    book = Book("b", {"A": Asset(max=300, dividends=(0, 1))}, rate=0.05, fee=2, multiplier=100)
+    quotes = [
+        Quote("A", kind, None, 100, 100.1, expiry=EXPIRY),
+        Quote("A", "call", 50, 39, 40, expiry=EXPIRY),
+    ]
+    alerts = overview_of((book, quotes)).open_alerts
+    assert {alert.kind for alert in alerts} == {"conflict", "opportunity"}
+    for alert in alerts:
+        assert [leg.state for leg in checked(book, quotes, alert.data).legs] == ["stands"] * 2
+        assert checked(book, [*quotes, replace(quotes[0], bid=80.0)], alert.data).doubt == "prices have moved"
