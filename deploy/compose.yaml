@@ -15,6 +15,9 @@ services:
     depends_on: [mosquitto, kafka]
     stop_grace_period: 15s
     ports: ["127.0.0.1:9464:9464"]
+    environment:
+      # For a [source] that needs a key. It comes from your shell, and counts as unset when it is empty.
+      BASKETWATCH_SOURCE__API_KEY: ${BASKETWATCH_SOURCE__API_KEY:-}
     volumes:
       - ./basketwatch.toml:/etc/basketwatch/basketwatch.toml:ro
       - state:/var/lib/basketwatch

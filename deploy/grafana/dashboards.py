@@ -18,6 +18,10 @@ BOOK = 'book=~"$book"'
 def desk() -> Dashboard:
     chain = f'{BOOK}, expiry=~"$expiry", underlying="$underlying", type="$type"'
     target = f'{chain}, strike="$strike"'
+    statuses = f'basketwatch_book_status{{{BOOK}, status!="elsewhere"}}'
+    troubled = (
+        f'basketwatch_book_status{{{BOOK}, status=~"no_feed|failed|stuck|behind|stale|silent|partial"}}'
+    )
     contract = "{{book}} {{expiry}} {{strike}}"
 
     def side(metric: str, name: str) -> str:
@@ -33,21 +37,54 @@ def desk() -> Dashboard:
         .with_variable(one_of("type", f'basketwatch_target_bound{{{BOOK}, underlying="$underlying"}}'))
         .with_variable(one_of("strike", f"basketwatch_target_bound{{{chain}}}"))
         .with_panel(
-            steps(
+            figure(
+                "Open profit",
+                "The sum of the least profits, in today's money and after fees.",
+                f"sum(basketwatch_opportunity_profit{{{BOOK}}})",
+            )
+            .unit("locale")
+            .decimals(2)
+        )
+        .with_panel(
+            figure(
                 "Open opportunities",
                 "Orders in whole contracts that make money whatever happens.",
-                {"{{book}}": open_now("opportunities")},
-                span=12,
+                f"sum(basketwatch_open_opportunities{{{BOOK}}})",
             )
         )
         .with_panel(
-            steps(
-                "Their profit",
-                "The sum of the least profits, in today's money and after fees.",
-                {"{{book}}": f"sum by (book) (basketwatch_opportunity_profit{{{BOOK}}})"},
-                span=12,
+            figure(
+                "Books in trouble",
+                "Their feed or solver is failing them, so no alert does not mean no arbitrage.",
+                f"sum(max by (book) ({troubled}))",
+                alarm="red",
             )
         )
+        .with_panel(
+            figure(
+                "Newest quote",
+                "Its age, in the book where that is greatest.",
+                f"max(min by (book) (basketwatch_quote_age_seconds{{{BOOK}}} >= 0))",
+            ).unit("s")
+        )
+        .with_panel(
+            steps(
+                "Profit by book",
+                "Of the open opportunities.",
+                {"{{book}}": f"sum by (book) (basketwatch_opportunity_profit{{{BOOK}}})"},
+            )
+        )
+        .with_panel(
+            steps("Opportunities by book", "Those that are open.", {"{{book}}": open_now("opportunities")})
+        )
+        .with_panel(
+            steps(
+                "Books by status",
+                "The live page says what each means for a book.",
+                {"{{status}}": f"count by (status) (max by (book, status) ({statuses}) == 1)"},
+            )
+        )
+        .with_row(Row("Breaches and conflicts"))
         .with_panel(
             figure(
                 "Open breaches",
@@ -190,7 +227,33 @@ def service() -> Dashboard:
                 "s",
             )
         )
+        .with_panel(
+            graph(
+                "Age of the newest quote",
+                "By its own time. Above the time since the last quote, the feed is delayed.",
+                {"{{book}}": f"min by (book) (basketwatch_quote_age_seconds{{{BOOK}}})"},
+                "s",
+                span=12,
+            )
+        )
+        .with_panel(
+            steps(
+                "Chains",
+                "Underlyings at an expiry. Those that are silent or stale are not watched.",
+                {"{{status}}": f"sum by (status) (basketwatch_chains{{{BOOK}}})"},
+                span=12,
+            )
+        )
         .with_row(Row("Solver"))
+        .with_panel(
+            graph(
+                "Solver lag",
+                "How long the oldest unsolved quote has waited, or a stuck solver has been silent.",
+                {"{{book}}": f"max by (book) (basketwatch_solver_lag_seconds{{{BOOK}}})"},
+                "s",
+                span=24,
+            )
+        )
         .with_panel(
             graph(
                 "Quote to bound",

@@ -26,20 +26,24 @@ books:
       - underlying: CRACK321
         strikes: [0.05, 0.09, 0.1275, 0.17, 0.21]
         types: [call]
+    # timezone: America/New_York
+    # hours: "09:30-16:00"
     # Any key of config.alerts, for this book alone:
     # alerts: {min_profit: 250}
 
-# The configuration's other sections: mqtt, kafka, feed, alerts, metrics and solver, with their usual keys.
+# The configuration's other sections: mqtt, source, kafka, feed, alerts, metrics and solver, with their keys.
 config:
   mqtt:
     url: mqtt://mosquitto:1883
     topics: ["quotes/#"]
+  # A venue takes the place of config.mqtt. Its key goes in credentials.source.
+  # source: {venue: massive}
   # With `kafka: null`, events go to the pod's log.
   kafka:
     bootstrap_servers: kafka:9092
     topic_prefix: basketwatch
-    # mqtt:   one replica reads MQTT.
-    # bridge: a bridge pod copies MQTT to a topic, and the replicas share out the books.
+    # mqtt:   one replica reads MQTT or the venue.
+    # bridge: a bridge pod copies that to a topic, and the replicas share out the books.
     # topic:  the replicas read a topic that you fill, config.kafka.quotes_topic.
     feed: mqtt
   alerts:
@@ -56,12 +60,15 @@ config:
 #   kafka:
 #     password: {name: basketwatch-kafka, key: password}
 #     ca: {name: cluster-ca, key: ca.crt}
+# A venue takes api_key.
 # All but username are read at each connection, so rotating them needs no restart.
 credentials:
   mqtt: {}
+  source: {}
   kafka: {}
 
-# Each replica's volume, for the events that Kafka has not yet acknowledged. Fixed once installed.
+# Each replica's volume, for the events that Kafka has not yet acknowledged, and up to 100 MB of history.
+# Fixed once installed.
 persistence:
   size: 1Gi
   # By default, the cluster's.
@@ -140,6 +147,6 @@ networkPolicy:
   # Who may reach the metrics and the live page, which ask for no login. Add your Prometheus.
   from:
     - podSelector: {}
-  # What the pods may reach, besides DNS.
+  # What the pods may reach, besides DNS. With config.source, port 443 is added.
   egress:
     - ports: [{port: 1883}, {port: 8883}, {port: 9092}, {port: 9093}, {port: 9094}]

@@ -112,7 +112,7 @@ tests:
               summary: "No process has a feed for book a."
               runbook: docs/runbook.md#basketwatchfeeddown
 
-  - name: silence counts only while there is a feed, also before the first quote
+  - name: silence counts only while there is a feed and the market is open, also before the first quote
     interval: 1m
     input_series:
       - series: basketwatch_last_quote_timestamp_seconds{book="live"}
@@ -131,6 +131,14 @@ tests:
         values: 1x10
       - series: basketwatch_book_watched{book="down"}
         values: 0x10
+      - series: basketwatch_last_quote_timestamp_seconds{book="shut"}
+        values: 0x10
+      - series: basketwatch_book_watched{book="shut"}
+        values: 1x10
+      - series: basketwatch_book_status{book="shut", status="closed"}
+        values: 1x10
+      - series: basketwatch_book_status{book="quiet", status="closed"}
+        values: 0x10
     alert_rule_test:
       - {alertname: BasketwatchFeedSilent, eval_time: 5m, exp_alerts: []}
       - alertname: BasketwatchFeedSilent
@@ -144,6 +152,85 @@ tests:
             exp_annotations:
               summary: "Book quiet has a feed, but takes no quotes from it."
               runbook: docs/runbook.md#basketwatchfeedsilent
+
+  - name: a delayed feed, a delayed chain, and a snapshot that was old only once
+    interval: 1m
+    input_series:
+      - series: basketwatch_book_status{book="delayed", status="stale"}
+        values: 1x4
+      - series: basketwatch_book_status{book="half", status="stale"}
+        values: 0x4
+      - series: basketwatch_chains{book="half", status="stale"}
+        values: 30x4
+      - series: basketwatch_chains{book="once", status="stale"}
+        values: 3 3 0 0 0
+    alert_rule_test:
+      - {alertname: BasketwatchQuotesStale, eval_time: 1m30s, exp_alerts: []}
+      - alertname: BasketwatchQuotesStale
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, book: delayed}
+            exp_annotations:
+              summary: "Quotes for book delayed are old when they arrive."
+              runbook: docs/runbook.md#basketwatchquotesstale
+          - exp_labels: {severity: critical, book: half}
+            exp_annotations:
+              summary: "Quotes for book half are old when they arrive."
+              runbook: docs/runbook.md#basketwatchquotesstale
+
+  - name: silent chains count while others tick, and not when the whole book is shut or silent
+    interval: 1m
+    input_series:
+      - series: basketwatch_chains{book="a", status="silent"}
+        values: 2x20
+      - series: basketwatch_chains{book="a", status="live"}
+        values: 29x20
+      - series: basketwatch_chains{book="shut", status="silent"}
+        values: 31x20
+      - series: basketwatch_chains{book="shut", status="live"}
+        values: 0x20
+    alert_rule_test:
+      - {alertname: BasketwatchChainsSilent, eval_time: 14m, exp_alerts: []}
+      - alertname: BasketwatchChainsSilent
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, book: a}
+            exp_annotations:
+              summary: "Chains of book a that are silent while the others tick: 2."
+              runbook: docs/runbook.md#basketwatchchainssilent
+
+  - name: a solver that stays behind, and one that was slow once
+    interval: 30s
+    input_series:
+      - series: basketwatch_solver_lag_seconds{book="stuck"}
+        values: 0 17 47 0
+      - series: basketwatch_solver_lag_seconds{book="cold"}
+        values: 0 8 0.01 0
+    alert_rule_test:
+      - {alertname: BasketwatchSolverBehind, eval_time: 30s, exp_alerts: []}
+      - alertname: BasketwatchSolverBehind
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, book: stuck}
+            exp_annotations:
+              summary: "The solver of book stuck is 47 s behind the market."
+              runbook: docs/runbook.md#basketwatchsolverbehind
+      - {alertname: BasketwatchSolverBehind, eval_time: 1m30s, exp_alerts: []}
+
+  - name: the history cannot be written for five minutes
+    interval: 1m
+    input_series:
+      - series: basketwatch_history_durable{instance="p"}
+        values: 0 1 0x6
+    alert_rule_test:
+      - {alertname: BasketwatchHistoryFailing, eval_time: 6m, exp_alerts: []}
+      - alertname: BasketwatchHistoryFailing
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: p}
+            exp_annotations:
+              summary: "p cannot write its history of opportunities."
+              runbook: docs/runbook.md#basketwatchhistoryfailing
 
   - name: one quote in ten is refused, and one in a thousand is tolerated
     interval: 1m

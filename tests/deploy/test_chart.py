@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 import socket
 import tomllib
 from contextlib import ExitStack
@@ -41,6 +42,22 @@ AWKWARD = {
     "targets": [{"underlying": "10", "strikes": [-1, 0, 2.5]}],
     "terms": {},
 }
+TIMED = {
+    "name": "timed",
+    "rate": [0.03, 0.055],
+    "timezone": "America/New_York",
+    "hours": "09:30-16:00",
+    "expires_at": "16:00",
+    "assets": {"SPY": {"max": 1500, "dividend_yield": [0, 0.02]}},
+    "terms": {"SPY": {"expires_at": "16:15"}},
+    "alerts": {
+        "min_profit": 250,
+        "assumed_size": 5,
+        "confirm": "0s",
+        "confirm_within": "1s",
+        "stale_by": "chain",
+    },
+}
 MANUAL = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
 VALUES = {
     "default": {},
@@ -48,11 +65,11 @@ VALUES = {
     "no kafka": {"config": {"kafka": None}, "credentials": {"kafka": LOGIN}},
     "own topic": {
         "replicas": 2,
-        "books": [AWKWARD],
+        "books": [AWKWARD, TIMED],
         "config": {
             "kafka": {"feed": "topic", "quotes_topic": "quotes"},
             "feed": {"preset": "polygon", "only": {"a.b": True, "n": 3}, "price_scale": {"ON": 0.01}},
-            "alerts": {"min_edge": 0, "stale_after": "never"},
+            "alerts": {"min_edge": 0, "stale_after": "never"} | TIMED["alerts"],
         },
     },
     "everything": {
@@ -75,8 +92,8 @@ VALUES = {
 every_value_set = pytest.mark.parametrize("values", VALUES.values(), ids=VALUES)
 
 
-def render(values, name="desk"):
-    with helm.Chart.load(CHART) as chart:
+def render(values, name="desk", folder=CHART):
+    with helm.Chart.load(folder) as chart:
         chart.validate_schema(chart.merge_values(values))
         files = chart.render(values, name=name, namespace="options")
     texts = (text for path, text in files.items() if path.endswith(".yaml"))
@@ -136,8 +153,8 @@ def test_check_passes_each_pods_configuration(values, tmp_path, monkeypatch, cap
 
 
 def test_books_arrive_unchanged(tmp_path):
-    path, _ = start_up(render({"books": [AWKWARD]}), "run", tmp_path)
-    assert tomllib.loads(path.read_text(encoding="utf-8"))["book"] == [AWKWARD]
+    path, _ = start_up(render({"books": [AWKWARD, TIMED]}), "run", tmp_path)
+    assert tomllib.loads(path.read_text(encoding="utf-8"))["book"] == [AWKWARD, TIMED]
     path, _ = start_up(render({}), "run", tmp_path)
     [default], [crack] = (load_settings(file, {}).books for file in (path, CRACK / "book.toml"))
     assert default == replace(crack, multiplier=default.multiplier)
@@ -202,6 +219,37 @@ def test_each_pod_has_the_secret_files_that_its_settings_name_and_no_others(tmp_
             assert section.username == "secret"
             for what in "password", "ca", "cert", "key":
                 assert files[getattr(section, f"{what}_file")] == what
+
+
+@pytest.mark.parametrize(("feed", "reader"), [("mqtt", "run"), ("bridge", "bridge")])
+def test_a_venue_takes_the_place_of_mqtt_and_only_its_reader_has_the_key(feed, reader, tmp_path):
+    templates = shutil.copytree(CHART, tmp_path / "chart", ignore=shutil.ignore_patterns("*.schema.json"))
+    values = yaml.safe_load(re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)[1])
+    values["config"]["kafka"] = {"feed": feed}
+    values["credentials"]["mqtt"] = LOGIN
+    manifests = render(values | {"networkPolicy": {"enabled": True}}, folder=templates)
+    for manifest in manifests:
+        kubernetes.validate(manifest, "1.33", strict=True)
+    for verb, template in pods(manifests).items():
+        path, environment = start_up(manifests, verb, tmp_path)
+        sections = tomllib.loads(path.read_text(encoding="utf-8"))
+        assert (sections["source"], "mqtt" in sections) == ({"venue": "massive"}, False)
+        secrets = [
+            s["secret"]
+            for v in template["spec"]["volumes"]
+            for s in v.get("projected", {}).get("sources", ())
+        ]
+        paths = {name: value for name, value in environment.items() if "credentials" in value}
+        if verb == reader:
+            assert secrets == [
+                {"name": "basketwatch-massive", "items": [{"key": "api-key", "path": "source__api_key_file"}]}
+            ]
+            assert paths == {
+                "BASKETWATCH_SOURCE__API_KEY_FILE": "/etc/basketwatch-credentials/source__api_key_file"
+            }
+        else:
+            assert (secrets, paths) == ([], {})
+    assert {"ports": [{"port": 443, "protocol": "TCP"}]} in find(manifests, "NetworkPolicy")["spec"]["egress"]
 
 
 def test_pods_are_restricted_and_their_state_is_on_a_volume(tmp_path):

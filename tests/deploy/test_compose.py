@@ -1,8 +1,12 @@
 """The compose file, as far as it can be checked without an engine. test_stack.py runs its configurations."""
 
+import os
 import re
 import tomllib
 from pathlib import PurePosixPath
+
+import pytest
+import yaml
 
 from tests.support.brokers import program
 from tests.support.shipped import CHART, DEPLOY, load, succeed
@@ -18,6 +22,17 @@ def mounts(service):
 
 def test_compose_accepts_it():
     succeed(program("docker-compose"), "-f", DEPLOY / "compose.yaml", "config", "--quiet")
+
+
+@pytest.mark.slow
+def test_a_venues_key_goes_from_the_shell_to_the_service_alone():
+    shell = os.environ | {"BASKETWATCH_SOURCE__API_KEY": "k3y"}
+    resolved = yaml.safe_load(
+        succeed(program("docker-compose"), "-f", DEPLOY / "compose.yaml", "config", env=shell)
+    )
+    assert [name for name, service in resolved["services"].items() if "k3y" in str(service)] == [
+        "basketwatch"
+    ]
 
 
 def test_images_are_pinned_ports_are_on_loopback_and_mounts_exist():

@@ -4,7 +4,13 @@ import sys
 
 import pytest
 
-from tests.support.shipped import DEPLOY, dashboards, deploy_extra, load, succeed
+from tests.support.shipped import DEPLOY, alert_rules, dashboards, deploy_extra, load, succeed
+
+
+def test_the_desk_and_the_rules_lead_with_opportunities_and_their_profit():
+    first, second, *_ = (panel["targets"][0]["expr"] for panel in dashboards()["desk"]["panels"][:2])
+    assert "basketwatch_opportunity_profit" in first and "basketwatch_open_opportunities" in second
+    assert "basketwatch_opportunity_profit" in next(iter(alert_rules().values()))["expr"]
 
 
 def test_the_generated_dashboards_are_up_to_date(tmp_path):

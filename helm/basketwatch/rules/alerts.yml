@@ -57,11 +57,37 @@ groups:
         expr: |
           time() - max by (namespace, service, book) (basketwatch_last_quote_timestamp_seconds) > 60
           and max by (namespace, service, book) (basketwatch_book_watched) == 1
+          unless on (namespace, service, book) basketwatch_book_status{status="closed"} == 1
         for: 4m
         labels: {severity: warning}
         annotations:
           summary: "Book {{ $labels.book }} has a feed, but takes no quotes from it."
           runbook: docs/runbook.md#basketwatchfeedsilent
+
+      # The first line is a delay short of stale_after, or any delay with "never". The second is a longer one.
+      - alert: BasketwatchQuotesStale
+        expr: |
+          max by (namespace, service, book) (
+            basketwatch_book_status{status="stale"} == 1
+            or on (job, instance, book) basketwatch_chains{status="stale"} > 0
+          )
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Quotes for book {{ $labels.book }} are old when they arrive."
+          runbook: docs/runbook.md#basketwatchquotesstale
+
+      - alert: BasketwatchChainsSilent
+        expr: |
+          max by (namespace, service, book) (
+            basketwatch_chains{status="silent"} > 0
+            and on (job, instance, book) basketwatch_chains{status="live"} > 0
+          )
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Chains of book {{ $labels.book }} that are silent while the others tick: {{ $value }}."
+          runbook: docs/runbook.md#basketwatchchainssilent
 
       - alert: BasketwatchQuotesRefused
         expr: |
@@ -75,6 +101,15 @@ groups:
 
   - name: basketwatch-solver
     rules:
+      # The next rule sees only solves that end.
+      - alert: BasketwatchSolverBehind
+        expr: max by (namespace, service, book) (basketwatch_solver_lag_seconds) > 5
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: 'The solver of book {{ $labels.book }} is {{ $value | printf "%.0f" }} s behind the market.'
+          runbook: docs/runbook.md#basketwatchsolverbehind
+
       - alert: BasketwatchSolvesSlow
         expr: |
           histogram_quantile(0.99,
@@ -143,6 +178,14 @@ groups:
         annotations:
           summary: "The outbox of {{ $labels.instance }} cannot be written, or was found damaged."
           runbook: docs/runbook.md#basketwatchoutboxfailing
+
+      - alert: BasketwatchHistoryFailing
+        expr: basketwatch_history_durable == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its history of opportunities."
+          runbook: docs/runbook.md#basketwatchhistoryfailing
 
       - alert: BasketwatchReloadRefused
         expr: basketwatch_config_valid == 0

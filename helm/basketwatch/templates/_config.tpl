@@ -1,11 +1,16 @@
-{{/* Where the replicas read quotes: mqtt, bridge or topic. */}}
+{{/* Where the replicas read quotes: mqtt, which stands for a venue too, bridge or topic. */}}
 {{- define "basketwatch.feed" -}}
 {{- (.Values.config.kafka | default dict).feed | default "mqtt" -}}
 {{- end -}}
 
+{{/* The section that says where quotes come from, unless that is the user's own topic. */}}
+{{- define "basketwatch.origin" -}}
+{{- if .Values.config.source }}source{{ else }}mqtt{{ end -}}
+{{- end -}}
+
 {{/* basketwatch.toml, for the replicas and the bridge alike. */}}
 {{- define "basketwatch.config" -}}
-{{- range $section, $table := .Values.config }}
+{{- range $section, $table := omit .Values.config (ternary "mqtt" "source" (eq (include "basketwatch.origin" .) "source")) }}
 {{- if $table }}
 [{{ $section }}]
 {{- include "basketwatch.tomlTable" $table }}

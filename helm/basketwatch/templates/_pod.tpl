@@ -4,11 +4,12 @@
 {{- $bridge := eq .component "bridge" -}}
 {{- $component := dict "app.kubernetes.io/component" .component -}}
 
-{{- /* A pod gets the credentials of the brokers that it talks to, and no others. */ -}}
+{{- /* A pod gets the credentials of the brokers and the venue that it talks to, and no others. */ -}}
 {{- $all := $values.credentials | default dict -}}
 {{- $credentials := dict -}}
 {{- if or $bridge (eq (include "basketwatch.feed" .root) "mqtt") -}}
-  {{- $_ := set $credentials "mqtt" ($all.mqtt | default dict) -}}
+  {{- $origin := include "basketwatch.origin" .root -}}
+  {{- $_ := set $credentials $origin (get $all $origin | default dict) -}}
 {{- end -}}
 {{- if $values.config.kafka -}}
   {{- $_ := set $credentials "kafka" ($all.kafka | default dict) -}}

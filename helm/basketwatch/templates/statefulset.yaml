@@ -1,6 +1,6 @@
 {{- $replicas := int .Values.replicas }}
 {{- if and (gt $replicas 1) (eq (include "basketwatch.feed" .) "mqtt") }}
-{{- fail (printf "%d replicas that each read MQTT would raise every alert %d times: set config.kafka.feed to \"bridge\" or \"topic\", or replicas to 1" $replicas $replicas) }}
+{{- fail (printf "%d replicas that each read the feed would raise every alert %d times: set config.kafka.feed to \"bridge\" or \"topic\", or replicas to 1" $replicas $replicas) }}
 {{- end }}
 apiVersion: apps/v1
 kind: StatefulSet
