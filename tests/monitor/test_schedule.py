@@ -253,6 +253,15 @@ def test_in_a_flood_every_expiry_gets_its_turn_however_slow_the_others_are(slow)
     assert sorted(event.data.expiry for step in steps for event in step.events) == days
 
 
+def test_it_knows_since_when_an_expiry_has_waited_to_be_solved(slow):
+    rig = Rig()
+    rig.send(*(quote for month in (2, 3, 4) for quote in dated(REFERENCES, date(2026, month, 1))))
+    slow(rig, Analysis, "apply", 1)
+    assert (rig.schedule.step().kind, rig.schedule.unsolved_since) == ("quotes", START)
+    rig.run()
+    assert rig.schedule.unsolved_since is None
+
+
 def test_a_long_lp_gives_way_to_a_quote(monkeypatch):
     book, quotes = spread_market(6, STAR)
     rig, answers, give_way = Rig(book), [], Lp._give_way

@@ -113,7 +113,7 @@ def test_a_breach_and_any_bound_show_their_portfolios(desk, page):
         assert (cost if side == "Upper" else -cost) == pytest.approx(float(button.inner_text()), abs=1e-4)
 
     page.get_by_role("button", name="Close").click()
-    run.market = [*read_quotes(QUOTES), call("CRACK321", 0.05, 0.2, 0.21)]
+    run.market = [*read_quotes(QUOTES), call("CRACK321", 0.05, 0.33, 0.34)]
     expect(page.locator("#ticket")).to_contain_text("This has closed")
     expect(page.locator("#chain .fault")).to_have_count(0)
     expect(page.locator("#chain .verdict")).to_contain_text(
