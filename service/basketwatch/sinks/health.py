@@ -25,6 +25,7 @@ Status = Literal[
     "behind",
     "stale",
     "silent",
+    "quiet",
     "partial",
     "moving",
     "live",
@@ -42,6 +43,7 @@ TONES: dict[Status, Tone] = {
     "behind": "doubtful",
     "stale": "blind",
     "silent": "blind",
+    "quiet": "doubtful",
     "partial": "doubtful",
     "moving": "doubtful",
     "live": "good",
@@ -116,9 +118,10 @@ def _diagnose_feed(vitals: Vitals) -> tuple[Status, str]:
             late = "of unknown age" if delay is None else f"{duration(delay)} old"
             fate = "Alerts on them are late" if counts["quiet"] else "They are too old to use"
             return "stale", f"Quotes arrive stale, {late}. {fate}."
+        status: Status = "quiet" if counts["quiet"] else "silent"
         if unheard > vitals.pause:
-            return "silent", f"The feed is connected but silent: no quote for {duration(unheard)}."
-        return "silent", f"The feed is connected, but its newest quote is {duration(age or 0)} old."
+            return status, f"The feed is connected but silent: no quote for {duration(unheard)}."
+        return status, f"The feed is connected, but its newest quote is {duration(age or 0)} old."
     if blind := [key for key, chain in vitals.chains.items() if chain.status in ("silent", "stale")]:
         cause = "quotes arrive stale" if counts["stale"] else "silent"
         names = some(dict.fromkeys(underlying for _, underlying in blind), 4)

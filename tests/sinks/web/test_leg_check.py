@@ -38,6 +38,14 @@ def test_an_order_against_a_newer_quote(change, state, doubt):
     assert check.legs[-1].age == 2
 
 
+def test_a_smaller_size_does_not_hide_a_worse_price():
+    [order] = overview_of((THIRDS, MARKET)).opportunities
+    slipped, lost = (
+        checked(THIRDS, [*MARKET, replace(MARKET[-1], bid=bid, bid_size=8)], order.data) for bid in (5.2, 5)
+    )
+    assert (slipped.left, lost.doubt) == (pytest.approx(168.3), "prices have moved")
+
+
 def test_quotes_go_stale_without_the_solver():
     [order] = overview_of((THIRDS, MARKET)).opportunities
     assert checked(THIRDS, MARKET, order.data, seconds=61).doubt == "a quote is gone"

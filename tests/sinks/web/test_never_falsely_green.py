@@ -33,10 +33,8 @@ def test_a_frozen_solver_and_its_ticket_on_a_corrected_quote(desk, page):
     run.market = index_market(bid=4.5)
 
     expect(page.get_by_role("alert")).to_contain_text("b: The solver is stuck")
-    expect(page.locator("#ticket .notes")).to_have_text(
-        "Do not send this as it stands: solver stuck, prices have moved."
-    )
-    expect(page.locator("#ticket tr.worse")).to_contain_text("5.25now 4.50")
+    expect(page.locator("#ticket .stop")).to_have_text("Do not send: solver stuck, prices have moved.")
+    expect(page.locator("#ticket tr.worse")).to_contain_text("5.254.50")
     expect(page.locator("#chain .notes")).to_contain_text("the solver has not answered")
     expect(page.locator("#strikes.old")).to_contain_text("4.50")
     expect(page.locator("#totals")).to_have_text("0.00in 0 opportunities1 in doubt")

@@ -66,6 +66,7 @@ def test_an_order_shows_its_chain_and_can_be_copied_and_saved(desk, page):
     expect(page.locator("#ticket tbody tr")).to_have_text([re.compile(rf"^{leg}\d\.\d s$") for leg in legs])
     expect(page.locator("#ticket ul")).to_contain_text("European exercise is assumed for IDX")
     expect(page.get_by_label("Underlying")).to_have_value("IDX")
+    expect(page.locator("#chain .caveat")).to_have_count(0)
     expect(page.locator("#chain tr.traded")).to_contain_text("−9")
     page.get_by_label("Payoff against").select_option("A")
     expect(page.get_by_role("img", name="Profit against A")).to_be_visible()
@@ -94,7 +95,7 @@ def test_an_order_shows_its_chain_and_can_be_copied_and_saved(desk, page):
 
 def test_a_breach_and_any_bound_show_their_portfolios(desk, page):
     run = desk(BOOK.read_text(), list({q.contract: q for q in read_quotes(QUOTES, MISPRICED)}.values()))
-    expect(page.locator("#chain .verdict")).to_contain_text("Arbitrage in crack.")
+    expect(page.locator("#chain .verdict")).to_contain_text("This book: arbitrage is proven. An open order")
     expect(page.locator("#chain .chart .bid")).to_have_count(5)
     page.locator("#chain").get_by_role("button", name="0.352").click()
     expect(page.locator("#ticket h2")).to_have_text("Breach of CRACK321 0.05 call")
@@ -113,12 +114,10 @@ def test_a_breach_and_any_bound_show_their_portfolios(desk, page):
         assert (cost if side == "Upper" else -cost) == pytest.approx(float(button.inner_text()), abs=1e-4)
 
     page.get_by_role("button", name="Close").click()
-    run.market = [*read_quotes(QUOTES), call("CRACK321", 0.05, 0.33, 0.34)]
+    run.market = [*read_quotes(QUOTES), call("CRACK321", 0.05, 0.344, 0.356)]
     expect(page.locator("#ticket")).to_contain_text("This has closed")
     expect(page.locator("#chain .fault")).to_have_count(0)
-    expect(page.locator("#chain .verdict")).to_contain_text(
-        "No arbitrage found in crack. It has not been ruled"
-    )
+    expect(page.locator("#chain .verdict")).to_contain_text("no arbitrage found. It has not been ruled")
 
 
 def long_chain(expiries):
@@ -136,7 +135,7 @@ def long_chain(expiries):
 def test_a_long_chain_is_readable_and_keeps_its_place(desk, page):
     book, quotes = long_chain(3)
     desk(as_toml(book), quotes)
-    expect(page.locator("#chain .verdict")).to_contain_text("That is proven")
+    expect(page.locator("#chain .verdict")).to_contain_text("proven free of arbitrage")
     expect(page.locator("#open")).to_contain_text("Nothing pays right now")
     page.get_by_label("Expiry").select_option(str(quotes[-1].expiry))
     expect(page.locator("#start th")).to_have_text("450")
@@ -165,10 +164,12 @@ def test_a_long_chain_is_readable_and_keeps_its_place(desk, page):
 def test_the_history_outlasts_a_restart_and_its_book(desk, page):
     run = desk(SPREADS, spread("X", 2))
     expect(page.locator("#open .amount")).to_have_text("2,000.00")
+    expect(page.locator("#chain .caveat")).to_have_text("No quote has come for Y, Z.")
     run.market = spread("X", 1)
     expect(page.locator("#open .amount")).to_have_text("1,000.00")
     run.market = spread("X", -2)
     expect(page.locator("#recent")).to_contain_text("repriced")
+    expect(page.locator("#recent .amount")).to_have_text("peak2,000.00")
     run.stop()
     run.config.write_text(run.config.read_text().replace('"spreads"', '"other"'))
     run.start()

@@ -27,11 +27,10 @@ def legs_in_brief(data: AnyAlert) -> str:
     """Such as "4 legs: −9 100C, +3 A 100C, +3 B 100C, …". The alert's own underlying goes unnamed."""
     own = blamed_contracts(data)[0].underlying if isinstance(data, ConflictData) else data.underlying
     legs = sorted(quantities(data), key=lambda leg: leg[0].underlying != own)
-    sold, bought = [leg for leg in legs if leg[1] < 0], [leg for leg in legs if leg[1] > 0]
+    if opposite := next((leg for leg in legs if leg[1] * legs[0][1] < 0), None):
+        legs.insert(1, legs.pop(legs.index(opposite)))  # or a spread could look like an outright sale
     words = []
-    for (underlying, kind, strike), quantity in [*sold[:1], *bought[:1], *sold[1:], *bought[1:]][
-        :_LEGS_NAMED
-    ]:
+    for (underlying, kind, strike), quantity in legs[:_LEGS_NAMED]:
         if isinstance(data, OpportunityData):
             action = f"{'+' if quantity > 0 else '−'}{abs(quantity):,}"
         else:

@@ -28,6 +28,7 @@ MOST_UNWRITTEN = 10_000
 _WRITE_AFTER = 0.05
 """Seconds, by which time the same events have gone to the outbox and to Kafka."""
 _RETRY_AFTER = 1.0
+_RECENT = 50
 _T = TypeVar("_T")
 
 
@@ -39,9 +40,12 @@ class History:
     def __init__(self, registry: CollectorRegistry) -> None:
         self.open: dict[str, Episode] = {}
         """By id."""
+        self.recent: dict[str, Episode] = {}
+        """The last that this process closed, the oldest first."""
         self._unwritten: dict[str, Episode] = {}
-        """Once the file is in use, only its thread touches these."""
+        """Only the file's thread touches these."""
         self._noted: list[Episode] = []
+        """Not yet handed to it."""
         self._timer: asyncio.TimerHandle | None = None
         self._file = HistoryFile(None)
         self._disk = ThreadPoolExecutor(1, "history")
@@ -68,7 +72,7 @@ class History:
             self._disk.shutdown()
 
     @property
-    def outlasts_us(self) -> bool:
+    def is_on_disk(self) -> bool:
         return self._file.path is not None
 
     def note(self, event: OpportunityEvent) -> None:
@@ -90,10 +94,14 @@ class History:
         return await self._with_file(lambda file: file.tally(selection, time.time_ns()))
 
     async def find(self, opportunity_id: str) -> Episode | None:
-        return self.open.get(opportunity_id) or await self._with_file(lambda file: file.find(opportunity_id))
+        return await self._with_file(lambda file: file.find(opportunity_id))
 
     def _keep(self, episode: Episode) -> None:
         self._noted.append(episode)
+        if episode.closed_at is not None:
+            self.recent.setdefault(episode.data.opportunity_id, episode)
+            if len(self.recent) > _RECENT:
+                del self.recent[next(iter(self.recent))]
         if self._timer is None:
             self._timer = asyncio.get_running_loop().call_later(_WRITE_AFTER, self._write_behind)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from basketwatch.market.contract import BoundSide, OptionType
-from basketwatch.market.events import AlertEvent, BreachData, OpportunityData, Reason, State
+from basketwatch.market.events import BreachData, OpportunityData, Reason, State
 from basketwatch.market.times import format_time
 from basketwatch.sinks.display.figures import displayed, duration, figure, money
 from basketwatch.sinks.display.naming import AnyAlert, alert_title, legs_in_brief
@@ -20,10 +20,6 @@ class Listed(NamedTuple):
     data: AnyAlert
     time: str
     episode: Episode | None = None
-
-    @classmethod
-    def of_event(cls, event: AlertEvent, episode: Episode | None = None) -> "Listed":
-        return cls(event.kind, event.data, event.time, episode)
 
     @classmethod
     def of_episode(cls, episode: Episode) -> "Listed":

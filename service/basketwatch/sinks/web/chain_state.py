@@ -1,6 +1,5 @@
 """One chain for the page: its newest quotes from the feed, beside the bounds that its solver last showed."""
 
-from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
@@ -12,8 +11,10 @@ from basketwatch.market.results import BookView
 from basketwatch.market.times import SECOND
 from basketwatch.monitor.quotes.activity import ChainStatus
 from basketwatch.monitor.quotes.latest import BookQuotes
+from basketwatch.sinks.display.figures import some
 from basketwatch.sinks.display.naming import AnyAlert, blamed_contracts, quantities
 from basketwatch.sinks.health import Vitals
+from basketwatch.sinks.overview import Overview
 from basketwatch.sinks.web.alert_rows import Listed
 from basketwatch.sinks.web.page_choice import Choice
 
@@ -66,6 +67,10 @@ class ChainState(Struct, frozen=True, kw_only=True):
     lapsed: list[LapsedChain]
     """The book's chains that are not live, while another is. Those of this expiry come first."""
     lapsed_count: int
+    unquoted: str
+    """The book's underlyings that have had no quote at all, as a misspelt one would not."""
+    opportunities: int
+    """How many are open in this book and expiry."""
 
 
 def expiries_of(vitals: Vitals) -> list[date | None]:
@@ -108,13 +113,12 @@ def _underlyings(quotes: BookQuotes, vitals: Vitals, expiry: date | None) -> lis
 def chain_state(
     place: Place,
     quotes: BookQuotes,
-    vitals: Vitals,
+    overview: Overview,
     view: BookView | None,
-    open_alerts: Iterable[AlertEvent],
     alert: Listed | None,
     now: int,
 ) -> ChainState:
-    rows: dict[Contract, StrikeRow] = {}
+    vitals, rows = overview.vitals[place.book], dict[Contract, StrikeRow]()
     for quote, since in quotes.chain(place.expiry, place.underlying):
         if quote.type == place.type and quote.strike is not None and not quote.withdrawn:
             row = rows[quote.contract] = StrikeRow(quote.strike, stale=quotes.is_stale(quote, since, now))
@@ -131,17 +135,17 @@ def chain_state(
                 Contract(target.underlying, target.type, target.strike), StrikeRow(target.strike)
             )
             row.lower, row.upper = target.lower, target.upper
-    for event in open_alerts:
-        if (event.data.book, event.data.expiry) == (place.book, place.expiry):
-            for contract, side in _faults(event):
-                if contract in rows:
-                    rows[contract].faults.setdefault(side, event.data.alert_id)
+    here = [e for e in overview.open_alerts if e.data.book == place.book and e.data.expiry == place.expiry]
+    for event in sorted(here, key=lambda event: event.kind):  # a breach before a conflict on the same side
+        for contract, side in _faults(event):
+            if contract in rows:
+                rows[contract].faults.setdefault(side, event.data.alert_id)
     if alert and alert.is_open and (alert.data.book, alert.data.expiry) == (place.book, place.expiry):
         for contract, quantity in quantities(alert.data):
             if contract in rows:
                 rows[contract].leg = quantity
     linear = (quotes.latest(place.expiry, Contract(place.underlying, kind)) for kind in ("spot", "forward"))
-    lapsed = _lapsed(vitals, place)
+    lapsed, quoted = _lapsed(vitals, place), {name for _, name in vitals.chains}
     return ChainState(
         **place._asdict(),
         underlyings=_underlyings(quotes, vitals, place.expiry),
@@ -149,6 +153,8 @@ def chain_state(
         linear=[(u[0].type, u[0].bid, u[0].ask) for u in linear if u and not quotes.is_stale(*u, now)],
         lapsed=lapsed[:_LAPSED_LISTED],
         lapsed_count=len(lapsed),
+        unquoted=some(name for name in quotes.book.underlyings if quoted and name not in quoted),
+        opportunities=sum(event.kind == "opportunity" for event in here),
     )
 
 

@@ -7,12 +7,13 @@ from msgspec.structs import replace
 
 from basketwatch.market.book import Book
 from basketwatch.market.events import OpportunityData
+from basketwatch.sinks.display.figures import money
 from basketwatch.sinks.display.naming import alert_title
 from basketwatch.sinks.display.order_ticket import bare_ticket, order_ticket
 from basketwatch.sinks.display.spreadsheet import write_order_rows
 from basketwatch.sinks.display.ticket import Ticket, alert_ticket
 from basketwatch.sinks.web.alert_rows import AlertRow, Listed
-from basketwatch.sinks.web.leg_check import LegCheck
+from basketwatch.sinks.web.leg_check import LegCheck, TradeCheck
 from basketwatch.sinks.web.payoff_chart import PayoffChart, trace_order, trace_payoff
 
 
@@ -25,12 +26,14 @@ class Detail(Struct, frozen=True):
     """Of an open alert, one for each of the ticket's lines but cash."""
     text: str | None = None
     csv: str | None = None
+    left: str | None = None
+    """An order's profit at the newest prices, if any is worse."""
 
 
 def alert_detail(
-    book: Book | None, alert: Listed, row: AlertRow, checks: list[LegCheck], axis: str | None
+    book: Book | None, alert: Listed, row: AlertRow, check: TradeCheck | None, axis: str | None
 ) -> Detail | None:
-    data = alert.data
+    data, checks = alert.data, check.legs if check else []
     if book is not None and not {contract.underlying for contract, _ in data.sides} <= set(book.underlyings):
         book = None
     if isinstance(data, OpportunityData):
@@ -38,7 +41,8 @@ def alert_detail(
         sheet = StringIO()
         write_order_rows([(data.book, data.expiry, data)], sheet)
         payoff = trace_order(book, data, axis) if book else None
-        return Detail(row, ticket, payoff, checks, _order_text(ticket, row), sheet.getvalue())
+        left = money(check.left) if check and check.left else None
+        return Detail(row, ticket, payoff, checks, _order_text(ticket, row), sheet.getvalue(), left)
     if book is None:
         return None
     ticket = replace(alert_ticket(book, data), title=alert_title(data))

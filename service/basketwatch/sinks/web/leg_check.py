@@ -33,6 +33,8 @@ class TradeCheck(NamedTuple):
     legs: list[LegCheck]
     doubt: str | None
     """Why the trade can no longer be sent as it is."""
+    left: float | None = None
+    """Its profit or edge at the newest prices, if any is worse. That leaves out interest on the change."""
 
 
 class _Traded(NamedTuple):
@@ -45,7 +47,7 @@ class _Traded(NamedTuple):
 
 def check_trade(quotes: BookQuotes, data: AnyAlert, now: int) -> TradeCheck:
     left = data.profit if isinstance(data, OpportunityData) else data.edge
-    checks = []
+    checks, slipped = [], False
     for leg in _traded(quotes.book, data):
         update = quotes.latest(data.expiry, leg.contract)
         side: Side = "ask" if leg.units > 0 else "bid"
@@ -56,15 +58,16 @@ def check_trade(quotes: BookQuotes, data: AnyAlert, now: int) -> TradeCheck:
         size, slip = quote.ask_size if side == "ask" else quote.bid_size, (price - leg.price) * leg.units
         left -= slip
         worse = slip > _ROUNDING * abs(leg.units) * max(abs(price), 1)
+        slipped |= worse
         smaller = size is not None and size < leg.contracts
         state: LegState = "smaller" if smaller else "worse" if worse else "stands"
         checks.append(LegCheck(state, price, size, round(max(now - since, 0) / SECOND, 1)))
     states = {check.state for check in checks}
     if "gone" in states:
         return TradeCheck(checks, "a quote is gone")
-    if "worse" in states and left <= 0:
+    if slipped and left <= 0:
         return TradeCheck(checks, "prices have moved")
-    return TradeCheck(checks, "a size has shrunk" if "smaller" in states else None)
+    return TradeCheck(checks, "a size has shrunk" if "smaller" in states else None, left if slipped else None)
 
 
 def _traded(book: Book, data: AnyAlert) -> Iterator[_Traded]:

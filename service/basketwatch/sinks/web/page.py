@@ -8,7 +8,7 @@ from aiohttp.typedefs import Handler
 
 from basketwatch.sinks.web.history_route import answer_opportunities
 from basketwatch.sinks.web.page_choice import Choice
-from basketwatch.sinks.web.page_state import Composer, Desk
+from basketwatch.sinks.web.page_state import Desk, Refresh
 
 _CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
@@ -24,7 +24,7 @@ _HEADERS = {
 
 def add_page(app: web.Application, desk: Desk) -> None:
     async def screen(request: web.Request) -> web.Response:
-        state = await Composer(desk, Choice.of(request.query)).compose()
+        state = await Refresh(desk, Choice.of(request.query)).compose()
         return web.Response(
             body=msgspec.json.encode(state), content_type="application/json", headers=_HEADERS
         )

@@ -7,7 +7,10 @@ from typing import Self
 
 from msgspec import Struct
 
-from basketwatch.market.events import AlertEvent, OpportunityData
+from basketwatch.bounds.hedge import Goal
+from basketwatch.market.contract import Contract, OptionType
+from basketwatch.market.events import OpportunityData
+from basketwatch.sinks.display.naming import AnyAlert
 from basketwatch.sinks.history.history_file import Selection
 
 _MOST_WORDS = 8
@@ -17,7 +20,7 @@ class Choice(Struct, frozen=True, kw_only=True):
     """A choice that names nothing that exists gives way to the default."""
 
     tab: str | None = None
-    """ "opportunities", "breaches", "history" or "books". Without it, alerts of every kind are listed."""
+    """Which list is shown. Without one, alerts of every kind are listed."""
     words: tuple[str, ...] = ()
     least: float = 0.0
     """Profit."""
@@ -32,7 +35,7 @@ class Choice(Struct, frozen=True, kw_only=True):
     underlying: str | None = None
     type: str | None = None
     bound: str | None = None
-    """ "lower" or "upper", of the option at `strike`."""
+    """The side of the bound to prove, at `strike`."""
     strike: float = 0.0
 
     @classmethod
@@ -55,8 +58,7 @@ class Choice(Struct, frozen=True, kw_only=True):
             strike=_number(query.get("strike", "")),
         )
 
-    def lists(self, event: AlertEvent) -> bool:
-        data = event.data
+    def lists(self, data: AnyAlert) -> bool:
         if isinstance(data, OpportunityData):
             if self.tab == "breaches" or data.profit < self.least or (self.sized and not data.sized):
                 return False
@@ -67,6 +69,11 @@ class Choice(Struct, frozen=True, kw_only=True):
         underlyings = {contract.underlying for contract, _ in data.sides}
         text = " ".join([data.book, str(data.expiry or ""), *underlyings]).lower()
         return all(word.lower() in text for word in self.words)
+
+    def goal(self, underlying: str, kind: OptionType) -> Goal | None:
+        if self.bound not in ("lower", "upper"):
+            return None
+        return Goal(Contract(underlying, kind, self.strike), "lower" if self.bound == "lower" else "upper")
 
     def selection(self, now: int) -> Selection:
         since = max(now - round(min(self.hours, 1e6) * 3600e9), 0) if self.hours > 0 else 0

@@ -2,7 +2,7 @@
 
 import { bandChart, gauge } from "./charts.js";
 import { chooser, empty, html, note, picker, pill, table } from "./dom.js";
-import { age, bookAndExpiry, counted, day, decimalsOf, fixed, sentence, short } from "./format.js";
+import { age, counted, day, decimalsOf, fixed, sentence, short } from "./format.js";
 import { choosing } from "./lists.js";
 import { STATUS_NAMES } from "./status.js";
 
@@ -12,9 +12,9 @@ const LAPSED_NAMED = 8;
 const OLD_BOUNDS = 2;
 const NO_BOUND = { bound: null, strike: null };
 const VERDICTS = {
-  arbitrage: ["arbitrage", "Arbitrage in", "A portfolio proves it, though perhaps only in fractions of a contract."],
-  none: ["good", "No arbitrage in", "That is proven: one distribution of final prices fits every quote."],
-  none_found: ["idle", "No arbitrage found in", "It has not been ruled out."],
+  arbitrage: ["arbitrage", "arbitrage is proven", "It may take fractions of a contract."],
+  none: ["good", "proven free of arbitrage", "One distribution fits every quote."],
+  none_found: ["idle", "no arbitrage found", "It has not been ruled out."],
 };
 const LAPSES = { quiet: "quiet for", silent: "silent for", stale: "arrives stale," };
 
@@ -36,9 +36,10 @@ export function chainPanel(screen, choice, { width, secondsOld, boundsOld }) {
   const here = { book: chain.book, expiry: chain.expiry ?? "", underlying: chain.underlying, type: chain.type };
   const top = [
     pickers(screen, here),
-    html("div", { class: "notes" }, verdict(view, book, boundsOld), lapsedChains(chain, here)),
+    html("div", { class: "notes" }, verdict(view, book, chain.opportunities > 0, boundsOld), lapsedChains(chain, here)),
   ];
-  const warnings = view?.warnings.map((text) => html("p", { class: "caveat" }, sentence(text)));
+  const caveats = [...(chain.unquoted ? [`no quote has come for ${chain.unquoted}`] : []), ...(view?.warnings ?? [])];
+  const warnings = caveats.map((text) => html("p", { class: "caveat" }, sentence(text).split("`").map((words, index) => (index % 2 ? html("code", {}, words) : words))));
   if (chain.rows.length === 0) return [top, empty(`No ${chain.type}s on ${chain.underlying}`, "None is quoted at this expiry."), warnings];
 
   const focus = focusOf(chain);
@@ -49,10 +50,11 @@ export function chainPanel(screen, choice, { width, secondsOld, boundsOld }) {
   if (scaled.subject !== subject) scaled = { subject, relative: isNarrow(rows) };
   const relative = choice.scale ? choice.scale === "relative" : scaled.relative;
   const keys = [bounded && ["band", "bounds"], ["bid", "bid"], ["ask", "ask"], ["ring", "at fault"]].filter(Boolean);
+  const height = Math.round(Math.min(Math.max(innerHeight * (rows.length > STRIKES_AROUND ? 0.27 : 0.38), 180), width * 0.7));
   const old = boundsOld || book.tone === "blind" || book.tone === "idle";
   return [
     top,
-    html("div", { class: old ? "drawing old" : "drawing" }, bandChart(rows, relative, width)),
+    html("div", { class: old ? "drawing old" : "drawing" }, bandChart(rows, relative, width, height)),
     html(
       "div",
       { class: "legend" },
@@ -87,13 +89,13 @@ function pickers({ chain, books }, here) {
 }
 
 // The verdict is on the quotes that the solver has, so it is worth no more than they are.
-function verdict(view, { status, tone, meaning }, boundsOld) {
+function verdict(view, { status, tone, meaning }, traded, boundsOld) {
   if (boundsOld) return note("blind", boundsOld);
   if (tone === "blind" || tone === "idle") return note(tone, html("strong", {}, `${STATUS_NAMES[status]}.`), " There is no verdict. ", tone === "idle" && meaning);
   if (!view?.quotes) return note("idle", html("strong", {}, "No live quotes"), " at this expiry, and so no verdict.");
   const [kind, finding, why] = VERDICTS[view.verdict];
-  const shown = status === "moving" && kind === "arbitrage" ? "The market is moving, so old quotes may stand against new." : why;
-  return note(`verdict ${kind === "good" && status === "partial" ? "idle" : kind}`, html("strong", {}, `${finding} ${bookAndExpiry(view)}.`), " ", shown);
+  const shown = kind !== "arbitrage" ? why : traded ? "An open order trades it." : status === "moving" ? "But the market is moving." : why;
+  return note(`verdict ${kind === "good" && status === "partial" ? "idle" : kind}`, html("strong", {}, `This ${view.expiry ? "expiry" : "book"}: ${finding}.`), " ", shown);
 }
 
 function lapsedChains({ lapsed, lapsed_count, expiry }, here) {

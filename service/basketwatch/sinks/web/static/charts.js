@@ -71,18 +71,21 @@ function baseline(rows) {
   return through(hull);
 }
 
-export function bandChart(rows, relative, width) {
+export function bandChart(rows, relative, width, height) {
   const base = relative ? baseline(rows) : () => 0;
   const level = (row, key) => row[key] - base(row.strike);
   const levels = rows.flatMap((row) => [...boundSides(row), ...quotedSides(row)].map((key) => level(row, key)));
   const bounded = rows.filter((row) => row.upper !== undefined);
   const size = rows.length > 60 ? 2.2 : rows.length > 20 ? 3.2 : 4.5;
-  return chart("Bounds and quotes against strike", width, 240, rows.map((row) => row.strike), levels.length ? levels : [0], (x, y) => {
+  return chart("Bounds and quotes against strike", width, height, rows.map((row) => row.strike), levels.length ? levels : [0], (x, y) => {
     const edge = (key) => bounded.flatMap((row) => (bounded.length > 1 ? [0] : [-24, 24]).map((dx) => [x(row.strike) + dx, y(level(row, key))]));
     return [
-      rows.filter((row) => row.leg).map((row) => svg("line", { class: "traded", x1: x(row.strike), x2: x(row.strike), y1: MARGIN.top, y2: 240 - MARGIN.bottom })),
+      rows.filter((row) => row.leg).map((row) => svg("line", { class: "traded", x1: x(row.strike), x2: x(row.strike), y1: MARGIN.top, y2: height - MARGIN.bottom })),
       svg("polygon", { class: "band", points: [...edge("upper"), ...edge("lower").reverse()].join(" ") }),
       ["upper", "lower"].map((key) => svg("polyline", { class: "edge", points: edge(key).join(" ") })),
+      rows
+        .filter((row) => quotedSides(row).length === 2)
+        .map((row) => svg("line", { class: "spread", x1: x(row.strike), x2: x(row.strike), y1: y(level(row, "bid")), y2: y(level(row, "ask")) })),
       rows.map((row) =>
         quotedSides(row).map((side) => [
           row.faults?.[side] && svg("circle", { class: "ring", cx: x(row.strike), cy: y(level(row, side)), r: size + 6 }),

@@ -2,14 +2,14 @@
 
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const SHORT = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 6 });
-const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
+const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 6 });
 const FIXED = Array.from(
   { length: 13 },
   (_, digits) => new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits }),
 );
 
 export const short = (value) => SHORT.format(value).replace("-", "−");
-export const onAxis = (value) => (Math.abs(value) < 1e5 ? short(value) : COMPACT.format(value).replace("-", "−"));
+export const onAxis = (value) => (Math.abs(value) < 1e4 ? short(value) : COMPACT.format(value).replace("-", "−"));
 export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 export const fixed = (value, decimals) => FIXED[decimals].format(value).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 export const clock = (time) => time.slice(11, 19);

@@ -50,24 +50,31 @@ async function poll() {
 const isLost = () => failed || performance.now() - answeredAt > LOST_AFTER_MS;
 
 function draw() {
-  const lost = isLost();
-  const secondsOld = lost ? (performance.now() - answeredAt) / 1000 : 0;
-  document.body.classList.add("lost"); // and so it stays, if drawing fails
-  show(part("banner"), (lost || screen) && bannerPanel(screen, lost, secondsOld));
-  show(part("status"), (lost || screen) && statusPanel(screen, lost));
-  document.title = `${titleNote(lost)}basketwatch`;
-  if (!screen) return;
+  const secondsOld = (performance.now() - answeredAt) / 1000;
+  try {
+    if (screen) drawPanels(isLost() ? secondsOld : 0);
+  } catch (error) {
+    failed = true; // half of it is old, as when the service has been upgraded under the page
+    throw error;
+  } finally {
+    const lost = isLost();
+    document.body.classList.toggle("lost", lost);
+    document.title = `${titleNote(lost)}basketwatch`;
+    show(part("banner"), (lost || screen) && bannerPanel(screen, lost, secondsOld));
+    show(part("status"), (lost || screen) && statusPanel(screen, lost));
+  }
+}
 
+function drawPanels(secondsOld) {
   const { choice } = screen;
   const shared = { secondsOld, copied, boundsOld: whyBoundsAreOld(screen) };
-  const sized = (id) => ({ ...shared, width: Math.max(part(id).clientWidth - 32, 240) });
+  const [ticket, chain] = ["ticket", "chain"].map((id) => ({ ...shared, width: Math.max(part(id).clientWidth - 30, 240) }));
   part("filters").dataset.tab = choice.tab;
   show(part("totals"), totalsPanel(screen));
   show(part("tabs"), tabsPanel(screen, choice));
   show(part("list"), listPanel(screen, choice));
-  show(part("ticket"), ticketPanel(screen, choice, sized("ticket")));
-  show(part("chain"), chainPanel(screen, choice, sized("chain")));
-  document.body.classList.toggle("lost", lost);
+  show(part("ticket"), ticketPanel(screen, choice, ticket));
+  show(part("chain"), chainPanel(screen, choice, chain));
   placeStrikes();
 }
 

@@ -16,6 +16,7 @@ export const STATUS_NAMES = {
   behind: "Solver behind",
   stale: "Stale quotes",
   silent: "Feed silent",
+  quiet: "Feed quiet",
   partial: "Partly blind",
   moving: "Market moving",
   live: "Live",

@@ -13,7 +13,7 @@ export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsO
   if (!screen.detail) {
     return [choice.alert ? empty("That alert is no longer kept") : empty("No ticket", "An order will appear here. Choose any bound to see the portfolio that proves it."), follow];
   }
-  const { alert, ticket, payoff, checks, text } = screen.detail;
+  const { alert, ticket, payoff, checks, text, left } = screen.detail;
   const mood = alert.reason ? "closed" : alert.doubt ? "doubted" : alert.kind;
   const state = alert.reason ? pill("idle", `Closed, ${ending(alert)}`) : alert.doubt ? pill("doubtful", "In doubt") : pill(ticket.whole ? "good" : "blind", alert.lasted ? `Open ${alert.lasted}` : "Open");
   const action = (name, label) => html("button", { class: name === "copy" && mood === "opportunity" ? "primary" : "plain", "data-action": name }, label);
@@ -23,15 +23,11 @@ export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsO
     html(
       "div",
       { class: `hero ${mood}` },
-      html(
-        "div",
-        {},
-        html("small", {}, ticket.whole ? "Least profit, after fees" : "Least edge a unit"),
-        html("strong", {}, ticket.whole ? alert.profit : alert.edge),
-      ),
+      caption(alert, ticket.whole ? "Least profit" : "Least edge a unit", left),
+      html("strong", {}, ticket.whole ? alert.profit : alert.edge),
       html("div", { class: "actions" }, text ? [action("copy", copied ?? "Copy"), action("save", "Save CSV")] : alert.profit && `${alert.profit} at full size`),
     ),
-    html("div", { class: "notes" }, warnings(alert, checks), ticket.risks.map((risk) => note("doubtful", risk))),
+    html("div", { class: "notes" }, ticket.risks.map((risk) => note("doubtful", risk))),
     html("div", { class: `lines ${mood}` }, linesTable(ticket, checks, secondsOld)),
     html("p", { class: "faint" }, ticket.finding, " ", sentence(times.filter(Boolean).join(", "))),
     assumptions(ticket),
@@ -40,10 +36,11 @@ export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsO
   ];
 }
 
-function warnings(alert, checks) {
-  if (alert.reason) return note("idle", `This has closed${alert.lasted ? ` after ${alert.lasted}` : ""}. These are its last proven prices.`);
-  if (alert.doubt) return note("blind", html("strong", {}, `Do not send this as it stands: ${alert.doubt}.`));
-  return null;
+// One line for every state, so that the legs stay where they are as quotes come and go.
+function caption(alert, what, left) {
+  if (alert.reason) return html("small", {}, `This has closed${alert.lasted ? ` after ${alert.lasted}` : ""}. Its last proven prices:`);
+  if (alert.doubt) return html("small", { class: "stop" }, `Do not send: ${alert.doubt}.`);
+  return html("small", {}, left ? [`${what}; `, html("span", { class: "changed" }, `about ${left} at the newest prices`)] : `${what}, after fees`);
 }
 
 function proofPanel({ proof: ticket, chain }, boundsOld) {
@@ -52,7 +49,7 @@ function proofPanel({ proof: ticket, chain }, boundsOld) {
   const mood = boundsOld ? "closed" : "bound";
   return [
     heading(ticket.title, bookAndExpiry(chain), back),
-    html("div", { class: `hero ${mood}` }, html("div", {}, html("small", {}, "The portfolio's value a unit, today"), html("strong", {}, padded([ticket.profit], 2)))),
+    html("div", { class: `hero ${mood}` }, html("small", {}, "The portfolio's value a unit, today"), html("strong", {}, padded([ticket.profit], 2))),
     html("div", { class: "notes" }, boundsOld && note("blind", boundsOld), ticket.risks.map((risk) => note("doubtful", risk))),
     html("p", {}, ticket.finding),
     html("div", { class: `lines ${mood}` }, ticket.orders.length > 0 && linesTable(ticket, [], 0)),
@@ -80,17 +77,20 @@ function linesTable({ orders, whole }, checks, secondsOld) {
   const quantities = padded(orders.map((order) => order.quantity), 0);
   const isLoan = (order) => order.action === "Lend" || order.action === "Borrow";
   const prices = padded(orders.map((order) => (isLoan(order) ? "0" : order.price)), 2);
+  const decimals = whole ? Math.min(prices[0].split(".")[1].length, 12) : 2;
   const header = [
     [""],
-    [whole ? "Contracts" : "Units", "number"],
+    [whole ? "Qty" : "Units", "number"],
     [counted(orders.length, "leg")],
     ["Price", "number"],
+    checks.length > 0 && ["Now", "number now"],
     sized && [whole ? "Size" : "Full size", "number"],
     checks.length > 0 && ["Age", "number"],
   ];
   const rows = orders.map((order, index) => {
     const check = checks[index];
-    const changed = (state, value) => check?.state === state && html("span", { class: "changed" }, `now ${value}`);
+    const moved = check?.price != null && Math.abs(check.price - prices[index].replaceAll(",", "")) > 1e-9 * Math.abs(check.price);
+    const size = whole && check?.size != null ? short(check.size) : order.full_size.replace("assumed", "–");
     const seconds = check?.age + secondsOld;
     return html(
       "tr",
@@ -99,8 +99,9 @@ function linesTable({ orders, whole }, checks, secondsOld) {
       html("td", { class: "number" }, quantities[index]),
       // The expiry is in the heading, and in every line that is copied.
       html("td", { class: "contract" }, whole ? order.contract.replace(/ \d\d? \w{3} \d{4}(?=( \S+)? \w+$)/, "") : order.contract),
-      html("td", { class: "number" }, isLoan(order) ? order.price : prices[index], check?.price != null && changed("worse", fixed(check.price, decimalsOf([check.price])))),
-      sized && html("td", { class: "number faint" }, order.full_size, check?.size != null && changed("smaller", short(check.size))),
+      html("td", { class: "number" }, isLoan(order) ? order.price : prices[index]),
+      checks.length > 0 && html("td", { class: "number now" }, (whole ? moved : check?.state === "worse") && fixed(check.price, Math.max(decimalsOf([check.price]), decimals))),
+      sized && html("td", { class: "number shown" }, size),
       checks.length > 0 && html("td", { class: `number age${check?.state === "gone" || seconds > OLD_QUOTE ? " old" : ""}` }, check && (check.state === "gone" ? "gone" : age(seconds))),
     );
   });
