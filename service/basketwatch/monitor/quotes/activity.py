@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from msgspec import Struct
 
 from basketwatch.market.times import SECOND
 
@@ -17,7 +19,7 @@ ChainStatus = Literal["live", "quiet", "silent", "stale"]
 age, and those of a stale one are too old already when they arrive."""
 
 
-class ChainActivity(NamedTuple):
+class ChainActivity(Struct, frozen=True, gc=False):
     status: ChainStatus
     age: int | None
     """Of its newest quote; None if that is unknown, as of a retained message without a `ts`."""

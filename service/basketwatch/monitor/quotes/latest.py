@@ -1,6 +1,6 @@
 """The latest quote per contract, for each book that takes it, and what changed since a book last looked."""
 
-from collections import Counter
+import math
 from collections.abc import Iterable
 from datetime import date
 from typing import Literal
@@ -164,7 +164,7 @@ class BookQuotes:
         """When each chain last ticked."""
         self._silences: dict[ChainKey, int] = {}
         """When it last fell silent for longer than a quote lives. Kept only `by_chain`."""
-        self._chains: Counter[ChainKey] = Counter()
+        self._chains: dict[ChainKey, list[_Key]] = {}
         self._expiries: set[date | None] = set()
 
     def takes(self, quote: Quote) -> bool:
@@ -218,10 +218,8 @@ class BookQuotes:
 
     def activity(self, now: int) -> dict[ChainKey, ChainActivity]:
         """Of the chains that have not settled."""
-        settled = self.calendar.settled
-        ticks = {
-            key: tick for key, tick in self._ticks.items() if not (key[0] and settled(key[1], key[0], now))
-        }
+        ends = {expiry: self.calendar.settlements(expiry) for expiry in self._expiries}
+        ticks = {key: tick for key, tick in self._ticks.items() if now < ends[key[0]].get(key[1], math.inf)}
         return chain_activity(ticks, self.came_stale, self.lifetime, now)
 
     def latest(self, expiry: date | None, contract: Contract) -> Update | None:
@@ -229,23 +227,25 @@ class BookQuotes:
         return held and held[:2]
 
     def chain(self, expiry: date | None, underlying: str) -> list[Update]:
-        return [held[:2] for key, held in self.held.items() if key[1] == underlying and key[0] == expiry]
+        return [self.held[key][:2] for key in self._chains.get((expiry, underlying), ())]
 
     def _admit(self, key: _Key) -> bool:
         if (
             len(self.held) >= MAX_CONTRACTS_PER_BOOK
-            or self._chains[key[:2]] >= MAX_CONTRACTS_PER_CHAIN
+            or len(self._chains.get(key[:2], ())) >= MAX_CONTRACTS_PER_CHAIN
             or (key[0] not in self._expiries and len(self._expiries) >= MAX_EXPIRIES_PER_BOOK)
         ):
             return False
-        self._chains[key[:2]] += 1
+        self._chains.setdefault(key[:2], []).append(key)
         self._expiries.add(key[0])
         return True
 
     def keep(self, held: dict[_Key, tuple[Quote, int, int | None]]) -> None:
         self.held = held
         self.pending = {key: update for key, update in self.pending.items() if key in held}
-        self._chains = Counter(key[:2] for key in held)
+        self._chains = {}
+        for key in held:
+            self._chains.setdefault(key[:2], []).append(key)
         self._expiries = {key[0] for key in held}
         self._ticks = {chain: time for chain, time in self._ticks.items() if chain in self._chains}
         self.came_stale = {chain: time for chain, time in self.came_stale.items() if chain in self._chains}

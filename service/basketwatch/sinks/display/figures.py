@@ -49,6 +49,11 @@ def duration(nanoseconds: float) -> str:
     return f"{seconds * 1000:.0f} ms"
 
 
+def in_seconds(nanoseconds: int | None) -> float | None:
+    """To a tenth, for the page, which lets an age run on when it has lost the service."""
+    return None if nanoseconds is None else max(nanoseconds, 0) * 10 // SECOND / 10
+
+
 def counted(count: int, noun: str) -> str:
     plural = (
         f"{noun[:-1]}ies" if noun.endswith(("ty", "ry")) else noun + ("es" if noun.endswith("ch") else "s")

@@ -8,10 +8,9 @@ from msgspec import Struct
 from basketwatch.market.contract import Contract, OptionType, Side
 from basketwatch.market.events import AlertEvent, BreachData, ConflictData
 from basketwatch.market.results import BookView
-from basketwatch.market.times import SECOND
 from basketwatch.monitor.quotes.activity import ChainStatus
 from basketwatch.monitor.quotes.latest import BookQuotes
-from basketwatch.sinks.display.figures import some
+from basketwatch.sinks.display.figures import in_seconds, some
 from basketwatch.sinks.display.naming import AnyAlert, blamed_contracts, quantities
 from basketwatch.sinks.health import Vitals
 from basketwatch.sinks.overview import Overview
@@ -128,7 +127,7 @@ def chain_state(
                 quote.bid_size,
                 quote.ask_size,
             )
-            row.age = None if since < 0 else round(max(now - since, 0) / SECOND, 1)
+            row.age = None if since < 0 else in_seconds(now - since)
     for target in view.targets if view else ():
         if (target.underlying, target.type) == (place.underlying, place.type):
             row = rows.setdefault(
@@ -170,9 +169,9 @@ def _faults(event: AlertEvent) -> list[tuple[Contract, Side]]:
 
 def _lapsed(vitals: Vitals, place: Place) -> list[LapsedChain]:
     lapsed = [
-        LapsedChain(expiry, underlying, status, None if age is None else round(age / SECOND, 1))
-        for (expiry, underlying), (status, age) in vitals.chains.items()
-        if status != "live"
+        LapsedChain(*key, chain.status, in_seconds(chain.age))
+        for key, chain in vitals.chains.items()
+        if chain.status != "live"
     ]
     lapsed.sort(
         key=lambda c: (c.expiry != place.expiry, c.underlying != place.underlying, c.status == "quiet")

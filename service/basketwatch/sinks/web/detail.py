@@ -1,14 +1,15 @@
 """The chosen alert in full: its ticket, its payoff, and an order's forms for other programs."""
 
+from functools import lru_cache
 from io import StringIO
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from basketwatch.market.book import Book
 from basketwatch.market.events import OpportunityData
+from basketwatch.monitor.quotes.latest import BookQuotes
 from basketwatch.sinks.display.figures import money
-from basketwatch.sinks.display.naming import alert_title
+from basketwatch.sinks.display.naming import AnyAlert, alert_title
 from basketwatch.sinks.display.order_ticket import bare_ticket, order_ticket
 from basketwatch.sinks.display.spreadsheet import write_order_rows
 from basketwatch.sinks.display.ticket import Ticket, alert_ticket
@@ -31,22 +32,34 @@ class Detail(Struct, frozen=True):
 
 
 def alert_detail(
-    book: Book | None, alert: Listed, row: AlertRow, check: TradeCheck | None, axis: str | None
+    quotes: BookQuotes | None, alert: Listed, row: AlertRow, check: TradeCheck | None, axis: str | None
 ) -> Detail | None:
-    data, checks = alert.data, check.legs if check else []
-    if book is not None and not {contract.underlying for contract, _ in data.sides} <= set(book.underlyings):
-        book = None
+    if (written := _write_out(quotes, alert.data, axis)) is None:
+        return None
+    (ticket, payoff, sheet), checks = written, check.legs if check else []
+    if sheet is None:
+        return Detail(row, ticket, payoff, checks)
+    left = money(check.left) if check and check.left else None
+    return Detail(row, ticket, payoff, checks, _order_text(ticket, row), sheet, left)
+
+
+@lru_cache(maxsize=8)  # 500 legs take tens of milliseconds
+def _write_out(
+    quotes: BookQuotes | None, data: AnyAlert, axis: str | None
+) -> tuple[Ticket, PayoffChart | None, str | None] | None:
+    """A book cannot be hashed, so its quotes stand for it: a reload replaces both."""
+    traded = {contract.underlying for contract, _ in data.sides}
+    book = quotes.book if quotes and traded <= set(quotes.book.underlyings) else None
     if isinstance(data, OpportunityData):
-        ticket = order_ticket(book, data.expiry, data) if book else bare_ticket(data)
         sheet = StringIO()
         write_order_rows([(data.book, data.expiry, data)], sheet)
-        payoff = trace_order(book, data, axis) if book else None
-        left = money(check.left) if check and check.left else None
-        return Detail(row, ticket, payoff, checks, _order_text(ticket, row), sheet.getvalue(), left)
+        if book is None:
+            return bare_ticket(data), None, sheet.getvalue()
+        return order_ticket(book, data.expiry, data), trace_order(book, data, axis), sheet.getvalue()
     if book is None:
         return None
     ticket = replace(alert_ticket(book, data), title=alert_title(data))
-    return Detail(row, ticket, trace_payoff(book, data.trade, data.discount, axis), checks)
+    return ticket, trace_payoff(book, data.trade, data.discount, axis), None
 
 
 def _order_text(ticket: Ticket, row: AlertRow) -> str:

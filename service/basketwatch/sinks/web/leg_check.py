@@ -10,8 +10,8 @@ from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, Side
 from basketwatch.market.events import OpportunityData
 from basketwatch.market.quote import shown_price
-from basketwatch.market.times import SECOND
 from basketwatch.monitor.quotes.latest import BookQuotes
+from basketwatch.sinks.display.figures import in_seconds
 from basketwatch.sinks.display.naming import AnyAlert
 from basketwatch.sinks.display.order_ticket import units
 
@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 LegState = Literal["stands", "worse", "smaller", "gone"]
 
 
-class LegCheck(Struct, frozen=True):
+class LegCheck(Struct, frozen=True, gc=False):
     state: LegState
     """Whether it can still be traded at its price or better, and in its size."""
     price: float | None = None
@@ -37,7 +37,7 @@ class TradeCheck(NamedTuple):
     """Its profit or edge at the newest prices, if any is worse. That leaves out interest on the change."""
 
 
-class _Traded(NamedTuple):
+class _Traded(Struct, gc=False):
     contract: Contract
     units: float
     price: float
@@ -61,7 +61,7 @@ def check_trade(quotes: BookQuotes, data: AnyAlert, now: int) -> TradeCheck:
         slipped |= worse
         smaller = size is not None and size < leg.contracts
         state: LegState = "smaller" if smaller else "worse" if worse else "stands"
-        checks.append(LegCheck(state, price, size, round(max(now - since, 0) / SECOND, 1)))
+        checks.append(LegCheck(state, price, size, in_seconds(now - since)))
     states = {check.state for check in checks}
     if "gone" in states:
         return TradeCheck(checks, "a quote is gone")

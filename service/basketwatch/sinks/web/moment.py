@@ -7,9 +7,9 @@ from datetime import date
 from msgspec import Struct
 
 from basketwatch.market.events import AlertEvent
-from basketwatch.market.times import SECOND, parse_time
+from basketwatch.market.times import parse_time
 from basketwatch.monitor.quotes.latest import LatestQuotes
-from basketwatch.sinks.display.figures import money
+from basketwatch.sinks.display.figures import in_seconds, money
 from basketwatch.sinks.health import TONES, Status, Tone, diagnose
 from basketwatch.sinks.history.history import History
 from basketwatch.sinks.overview import Overview
@@ -61,9 +61,8 @@ class Moment:
         self._episodes = history.recent | history.open
         self.statuses: dict[str, BookStatus] = {}
         for name, vitals in overview.vitals.items():
-            (status, meaning), age = diagnose(vitals), vitals.age
-            seconds = None if age is None else round(age / SECOND, 1)
-            self.statuses[name] = BookStatus(name, status, TONES[status], meaning, seconds)
+            status, meaning = diagnose(vitals)
+            self.statuses[name] = BookStatus(name, status, TONES[status], meaning, in_seconds(vitals.age))
         self.open = [event for event in overview.ranked_alerts if choice.lists(event.data)]
         # A move's breaches would crowd the opportunities out of the alerts that closed last.
         closed: Iterable[Listed] = map(Listed.of_episode, reversed(history.recent.values()))

@@ -87,10 +87,9 @@ class Refresh:
 
         state = await self._lists(moment, past)
         if alert is not None:
-            quotes = moment.quotes.get(alert.data.book)
-            state.detail = alert_detail(
-                quotes.book if quotes else None, alert, *moment.check(alert), choice.axis
-            )
+            row, check = moment.check(alert)
+            await self._give_way()
+            state.detail = alert_detail(moment.quotes.get(alert.data.book), alert, row, check, choice.axis)
         if quotes := moment.quotes.get(place.book):  # unless it has just been reloaded away
             await self._give_way()
             if sights and sights[0].views:
