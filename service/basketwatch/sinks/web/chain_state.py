@@ -162,8 +162,8 @@ def _faults(event: AlertEvent) -> list[tuple[Contract, Side]]:
     if isinstance(data, BreachData):
         return [(_focus(data), "bid" if data.side == "upper" else "ask")]
     if isinstance(data, ConflictData):
-        blamed = blamed_contracts(data)
-        return [(contract, side) for contract, side in data.sides if contract in blamed]
+        blamed = [(Contract(side.underlying, side.type, side.strike), side.side) for side in data.excluded]
+        return blamed or list(data.sides)
     return []
 
 

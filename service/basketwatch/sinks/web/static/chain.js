@@ -49,7 +49,7 @@ export function chainPanel(screen, choice, { width, secondsOld, boundsOld }) {
   const subject = JSON.stringify([here, bounded, choice.strikes, rows.length > STRIKES_AROUND]);
   if (scaled.subject !== subject) scaled = { subject, relative: isNarrow(rows) };
   const relative = choice.scale ? choice.scale === "relative" : scaled.relative;
-  const keys = [bounded && ["band", "bounds"], ["bid", "bid"], ["ask", "ask"], ["ring", "at fault"]].filter(Boolean);
+  const keys = [bounded && ["band", "bounds"], ["bid", "bid"], ["ask", "ask"], ["ring", "alert"]].filter(Boolean);
   const height = Math.round(Math.min(Math.max(innerHeight * (rows.length > STRIKES_AROUND ? 0.27 : 0.38), 180), width * 0.7));
   const old = boundsOld || book.tone === "blind" || book.tone === "idle";
   return [
