@@ -183,6 +183,16 @@ def test_it_keeps_to_its_time_and_size_and_never_drops_an_open_one(tmp_path, mon
     assert sum(file.stat().st_size for file in tmp_path.iterdir()) < 250_000
 
 
+def test_it_is_written_though_nobody_reads_it(tmp_path):
+    async def look(_):
+        deadline, log = time.monotonic() + 60, tmp_path / "history.sqlite-wal"
+        while b'"opportunity_id":"large"' not in log.read_bytes():
+            assert time.monotonic() < deadline
+            await asyncio.sleep(0.01)
+
+    visit(tmp_path, DAY_OF_TRADING, look)
+
+
 def test_a_damaged_file_is_set_aside_and_a_damaged_row_is_passed_over(tmp_path):
     (tmp_path / "history.sqlite").write_bytes(b"not a database" * 100)
     assert visit(tmp_path, DAY_OF_TRADING, Served.ids) == "large small second first"

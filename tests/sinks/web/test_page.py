@@ -114,10 +114,20 @@ def test_a_breach_and_any_bound_show_their_portfolios(desk, page):
         assert (cost if side == "Upper" else -cost) == pytest.approx(float(button.inner_text()), abs=1e-4)
 
     page.get_by_role("button", name="Close").click()
-    run.market = [*read_quotes(QUOTES), call("CRACK321", 0.05, 0.344, 0.356)]
+    run.market = [*read_quotes(QUOTES), *(Quote(*quote.contract) for quote in read_quotes(MISPRICED))]
     expect(page.locator("#ticket")).to_contain_text("This has closed")
     expect(page.locator("#chain .fault")).to_have_count(0)
-    expect(page.locator("#chain .verdict")).to_contain_text("no arbitrage found. It has not been ruled")
+    expect(page.locator("#chain .verdict.good")).to_contain_text("This book: proven free of arbitrage.")
+
+    def unproven(route):
+        screen = route.fetch().json()
+        route.fulfill(json=screen | {"view": screen["view"] | {"verdict": "none_found"}})
+
+    page.route("**/screen.json*", unproven)
+    expect(page.locator("#chain .verdict.idle")).to_contain_text(
+        "no arbitrage found. It has not been ruled out."
+    )
+    page.unroute_all(behavior="wait")
 
 
 def long_chain(expiries):

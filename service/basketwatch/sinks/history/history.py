@@ -46,7 +46,7 @@ class History:
         """Only the file's thread touches these."""
         self._noted: list[Episode] = []
         """Not yet handed to it."""
-        self._timer: asyncio.TimerHandle | None = None
+        self._write_is_due = self._ended = False
         self._file = HistoryFile(None)
         self._disk = ThreadPoolExecutor(1, "history")
         self._durable = Gauge(
@@ -66,8 +66,7 @@ class History:
             with suppress(HistoryError):
                 await self._with_file(lambda _: None)
         finally:
-            if self._timer is not None:
-                self._timer.cancel()
+            self._ended = True
             await asyncio.wrap_future(self._disk.submit(self._file.close))
             self._disk.shutdown()
 
@@ -102,18 +101,22 @@ class History:
             self.recent.setdefault(episode.data.opportunity_id, episode)
             if len(self.recent) > _RECENT:
                 del self.recent[next(iter(self.recent))]
-        if self._timer is None:
-            self._timer = asyncio.get_running_loop().call_later(_WRITE_AFTER, self._write_behind)
+        self._write_in(_WRITE_AFTER)
+
+    def _write_in(self, seconds: float) -> None:
+        """One write is out at a time, so a slow disk makes them larger and not more."""
+        if not self._write_is_due:
+            self._write_is_due = True
+            asyncio.get_running_loop().call_later(seconds, self._write_behind)
 
     def _write_behind(self) -> None:
-        """One write is out at a time, so a slow disk makes them larger and not more."""
-        self._with_file(lambda _: None).add_done_callback(self._written)
+        if not self._ended:
+            self._with_file(lambda _: None).add_done_callback(self._written)
 
     def _written(self, write: "asyncio.Future[None]") -> None:
-        self._timer = None
+        self._write_is_due = False
         if (failed := write.exception() is not None) or self._noted:
-            delay = _RETRY_AFTER if failed else _WRITE_AFTER
-            self._timer = asyncio.get_running_loop().call_later(delay, self._write_behind)
+            self._write_in(_RETRY_AFTER if failed else _WRITE_AFTER)
 
     def _with_file(self, use: Callable[[HistoryFile], _T]) -> "asyncio.Future[_T]":
         """On the file's thread, and after all that has been noted is written."""

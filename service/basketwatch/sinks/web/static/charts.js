@@ -29,11 +29,11 @@ function chart(label, width, height, xs, ys, draw) {
     svg(
       "g",
       { class: "axes" },
-      y.ticks(38).map((tick) => [
+      y.ticks(38).map((tick, _, ticks) => [
         svg("line", { x1: MARGIN.left, x2: width - MARGIN.right, y1: y(tick), y2: y(tick) }),
-        svg("text", { x: MARGIN.left - 8, y: y(tick) + 4, "text-anchor": "end" }, onAxis(tick)),
+        svg("text", { x: MARGIN.left - 8, y: y(tick) + 4, "text-anchor": "end" }, onAxis(tick, ticks)),
       ]),
-      x.ticks(80).map((tick) => svg("text", { x: x(tick), y: height - 5, "text-anchor": "middle" }, onAxis(tick))),
+      x.ticks(80).map((tick, _, ticks) => svg("text", { x: x(tick), y: height - 5, "text-anchor": "middle" }, onAxis(tick, ticks))),
     ),
     svg("g", {}, draw(x, y)),
   );

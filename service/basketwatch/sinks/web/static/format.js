@@ -9,7 +9,7 @@ const FIXED = Array.from(
 );
 
 export const short = (value) => SHORT.format(value).replace("-", "−");
-export const onAxis = (value) => (Math.abs(value) < 1e4 ? short(value) : COMPACT.format(value).replace("-", "−"));
+export const onAxis = (value, ticks) => (ticks.every((tick) => Math.abs(tick) < 1e5) ? short(value) : COMPACT.format(value).replace("-", "−"));
 export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 export const fixed = (value, decimals) => FIXED[decimals].format(value).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 export const clock = (time) => time.slice(11, 19);

@@ -38,7 +38,7 @@ export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsO
 
 // One line for every state, so that the legs stay where they are as quotes come and go.
 function caption(alert, what, left) {
-  if (alert.reason) return html("small", {}, `This has closed${alert.lasted ? ` after ${alert.lasted}` : ""}. Its last proven prices:`);
+  if (alert.reason) return html("small", {}, `This has closed${alert.lasted ? ` after ${alert.lasted}` : ""}. It was last proven at:`);
   if (alert.doubt) return html("small", { class: "stop" }, `Do not send: ${alert.doubt}.`);
   return html("small", {}, left ? [`${what}; `, html("span", { class: "changed" }, `about ${left} at the newest prices`)] : `${what}, after fees`);
 }
