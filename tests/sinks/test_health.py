@@ -50,7 +50,7 @@ TICKING = [("A", 1, 0), ("B", 2, 0)]
         (vitals([("A", 0, 900)], "never"), "stale", "15 min old. Alerts on them are late"),
         (vitals([("A", 0, None)]), "stale", "of unknown age"),
         (vitals([("A", 120, 900)]), "silent", "no quote for 2 min"),
-        (vitals(TICKING, live_quotes={None: 0}), "silent", "every quote is withdrawn"),
+        (vitals(TICKING, live_quotes={None: 0}), "silent", "holds no live quote"),
         (vitals(TICKING, moving=True), "moving", "wait until they are confirmed"),
         (vitals(TICKING, unsolved=SECOND // 2, unanswered=SECOND), "live", "Watching"),
         (vitals(TICKING, unsolved=3 * SECOND, moving=True), "behind", "3 s behind"),

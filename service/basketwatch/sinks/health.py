@@ -112,7 +112,7 @@ def _diagnose_feed(vitals: Vitals) -> tuple[Status, str]:
     if not vitals.chains:
         return "silent", "The feed is connected, but no quote has come."
     if not counts["live"]:
-        unheard = age or 0 if vitals.unheard is None else vitals.unheard
+        unheard = (age or 0) if vitals.unheard is None else vitals.unheard
         delay = None if age is None else age - unheard
         if unheard <= STALE_REMEMBERED and (delay is None or delay > vitals.pause):
             late = "of unknown age" if delay is None else f"{duration(delay)} old"
@@ -130,7 +130,7 @@ def _diagnose_feed(vitals: Vitals) -> tuple[Status, str]:
             f"{len(blind):,} of {counted(len(vitals.chains), 'chain')} not watched ({cause}): {names}.",
         )
     if vitals.live_quotes and not any(vitals.live_quotes.values()):
-        return "silent", "The feed is connected, but every quote is withdrawn."
+        return "silent", "The feed is connected, but the solver holds no live quote."
     if vitals.moving:
         return "moving", "The market is moving. New alerts wait until they are confirmed."
     return "live", "Watching."

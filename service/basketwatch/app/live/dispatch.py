@@ -49,7 +49,7 @@ class _Assignment:
     last_quote: int = 0
     heard: int = 0
     """When a quote last arrived. Unlike `last_quote`, a cold start does not count."""
-    pulse: protocol.Pulse | None = None
+    beat: protocol.Beat | None = None
     looks: Looks = field(default_factory=Looks)
     rest: float = 0.0
     """How long to wait after its next failure."""
@@ -153,7 +153,7 @@ class Dispatch:
 
     def _void(self, assignment: _Assignment, reason: Reason) -> None:
         self._open_alerts.close_book(assignment.book.name, reason, self._seq())
-        assignment.solving_since, assignment.pulse, assignment.looks = None, None, Looks()
+        assignment.solving_since, assignment.beat, assignment.looks = None, None, Looks()
 
     def quotes_arrived(self, now: int) -> None:
         changed = self._latest.changed
@@ -200,9 +200,9 @@ class Dispatch:
             self._metrics.record(report.name, report.stats)
             for fault in report.stats.work.faults:
                 throttled.error("solver error, recovered by a cold start", book=report.name, cause=fault)
-        elif isinstance(report, protocol.Pulse):
+        elif isinstance(report, protocol.Beat):
             if current:
-                assignment.pulse = report
+                assignment.beat = report
         elif isinstance(report, protocol.Seen):
             if current:
                 assignment.looks.answer(report.question, report.sight)
@@ -247,29 +247,22 @@ class Dispatch:
         return {name: self._vitals(name, elsewhere(name), now) for name in self._assignments}
 
     def _vitals(self, name: str, elsewhere: bool, now: int) -> Vitals:
-        assignment, quotes, waiting = (
-            self._assignments[name],
-            self._latest.quotes_of(name),
-            self._arrived.get(name),
-        )
-        pulse, expiry = assignment.pulse or protocol.Pulse(name, 0), assignment.book.expiry
-        session, heard = quotes.calendar.session(now), assignment.heard
-        oldest = (
-            earliest(assignment.solving_since, waiting, pulse.unsolved_since) if assignment.active else None
-        )
+        assignment, quotes = self._assignments[name], self._latest.quotes_of(name)
+        beat, session = assignment.beat or protocol.Beat(name, 0), quotes.calendar.session(now)
+        oldest = earliest(assignment.solving_since, self._arrived.get(name), beat.unsolved_since)
         return Vitals(
             elsewhere=elsewhere,
-            expired=now >= (quotes.calendar.last_settlement(expiry) or math.inf) if expiry else False,
+            expired=now >= (quotes.calendar.last_settlement(assignment.book.expiry) or math.inf),
             opens_at=session[0] if session and now < session[0] else None,
             fed=assignment.fed,
             has_solver=assignment.epoch is not None,
             unanswered=round(self.pool.silence(name) * SECOND),
-            unsolved=0 if oldest is None else max(now - oldest, 0),
-            unheard=now - heard if heard else None,
+            unsolved=max(now - oldest, 0) if oldest and assignment.active else 0,
+            unheard=now - assignment.heard if assignment.heard else None,
             pause=pause_of(quotes.lifetime),
-            moving=pulse.moved,
+            moving=beat.moved,
             chains=quotes.activity(now),
-            live_quotes=pulse.live_quotes,
+            live_quotes=beat.live_quotes,
         )
 
     def stop(self) -> None:

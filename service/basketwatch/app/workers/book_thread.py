@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from basketwatch.app.workers.inbox import LiveInbox
 from basketwatch.app.workers.protocol import (
+    Beat,
     Behind,
     Command,
     Drop,
@@ -19,7 +20,6 @@ from basketwatch.app.workers.protocol import (
     Look,
     Measured,
     Open,
-    Pulse,
     Quotes,
     Report,
     Seen,
@@ -168,4 +168,4 @@ class BookThread:
             self._next_heartbeat = now + _HEARTBEAT
             moved, self._last_beat = self._monitor.motion.still_at > self._last_beat, time.time_ns()
             live = {day: monitor.live_quotes for day, monitor in self._monitor.expiries.items()}
-            self._send(Pulse(self._name, self._inbox.epoch, moved, self._schedule.unsolved_since, live))
+            self._send(Beat(self._name, self._inbox.epoch, moved, self._schedule.unsolved_since, live))

@@ -77,7 +77,7 @@ class Report(Struct):
     epoch: int
 
 
-class Pulse(Report):
+class Beat(Report):
     """Sent twice a second, also from inside a long solve."""
 
     moved: bool = False
