@@ -26,7 +26,7 @@ def checked(book, quotes, data, seconds=2):
         ({"bid": 5.3}, "stands", None),
         ({"bid": 5.02}, "worse", None),  # 9 contracts lose 207.00 of the 213.30
         ({"bid": 5.01}, "worse", "prices have moved"),
-        ({"bid_size": 8}, "smaller", "a size has shrunk"),
+        ({"bid_size": 8}, "smaller", None),
         ({"bid": None}, "gone", "a quote is gone"),
         ({"bid": 9.0}, "gone", "a quote is gone"),  # crossed
     ],
@@ -38,12 +38,17 @@ def test_an_order_against_a_newer_quote(change, state, doubt):
     assert check.legs[-1].age == 2
 
 
-def test_a_smaller_size_does_not_hide_a_worse_price():
+@pytest.mark.parametrize(
+    ("change", "warnings"),
+    [
+        ({"bid": 5.2}, (None, "about 168.30 at the newest prices")),
+        ({"bid": 5.2, "bid_size": 8}, (None, "a size is now short of the order")),
+        ({"bid": 5.0, "bid_size": 8}, ("prices have moved", None)),
+    ],
+)
+def test_an_order_that_still_pays_gets_a_caution(change, warnings):
     [order] = overview_of((THIRDS, MARKET)).opportunities
-    slipped, lost = (
-        checked(THIRDS, [*MARKET, replace(MARKET[-1], bid=bid, bid_size=8)], order.data) for bid in (5.2, 5)
-    )
-    assert (slipped.left, lost.doubt) == (pytest.approx(168.3), "prices have moved")
+    assert checked(THIRDS, [*MARKET, replace(MARKET[-1], **change)], order.data)[1:] == warnings
 
 
 def test_quotes_go_stale_without_the_solver():

@@ -51,6 +51,16 @@ def test_a_frozen_solver_and_its_ticket_on_a_corrected_quote(desk, page):
     expect_green(page)
 
 
+def test_an_order_that_has_slipped_since_its_last_event(desk, page):
+    run = desk(THIRDS_TOML, index_market(), alerts={"update_interval": "1h"})
+    expect(page.locator(".hero.opportunity")).to_contain_text("213.30")
+    run.market = index_market(bid=5.2)
+    expect(page.locator(".hero .changed")).to_have_text("about 168.30 at the newest prices")
+    run.market = index_market(size=8)
+    expect(page.locator(".hero .changed")).to_have_text("a size is now short of the order")
+    expect(page.locator("#ticket .smaller .shown")).to_have_text("8")
+
+
 def test_a_throttled_solver_is_behind(desk, page):
     run = desk(THIRDS_TOML, index_market())
     expect_green(page)
@@ -118,9 +128,8 @@ def test_a_closed_market(desk, page):
 
 def test_a_moving_market(desk, page):
     ticks = count()
-    run = desk(
-        THIRDS_TOML, lambda: [call(name, 100, (bid := 4 + next(ticks) % 2), bid + 0.1) for name in "ABC"]
-    )
+    run = desk(THIRDS_TOML, alerts={"confirm": "2s"})
+    run.market = lambda: [call(name, 100, (bid := 4 + next(ticks) % 2), bid + 0.1) for name in "ABC"]
     expect(page.locator("#overall")).to_have_text("Market moving")
     run.wait_status("moving")
     run.market = index_market()

@@ -260,7 +260,7 @@ class Dispatch:
             unsolved=max(now - oldest, 0) if oldest and assignment.active else 0,
             unheard=now - assignment.heard if assignment.heard else None,
             pause=pause_of(quotes.lifetime),
-            moving=beat.moved,
+            moving=beat.moving,
             chains=quotes.activity(now),
             live_quotes=beat.live_quotes,
         )

@@ -49,7 +49,8 @@ class BookThread:
         self._newest_epoch = opening.epoch
         self._looks: deque[tuple[int, Question]] = deque()
         """Those that are unanswered, each with the epoch in which it was posted."""
-        self._last_beat = time.time_ns()
+        self._was_moving = False
+        """At the last beat."""
         self._dropped = self._bounds_owed = self._stats_owed = self._warnings_owed = False
         self._next_bounds = self._next_stats = self._next_warnings = self._next_heartbeat = 0.0
         self._warnings: list[str] = []
@@ -166,6 +167,7 @@ class BookThread:
     def _beat(self) -> None:
         if (now := time.monotonic()) >= self._next_heartbeat:
             self._next_heartbeat = now + _HEARTBEAT
-            moved, self._last_beat = self._monitor.motion.still_at > self._last_beat, time.time_ns()
+            moving = time.time_ns() < self._monitor.motion.still_at
+            moving, self._was_moving = moving and self._was_moving, moving
             live = {day: monitor.live_quotes for day, monitor in self._monitor.expiries.items()}
-            self._send(Beat(self._name, self._inbox.epoch, moved, self._schedule.unsolved_since, live))
+            self._send(Beat(self._name, self._inbox.epoch, moving, self._schedule.unsolved_since, live))

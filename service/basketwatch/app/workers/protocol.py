@@ -80,8 +80,8 @@ class Report(Struct):
 class Beat(Report):
     """Sent twice a second, also from inside a long solve."""
 
-    moved: bool = False
-    """Whether the market has, since the last."""
+    moving: bool = False
+    """Whether the market is, and was at the last beat too. A shorter move holds no alert up for long."""
     unsolved_since: int | None = None
     live_quotes: dict[date | None, int] = {}
     """By expiry."""

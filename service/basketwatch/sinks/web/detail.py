@@ -8,7 +8,6 @@ from msgspec.structs import replace
 
 from basketwatch.market.events import OpportunityData
 from basketwatch.monitor.quotes.latest import BookQuotes
-from basketwatch.sinks.display.figures import money
 from basketwatch.sinks.display.naming import AnyAlert, alert_title
 from basketwatch.sinks.display.order_ticket import bare_ticket, order_ticket
 from basketwatch.sinks.display.spreadsheet import write_order_rows
@@ -27,8 +26,7 @@ class Detail(Struct, frozen=True):
     """Of an open alert, one for each of the ticket's lines but cash."""
     text: str | None = None
     csv: str | None = None
-    left: str | None = None
-    """An order's profit at the newest prices, if any is worse."""
+    caution: str | None = None
 
 
 def alert_detail(
@@ -39,8 +37,8 @@ def alert_detail(
     (ticket, payoff, sheet), checks = written, check.legs if check else []
     if sheet is None:
         return Detail(row, ticket, payoff, checks)
-    left = money(check.left) if check and check.left else None
-    return Detail(row, ticket, payoff, checks, _order_text(ticket, row), sheet, left)
+    caution = check.caution if check else None
+    return Detail(row, ticket, payoff, checks, _order_text(ticket, row, caution), sheet, caution)
 
 
 @lru_cache(maxsize=8)  # 500 legs take tens of milliseconds
@@ -62,11 +60,11 @@ def _write_out(
     return ticket, trace_payoff(book, data.trade, data.discount, axis), None
 
 
-def _order_text(ticket: Ticket, row: AlertRow) -> str:
+def _order_text(ticket: Ticket, row: AlertRow, caution: str | None) -> str:
     """A warning goes with the order wherever it is pasted."""
     warning = "it has closed" if row.reason else row.doubt
     lines = [
-        *([f"NOT LIVE: {warning}."] if warning else []),
+        *([f"NOT LIVE: {warning}."] if warning else [f"CHECK: {caution}."] if caution else []),
         f"{ticket.title}, book {row.book}, {row.time[:10]} {row.time[11:19]} UTC. {ticket.profit}",
         *(f"{line.action} {line.quantity} {line.contract} at {line.price}" for line in ticket.orders),
         *ticket.risks,

@@ -11,7 +11,7 @@ from basketwatch.market.contract import Contract, Side
 from basketwatch.market.events import OpportunityData
 from basketwatch.market.quote import shown_price
 from basketwatch.monitor.quotes.latest import BookQuotes
-from basketwatch.sinks.display.figures import in_seconds
+from basketwatch.sinks.display.figures import in_seconds, money
 from basketwatch.sinks.display.naming import AnyAlert
 from basketwatch.sinks.display.order_ticket import units
 
@@ -31,10 +31,10 @@ class LegCheck(Struct, frozen=True, gc=False):
 
 class TradeCheck(NamedTuple):
     legs: list[LegCheck]
-    doubt: str | None
-    """Why the trade can no longer be sent as it is."""
-    left: float | None = None
-    """Its profit or edge at the newest prices, if any is worse. That leaves out interest on the change."""
+    doubt: str | None = None
+    """Why the trade can no longer be sent."""
+    caution: str | None = None
+    """How an order that still pays has changed, until its next event says so."""
 
 
 class _Traded(Struct, gc=False):
@@ -47,7 +47,7 @@ class _Traded(Struct, gc=False):
 
 def check_trade(quotes: BookQuotes, data: AnyAlert, now: int) -> TradeCheck:
     left = data.profit if isinstance(data, OpportunityData) else data.edge
-    checks, slipped = [], False
+    checks, slipped, whole = [], False, isinstance(data, OpportunityData)
     for leg in _traded(quotes.book, data):
         update = quotes.latest(data.expiry, leg.contract)
         side: Side = "ask" if leg.units > 0 else "bid"
@@ -67,7 +67,12 @@ def check_trade(quotes: BookQuotes, data: AnyAlert, now: int) -> TradeCheck:
         return TradeCheck(checks, "a quote is gone")
     if slipped and left <= 0:
         return TradeCheck(checks, "prices have moved")
-    return TradeCheck(checks, "a size has shrunk" if "smaller" in states else None, left if slipped else None)
+    if "smaller" in states:
+        return TradeCheck(checks, caution="a size is now short of the order")
+    # This leaves out the interest on the change.
+    return TradeCheck(
+        checks, caution=f"about {money(left)} at the newest prices" if slipped and whole else None
+    )
 
 
 def _traded(book: Book, data: AnyAlert) -> Iterator[_Traded]:

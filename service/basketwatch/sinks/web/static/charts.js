@@ -76,6 +76,7 @@ export function bandChart(rows, relative, width, height) {
   const level = (row, key) => row[key] - base(row.strike);
   const levels = rows.flatMap((row) => [...boundSides(row), ...quotedSides(row)].map((key) => level(row, key)));
   const bounded = rows.filter((row) => row.upper !== undefined);
+  const faults = rows.filter((row) => row.faults).length;
   const size = rows.length > 60 ? 2.2 : rows.length > 20 ? 3.2 : 4.5;
   return chart("Bounds and quotes against strike", width, height, rows.map((row) => row.strike), levels.length ? levels : [0], (x, y) => {
     const edge = (key) => bounded.flatMap((row) => (bounded.length > 1 ? [0] : [-24, 24]).map((dx) => [x(row.strike) + dx, y(level(row, key))]));
@@ -88,7 +89,7 @@ export function bandChart(rows, relative, width, height) {
         .map((row) => svg("line", { class: "spread", x1: x(row.strike), x2: x(row.strike), y1: y(level(row, "bid")), y2: y(level(row, "ask")) })),
       rows.map((row) =>
         quotedSides(row).map((side) => [
-          row.faults?.[side] && svg("circle", { class: "ring", cx: x(row.strike), cy: y(level(row, side)), r: size + 6 }),
+          row.faults?.[side] && svg("circle", { class: "ring", cx: x(row.strike), cy: y(level(row, side)), r: size + (faults > 8 ? 2 : 6) }),
           mark(side, x(row.strike), y(level(row, side)), size),
         ]),
       ),

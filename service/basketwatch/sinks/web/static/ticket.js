@@ -13,7 +13,7 @@ export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsO
   if (!screen.detail) {
     return [choice.alert ? empty("That alert is no longer kept") : empty("No ticket", "An order will appear here. Choose any bound to see the portfolio that proves it."), follow];
   }
-  const { alert, ticket, payoff, checks, text, left } = screen.detail;
+  const { alert, ticket, payoff, checks, text, caution } = screen.detail;
   const mood = alert.reason ? "closed" : alert.doubt ? "doubted" : alert.kind;
   const state = alert.reason ? pill("idle", `Closed, ${ending(alert)}`) : alert.doubt ? pill("doubtful", "In doubt") : pill(ticket.whole ? "good" : "blind", alert.lasted ? `Open ${alert.lasted}` : "Open");
   const action = (name, label) => html("button", { class: name === "copy" && mood === "opportunity" ? "primary" : "plain", "data-action": name }, label);
@@ -23,7 +23,7 @@ export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsO
     html(
       "div",
       { class: `hero ${mood}` },
-      caption(alert, ticket.whole ? "Least profit" : "Least edge a unit", left),
+      caption(alert, ticket.whole ? "Least profit" : "Least edge a unit", caution),
       html("strong", {}, ticket.whole ? alert.profit : alert.edge),
       html("div", { class: "actions" }, text ? [action("copy", copied ?? "Copy"), action("save", "Save CSV")] : alert.profit && `${alert.profit} at full size`),
     ),
@@ -37,10 +37,10 @@ export function ticketPanel(screen, choice, { width, secondsOld, copied, boundsO
 }
 
 // One line for every state, so that the legs stay where they are as quotes come and go.
-function caption(alert, what, left) {
+function caption(alert, what, caution) {
   if (alert.reason) return html("small", {}, `This has closed${alert.lasted ? ` after ${alert.lasted}` : ""}. It was last proven at:`);
   if (alert.doubt) return html("small", { class: "stop" }, `Do not send: ${alert.doubt}.`);
-  return html("small", {}, left ? [`${what}; `, html("span", { class: "changed" }, `about ${left} at the newest prices`)] : `${what}, after fees`);
+  return html("small", {}, caution ? [`${what}; `, html("span", { class: "changed" }, caution)] : `${what}, after fees`);
 }
 
 function proofPanel({ proof: ticket, chain }, boundsOld) {
