@@ -1,124 +1,173 @@
-"""What one browser is sent: every book and alert in brief, and in full only what it has chosen."""
+"""What one browser is sent: every book in brief, the list that it has chosen, and one alert and chain."""
 
-from collections import Counter
-from datetime import date
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
+from typing import NamedTuple
 
 from msgspec import Struct
 
-from basketwatch.market.contract import BoundSide, OptionType
-from basketwatch.market.events import AlertEvent, BreachData, OpportunityData, Reason, State
+from basketwatch.market.events import BreachEvent
 from basketwatch.market.results import BookView
-from basketwatch.sinks.display.figures import figure, money
-from basketwatch.sinks.display.order_ticket import order_ticket
-from basketwatch.sinks.display.ticket import Ticket, alert_ticket, headline
-from basketwatch.sinks.overview import Overview
-from basketwatch.sinks.web.payoff_chart import PayoffChart, trace_order, trace_payoff
+from basketwatch.market.times import DAY, format_time
+from basketwatch.monitor.quotes.latest import LatestQuotes
+from basketwatch.sinks.display.ticket import Ticket, bound_ticket
+from basketwatch.sinks.history.history import KEPT_FOR, MOST_BYTES, History, HistoryError
+from basketwatch.sinks.overview import Overview, Question, Sight
+from basketwatch.sinks.web.alert_rows import AlertRow, Listed
+from basketwatch.sinks.web.chain_state import ChainState, Place, chain_state, choose_place
+from basketwatch.sinks.web.detail import Detail, alert_detail
+from basketwatch.sinks.web.moment import BookStatus, Expiry, Moment, OpenTotals
+from basketwatch.sinks.web.page_choice import Choice
 
 MAX_ALERTS_LISTED = 200
+_TURN = 0.0005
+"""Seconds of work on a page, after which quotes and events get the event loop."""
+_MOMENT_KEEPS = 0.1
+"""If a solver or the disk takes longer to answer, the alerts and statuses are read again."""
 
 
-class Expiry(Struct, frozen=True):
-    expiry: date | None
-    quotes: int
-    open_alerts: int
+class Desk(NamedTuple):
+    """What the page reads of the service."""
+
+    overview: Callable[[], Overview]
+    """Without views, so that no solver is asked."""
+    look: Callable[[list[str], Question], Awaitable[list[Sight]]]
+    latest: LatestQuotes
+    history: History
 
 
-class AlertRow(Struct, frozen=True):
-    id: str
-    kind: str
-    title: str
-    book: str
-    expiry: date | None
-    state: State
-    reason: Reason | None
-    time: str
-    profit: str | None
-    """An opportunity has this, and the others an edge."""
-    edge: str | None
-    size: str | None
-    target: tuple[str, OptionType, float, BoundSide] | None
+class Past(Struct, frozen=True):
+    summary: str
+    rows: list[AlertRow]
+    unlisted: int
+    kept: str
 
 
-class Detail(Struct, frozen=True):
-    alert: AlertRow
-    ticket: Ticket
-    payoff: PayoffChart
-
-
-class PageState(Struct, frozen=True, kw_only=True):
+class PageState(Struct, kw_only=True):
     time: str
     messages: int
     connected: dict[str, bool]
     books: list[tuple[str, list[Expiry]]]
-    view: BookView | None
-    breaches: list[AlertRow]
-    """All that are open in that view."""
+    statuses: list[BookStatus]
     open_count: int
+    totals: OpenTotals
     open_alerts: list[AlertRow]
     recent_alerts: list[AlertRow]
-    detail: Detail | None
+    history: Past | None
+    detail: Detail | None = None
+    chain: ChainState | None = None
+    view: BookView | None = None
+    view_time: str | None = None
+    breaches: list[AlertRow] = []
+    """All that are open in that view."""
+    proof: Ticket | None = None
+    """Of the chosen bound."""
 
 
-def compose(
-    overview: Overview, *, book: str | None, expiry: str | None, alert: str | None, axis: str | None
-) -> PageState:
-    views = sorted(overview.views, key=lambda view: view.expiry or date.min)
-    open_alerts = Counter((event.data.book, event.data.expiry) for event in overview.open_alerts)
-    expiries: dict[str, list[Expiry]] = {known.name: [] for known in overview.books}
-    for view in views:
-        if view.book in expiries:
-            expiries[view.book].append(Expiry(view.expiry, view.quotes, open_alerts[view.book, view.expiry]))
-    if book not in expiries:
-        book = next(iter(expiries), None)
-    choices = [view for view in views if view.book == book]
-    chosen = next((view for view in choices if str(view.expiry or "") == expiry), next(iter(choices), None))
-    shown = chosen and ("breach", chosen.book, chosen.expiry)
-    return PageState(
-        time=overview.time,
-        messages=overview.messages,
-        connected=overview.connected,
-        books=list(expiries.items()),
-        view=chosen,
-        breaches=[_row(e) for e in overview.open_alerts if (e.kind, e.data.book, e.data.expiry) == shown],
-        open_count=len(overview.open_alerts),
-        open_alerts=[_row(event) for event in overview.ranked_alerts[:MAX_ALERTS_LISTED]],
-        recent_alerts=[_row(event) for event in overview.recent_alerts[:MAX_ALERTS_LISTED]],
-        detail=_detail(overview, alert, axis),
-    )
+class Refresh:
+    """Composes one answer, in turns that are short enough not to hold up a quote."""
 
+    def __init__(self, desk: Desk, choice: Choice) -> None:
+        self._desk, self._choice = desk, choice
+        self._turn_ends = 0.0
 
-def _row(event: AlertEvent) -> AlertRow:
-    data = event.data
-    if isinstance(data, OpportunityData):
-        profit, edge, size = money(data.profit), None, None if data.sized else "assumed"
-    else:
-        profit, edge, size = None, figure(data.edge, 3), None if data.size is None else figure(data.size, 3)
-    return AlertRow(
-        id=data.alert_id,
-        kind=event.kind,
-        title=headline(data),
-        book=data.book,
-        expiry=data.expiry,
-        state=data.state,
-        reason=data.reason,
-        time=event.time,
-        profit=profit,
-        edge=edge,
-        size=size,
-        target=(data.underlying, data.type, data.strike, data.side) if isinstance(data, BreachData) else None,
-    )
+    async def compose(self) -> PageState:
+        choice, began = self._choice, time.monotonic()
+        moment = await self._moment()
+        past = await self._past(moment) if choice.tab == "history" else None
+        alert = await self._chosen(moment, past)
+        place = self._place(moment, alert)
+        question = Question((place.expiry,), choice.goal(place.underlying, place.type))
+        sights = await self._desk.look([place.book], question)
+        if time.monotonic() - began > _MOMENT_KEEPS:
+            moment = await self._moment()
+            alert = alert and (moment.find(alert.data.alert_id) or (None if alert.is_open else alert))
 
+        state = await self._lists(moment, past)
+        if alert is not None:
+            row, check = moment.check(alert)
+            await self._give_way()
+            state.detail = alert_detail(moment.quotes.get(alert.data.book), alert, row, check, choice.axis)
+        if quotes := moment.quotes.get(place.book):  # unless it has just been reloaded away
+            await self._give_way()
+            if sights and sights[0].views:
+                taken, [view], bound = sights[0]
+                state.view, state.view_time = view, format_time(taken)
+                state.breaches = await self._rows(moment, _breaches(moment, view))
+                if question.goal and bound:
+                    state.proof = bound_ticket(quotes.book, view, question.goal, bound)
+            state.chain = chain_state(place, quotes, moment.overview, state.view, alert, moment.now)
+        await self._give_way()
+        return state
 
-def _detail(overview: Overview, alert_id: str | None, axis: str | None) -> Detail | None:
-    """Until the user chooses, the best opportunity, or else the newest alert."""
-    events = [*overview.ranked_alerts, *overview.recent_alerts]
-    event = next((event for event in events if alert_id in (None, event.data.alert_id)), None)
-    book = next((book for book in overview.books if event and book.name == event.data.book), None)
-    if event is None or book is None:
+    async def _give_way(self) -> None:
+        if time.monotonic() > self._turn_ends:
+            await asyncio.sleep(0)
+            self._turn_ends = time.monotonic() + _TURN
+
+    async def _moment(self) -> Moment:
+        await self._give_way()
+        return Moment(self._desk.overview(), self._desk.latest, self._desk.history, self._choice)
+
+    async def _rows(self, moment: Moment, alerts: Iterable[Listed]) -> list[AlertRow]:
+        rows = []
+        for alert in alerts:
+            await self._give_way()
+            rows.append(moment.check(alert)[0])
+        return rows
+
+    async def _lists(self, moment: Moment, past: Past | None) -> PageState:
+        overview = moment.overview
+        rows = await self._rows(moment, map(moment.listed, moment.open[:MAX_ALERTS_LISTED]))
+        return PageState(
+            time=overview.time,
+            messages=overview.messages,
+            connected=overview.connected,
+            books=moment.books(),
+            statuses=list(moment.statuses.values()),
+            open_count=len(overview.open_alerts),
+            totals=moment.totals(rows),
+            open_alerts=rows,
+            recent_alerts=await self._rows(moment, moment.recent),
+            history=past,
+        )
+
+    async def _past(self, moment: Moment) -> Past:
+        history, selection = self._desk.history, self._choice.selection(moment.now)
+        kept = f"Kept for {KEPT_FOR // DAY} days and up to {MOST_BYTES // 10**6} MB."
+        kept = kept if history.is_on_disk else "Kept until the service stops."
+        try:
+            tally, closed = await history.tally(selection), await history.closed(selection, MAX_ALERTS_LISTED)
+        except HistoryError as error:
+            return Past(f"{str(error).capitalize()}.", [], 0, kept)
+        rows = await self._rows(moment, map(Listed.of_episode, closed))
+        return Past(tally.sentence(), rows, max(tally.count - tally.still_open - len(rows), 0), kept)
+
+    async def _chosen(self, moment: Moment, past: Past | None) -> Listed | None:
+        """Until the user chooses, the first that is listed."""
+        wanted = self._choice.alert or (past.rows[0].id if past and past.rows else None)
+        if not wanted:
+            return moment.listed(moment.open[0]) if moment.open else next(iter(moment.recent), None)
+        if alert := moment.find(wanted):
+            return alert
+        with suppress(HistoryError):
+            if (episode := await self._desk.history.find(wanted)) and episode.closed_at is not None:
+                return Listed.of_episode(episode)
         return None
-    data = event.data
-    if not {contract.underlying for contract, _ in data.sides} <= set(book.underlyings):
-        return None  # the book has been reloaded without them
-    if isinstance(data, OpportunityData):
-        return Detail(_row(event), order_ticket(book, data.expiry, data), trace_order(book, data, axis))
-    return Detail(_row(event), alert_ticket(book, data), trace_payoff(book, data.trade, data.discount, axis))
+
+    def _place(self, moment: Moment, alert: Listed | None) -> Place:
+        watched = (book.book for book in moment.statuses.values() if book.tone != "idle")
+        names = (self._choice.book, alert and alert.data.book, next(watched, None), *moment.quotes)
+        book = next(name for name in names if name and name in moment.quotes)
+        return choose_place(moment.quotes[book], moment.overview.vitals[book], self._choice, alert)
+
+
+def _breaches(moment: Moment, view: BookView) -> Iterable[Listed]:
+    for event in moment.overview.open_alerts:
+        if isinstance(event, BreachEvent) and (event.data.book, event.data.expiry) == (
+            view.book,
+            view.expiry,
+        ):
+            yield moment.listed(event)
