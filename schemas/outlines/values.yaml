@@ -22,6 +22,10 @@ properties:
     properties:
       mqtt: {$ref: "#/definitions/Credentials"}
       kafka: {$ref: "#/definitions/Credentials"}
+      source:
+        type: object
+        additionalProperties: false
+        properties: {api_key: {$ref: "#/definitions/SecretKey"}}
   persistence:
     type: object
     additionalProperties: false

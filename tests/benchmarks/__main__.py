@@ -28,6 +28,7 @@ BENCHMARKS = {
     "latency": "latency",
     "latency_dow30": "latency",
     "workers": "live",
+    "page": "big_desk",
 }
 
 if __name__ == "__main__":

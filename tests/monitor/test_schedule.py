@@ -14,12 +14,14 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Target
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND
+from basketwatch.monitor import opportunities
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.schedule import (
     FLOOD_SHARE,
     LATE,
     MILP_GRACE,
+    ORDER_GRACE,
     ORDER_WAIT,
     SLICE,
     Batch,
@@ -260,6 +262,19 @@ def test_it_knows_since_when_an_expiry_has_waited_to_be_solved(slow):
     assert (rig.schedule.step().kind, rig.schedule.unsolved_since) == ("quotes", START)
     rig.run()
     assert rig.schedule.unsolved_since is None
+
+
+def test_a_search_for_an_order_that_was_cut_short_is_made_again_without_a_new_quote(monkeypatch):
+    rig, stalls, search = Rig(opportunities=True, confirm="0s"), [ORDER_GRACE + 1], opportunities.best_order
+
+    def stalling(*arguments):
+        rig.seconds += sum(stalls)
+        return stalls.clear() if stalls else search(*arguments)
+
+    monkeypatch.setattr(opportunities, "best_order", stalling)
+    rig.send(*REFERENCES, target(30))
+    assert ("orders", "opened") in rig.run()
+    assert not stalls
 
 
 def test_a_long_lp_gives_way_to_a_quote(monkeypatch):

@@ -16,7 +16,7 @@ from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 from basketwatch.market.events import AlertEvent, BoundsEvent, Reason
 from basketwatch.market.quote import Quote
-from basketwatch.market.results import BookView
+from basketwatch.market.results import BookView, Bound
 from basketwatch.market.times import DAY, SECOND, day_of, earliest
 from basketwatch.monitor.alerts.confirmation import Suspects, contract_of, quoted_again, standing_trade
 from basketwatch.monitor.alerts.life import AlertKey, Alerts, Observation, Present, Suspect
@@ -30,6 +30,7 @@ from basketwatch.monitor.alerts.observations import (
 )
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.bounds_events import BoundsEvents
+from basketwatch.monitor.analysis.proven_bound import proven_bound
 from basketwatch.monitor.analysis.report import book_view
 from basketwatch.monitor.opportunities import Opportunities
 from basketwatch.monitor.quotes.calendar import Calendar
@@ -318,6 +319,13 @@ class ExpiryMonitor:
 
     def view(self) -> BookView:
         return book_view(self._analysis)
+
+    def bound(self, goal: Goal) -> Bound | None:
+        return proven_bound(self._analysis, goal)
+
+    @property
+    def live_quotes(self) -> int:
+        return len(self._live)
 
     def warnings(self) -> list[str]:
         return self._analysis.warnings()

@@ -234,7 +234,8 @@ class Opportunities:
         elif found.profit > max(order.profit if order else 0.0, self._rules.min_profit):
             stood = first and not any(leg.contract in followed.requoted for leg in found.legs)
             followed.candidate = found, self._standing(found, followed.since if stood else now)
-        followed.suspects, followed.outdated, followed.requoted = suspects, False, set()
+        cut_short = found is None and abort()  # on a busy machine, say: the next search may get further
+        followed.suspects, followed.outdated, followed.requoted = suspects, cut_short, set()
         followed.next_search = now and now + self._interval  # without times, waiting would never end
 
     def _search_among(

@@ -105,6 +105,9 @@ class Replica:
         if time.monotonic() > self._lease.until:
             self._renew(_NO_LEASE, "feed_lost")
 
+    def leaves_to_others(self, book: str) -> bool:
+        return self.in_group and not self._owns(book)
+
     def _owns(self, book: str) -> bool:
         return partition_of(book, self._lease.partitions) in self._lease.owned
 

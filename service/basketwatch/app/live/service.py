@@ -23,6 +23,7 @@ from basketwatch.market.times import format_time
 from basketwatch.monitor.quotes.calendar import expired
 from basketwatch.monitor.quotes.latest import LatestQuotes
 from basketwatch.sections import EVENT_KINDS
+from basketwatch.sinks.history.history import History
 from basketwatch.sinks.kafka_sink import kafka_sink
 from basketwatch.sinks.metrics.delivery_metrics import DeliveryMetrics
 from basketwatch.sinks.metrics.feed_metrics import FeedMetrics
@@ -32,6 +33,7 @@ from basketwatch.sinks.metrics.solver_metrics import SolverMetrics
 from basketwatch.sinks.overview import Overview
 from basketwatch.sinks.sink import standard_output
 from basketwatch.sinks.web.page import add_page
+from basketwatch.sinks.web.page_state import Desk
 from basketwatch.sinks.web.server import operations_app, serve
 from basketwatch.sources import mqtt
 from basketwatch.sources.decoding.decoder import Decoder
@@ -64,11 +66,13 @@ class Service:
         self._delivery_metrics = DeliveryMetrics(self.registry)
         self._market_metrics = MarketMetrics(self.registry, settings.metrics)
 
-        self._open_alerts = OpenAlerts(emit or self._publish, self._market_metrics.opened)
+        self._history = History(self.registry)
+        self._open_alerts = OpenAlerts(emit or self._publish, self._market_metrics.opened, self._history)
         latest = LatestQuotes((), settings.alerts, live=True)
         self._dispatch = Dispatch(
             settings.solver, latest, self._open_alerts, SolverMetrics(self.registry), self._seq
         )
+        self._desk = Desk(lambda: self._overview([]), self._dispatch.look, latest, self._history)
         kafka = settings.kafka if feed is None else None
         bridged = kafka is not None and kafka.feed == "bridge"  # which has translated the quotes already
         decoder = Decoder(FeedSettings() if bridged else settings.feed)
@@ -98,8 +102,10 @@ class Service:
         async with AsyncExitStack() as stack:
             if self._emit is None:
                 await self._start_delivery(stack)
+            else:
+                await stack.enter_async_context(self._history.kept_in(None))
             app = operations_app(self._scrape, health=self._fault, readiness=self._unready)
-            add_page(app, self.overview)
+            add_page(app, self._desk)
             self.url = await stack.enter_async_context(serve(app, self.settings.http))
             stack.push_async_callback(self._dispatch.pool.stop)
             await self._dispatch.pool.start(len(self.settings.books))
@@ -124,7 +130,9 @@ class Service:
         stack.push_async_callback(delivery.close)
         await stack.enter_async_context(self.tasks.running(*map(delivery.send, EVENT_KINDS)))
         stack.push_async_callback(delivery.drain)
+        await stack.enter_async_context(self._history.kept_in(Path(self.settings.state.dir)))
         self._open_alerts.close(delivery.left_open, "restarted", 0)
+        self._history.close_left_open()
 
     async def _read_feed(self) -> None:
         if self._feed is not None:
@@ -153,6 +161,9 @@ class Service:
             connected=self._connected(),
             messages=self._seq(),
             time=format_time(time.time_ns()),
+            vitals=self._dispatch.vitals(
+                lambda book: bool(self._replica and self._replica.leaves_to_others(book))
+            ),
         )
 
     async def _scrape(self) -> CollectorRegistry:
