@@ -6,13 +6,15 @@ from datetime import date
 
 from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.amounts import multipliers_of
 from basketwatch.sources.decoding.mapping import parse_scale
 from basketwatch.sources.decoding.spellings import parse_date
 from basketwatch.sources.files import FileOptions
 from basketwatch.sources.files.columns import HEADINGS
 from basketwatch.sources.files.options import TICKS
 
-_PLAIN_OPTIONS = [name for name in FileOptions.__struct_fields__ if name not in ("columns", "underlyings")]
+_NOT_PLAIN = ("columns", "underlyings", "multipliers")
+_PLAIN_OPTIONS = [name for name in FileOptions.__struct_fields__ if name not in _NOT_PLAIN]
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
@@ -42,9 +44,11 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 
 def file_options(args: argparse.Namespace, books: Iterable[Book] = ()) -> FileOptions:
-    underlyings = frozenset(name for book in books for name in book.underlyings)
+    multipliers = multipliers_of(books)
     given = {name: getattr(args, name) for name in _PLAIN_OPTIONS}
-    return FileOptions(columns=dict(args.column), underlyings=underlyings, **given)
+    return FileOptions(
+        columns=dict(args.column), underlyings=frozenset(multipliers), multipliers=multipliers, **given
+    )
 
 
 def as_arguments(options: FileOptions) -> list[str]:

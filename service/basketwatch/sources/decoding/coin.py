@@ -4,7 +4,7 @@ All quotes of a chain (one underlying at one expiry) stand at one coin price. We
 price of its own moment, every move of the coin would look like arbitrage between old quotes and new.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from datetime import date
 
 from msgspec import Struct
@@ -82,6 +82,9 @@ class CoinChains:
         self._chains.clear()
         self._count = 0
 
+    def forget(self, underlyings: Container[str]) -> None:
+        self._drop([key for key in self._chains if key[0] in underlyings])
+
     def convert(
         self, message: Sequence[Quote | CoinQuote], now: int | None, on_fault: Callable[[InputError], None]
     ) -> list[Quote]:
@@ -111,10 +114,12 @@ class CoinChains:
     def _admit(self, coins: list[CoinQuote], now: int | None) -> None:
         if now is not None and now >= self._next_sweep:
             self._next_sweep = now + DAY
-            for key in [key for key in self._chains if expired(key[1], now)]:
-                self._count -= len(self._chains.pop(key).held)
+            self._drop([key for key in self._chains if expired(key[1], now)])
         if self._count + len(coins) > MAX_CONTRACTS_PER_BOOK and not all(map(self._holds, coins)):
             raise InputError(f"at most {MAX_CONTRACTS_PER_BOOK:,} contracts may be quoted in coin")
+
+    def _drop(self, keys: list[_ChainKey]) -> None:
+        self._count -= sum(len(self._chains.pop(key).held) for key in keys)
 
     def _convertible(self, coin: CoinQuote, on_fault: Callable[[InputError], None]) -> CoinQuote:
         """At the price that its chain has."""

@@ -2,13 +2,15 @@
 
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import msgspec
 
+from basketwatch.market.book import Book
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
+from basketwatch.sources.decoding.amounts import multipliers_of
 from basketwatch.sources.decoding.coin import CoinChains
 from basketwatch.sources.decoding.malformed import quotes_among
 from basketwatch.sources.decoding.mapping import FeedSettings
@@ -33,6 +35,17 @@ class Decoder:
         self._translator = None if settings == FeedSettings() else Translator(settings)
         self._coins = CoinChains()
         self._clock = clock
+        self._sizes_in_units = settings.sizes_in_units
+
+    def configure(self, books: Iterable[Book]) -> bool:
+        """Count sizes in these books' contracts. True if sizes that the last books hold are now wrong."""
+        if self._translator is None or not self._sizes_in_units:
+            return False
+        old, new = self._translator.multipliers, multipliers_of(books)
+        self._translator.multipliers = new
+        changed = {name for name in old.keys() | new.keys() if old.get(name, 1) != new.get(name, 1)}
+        self._coins.forget(changed)
+        return bool(changed & old.keys() & new.keys())
 
     def decode(
         self, payload: bytes, topic: str = "", on_fault: Callable[[InputError, str], None] = _refuse

@@ -74,6 +74,16 @@ class FeedSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
         """Whether messages differ from ours in more than names and units."""
         return bool(self.preset or self.records or self.only or self.fields.named())
 
+    @property
+    def sizes_in_units(self) -> bool:
+        """Whether sizes count units of the underlying, and not contracts."""
+        return self.preset == "deribit"
+
+    @property
+    def open_state(self) -> str | None:
+        """The one `state` in which a contract trades. In the others its last prices may still be shown."""
+        return "open" if self.preset == "deribit" else None
+
     def expanded(self) -> "FeedSettings":
         """With the preset written out, under whatever is set beside it."""
         if self.preset is None:

@@ -7,6 +7,7 @@ import msgspec
 
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
+from basketwatch.sources.decoding.amounts import Multipliers, in_contracts
 from basketwatch.sources.decoding.coin import CoinQuote
 from basketwatch.sources.decoding.malformed import malformed
 from basketwatch.sources.decoding.mapping import FeedSettings, listed
@@ -30,7 +31,10 @@ _Path = tuple[str, ...] | int
 
 class Translator:
     def __init__(self, settings: FeedSettings) -> None:
+        self.multipliers: Multipliers = {}
+        """The books', for a feed whose sizes count units."""
         self._reshapes = settings.reshapes
+        self._sizes_in_units, self._open_state = settings.sizes_in_units, settings.open_state
         settings = settings.expanded()
         named = {name: (name,) for name in Quote.__struct_fields__} | settings.fields.named()
         self._fields = {name: [_compile(path) for path in paths] for name, paths in named.items()}
@@ -64,6 +68,8 @@ class Translator:
         if found["bid"] is _ABSENT and found["ask"] is _ABSENT and self._reshapes and not self._only:
             return NOT_A_QUOTE  # nothing marks it as a quote, and a trade must not withdraw one
         values = {name: v for name, v in found.items() if v is not _ABSENT and is_given(name, v)}
+        if self._open_state is not None and record.get("state", self._open_state) != self._open_state:
+            values = {name: v for name, v in values.items() if name not in ("bid", "ask")}
         try:
             return self._quote(values)
         except InputError as error:
@@ -94,6 +100,8 @@ class Translator:
             _timestamp(values.get("ts")),
         )
         quote = self._units.convert(quote)
+        if self._sizes_in_units:
+            quote = in_contracts(quote, self.multipliers)
         is_linear = symbol is not None and symbol.settles_in not in (None, symbol.root)
         if "coin_price" not in self._fields or quote.strike is None or is_linear:
             return quote

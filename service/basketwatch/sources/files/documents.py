@@ -136,7 +136,8 @@ class JsonReader:
             if preset is not None:
                 feed = replace(FeedSettings(rename=feed.rename) if feed.reshapes else feed, preset=preset)
             defaults = Defaults(underlying=options.underlying, type=options.type, expiry=options.expiry)
-            self._translators[preset] = Translator(replace(feed, defaults=defaults))
+            translator = self._translators[preset] = Translator(replace(feed, defaults=defaults))
+            translator.multipliers = options.multipliers
         return self._translators[preset].readings(message, topic)
 
     def _by_keys(self, line: int, flattened: list[dict[str, Any] | InputError]) -> Entry:

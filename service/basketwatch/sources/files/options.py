@@ -40,6 +40,8 @@ class FileOptions(Struct, frozen=True, kw_only=True):
     skip_bad_rows: bool = False
     underlyings: frozenset[str] = frozenset()
     """The books' names, which a table may write in another case."""
+    multipliers: dict[str, float] = {}
+    """The books', by which amounts in coin become contracts."""
 
     def __post_init__(self) -> None:
         for field in ("expiry", "quote_date"):

@@ -13,6 +13,7 @@ from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import Timestamp, parse_time
+from basketwatch.sources.decoding.amounts import in_contracts
 from basketwatch.sources.decoding.coin import CoinQuote
 from basketwatch.sources.decoding.malformed import malformed
 from basketwatch.sources.decoding.mapping import parse_scale
@@ -83,6 +84,8 @@ class RowReader:
         self._strike_scale = _exact(options.strike_scale)
         self._spellings = _by_casefold(options.underlyings)
         self._venue = venue_of_format(tuple(header))
+        sizes = (i for layout in layouts for field, i in layout.columns.items() if field.endswith("size"))
+        self._has_amounts = any("amount" in str(header[i]).lower() for i in sizes if i < len(header))
         self._in_coin: bool | None = None
         self._marks_with_minus_one: bool | None = None
 
@@ -136,7 +139,7 @@ class RowReader:
         if isinstance(contract, str) or self._options.coin_price or self._priced_in_coin(symbol):
             return None
         underlying, kind, strike, expiry = contract
-        if strike is None or kind not in ("call", "put"):
+        if strike is None or kind not in ("call", "put") or self._sized_in_coin(symbol):
             return None
         return PlainOption(
             underlying, kind, strike, expiry, (read_spec(cells, symbol, self._venue, self._mark),)
@@ -201,6 +204,8 @@ class RowReader:
         bid_size, ask_size = self._size("bid_size", cells), self._size("ask_size", cells)
         ts = self._timestamp(cells["ts"]) if "ts" in cells else None
         quote = self._units.convert(Quote(underlying, kind, strike, bid, ask, bid_size, ask_size, expiry, ts))
+        if self._sized_in_coin(symbol):
+            quote = in_contracts(quote, self._options.multipliers)
         if strike is not None and (self._options.coin_price or self._priced_in_coin(symbol)):
             return self._coin_quote(quote, cells)
         return quote
@@ -308,6 +313,10 @@ class RowReader:
                 for side in ("bid", "ask")
             )
         return self._marks_with_minus_one
+
+    def _sized_in_coin(self, symbol: Symbol | None) -> bool:
+        """As in a table made from Deribit's tickers."""
+        return self._has_amounts and symbol is not None and symbol.settles_in is not None
 
     def _priced_in_coin(self, symbol: Symbol | None) -> bool:
         if symbol is None or symbol.settles_in != symbol.root:

@@ -1,0 +1,35 @@
+"""Sizes that count units of the underlying, as Deribit's amounts do, turned into the books' contracts."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from basketwatch.market.book import Book
+from basketwatch.market.quote import Quote
+
+Multipliers = Mapping[str, float]
+
+
+def multipliers_of(books: Iterable[Book]) -> dict[str, float]:
+    """Where books differ, the greatest, with which no book's sizes are overstated."""
+    multipliers: dict[str, float] = {}
+    for book in books:
+        for name in book.underlyings:
+            multipliers[name] = max(book.multiplier_of(name), multipliers.get(name, 0.0))
+    return multipliers
+
+
+def in_contracts(quote: Quote, multipliers: Multipliers) -> Quote:
+    multiplier = multipliers.get(quote.underlying, 1.0)
+    if multiplier == 1:
+        return quote
+    bid_size, ask_size = (size and lots(size, multiplier) for size in (quote.bid_size, quote.ask_size))
+    converted = replace(quote, bid_size=bid_size, ask_size=ask_size)
+    converted.__post_init__()  # not every msgspec validates a replaced struct
+    return converted
+
+
+def lots(amount: float, lot: float) -> float:
+    """In decimal, so that 0.3 is three lots of 0.1 and not a little less."""
+    return float(Decimal(repr(amount)) / Decimal(repr(lot)))
