@@ -1,4 +1,4 @@
-"""`basketwatch bridge`: MQTT quotes to the Kafka topic that replicas share."""
+"""`basketwatch bridge`: live quotes to the Kafka topic that replicas share."""
 
 import argparse
 import asyncio
@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = load_settings(args.config)
-    check_credentials(settings.mqtt, settings.kafka)
+    check_credentials(None if settings.source else settings.mqtt, settings.kafka)
     configure_logs()
 
     async def main(stop: asyncio.Event) -> None:

@@ -19,6 +19,7 @@ from basketwatch.sources.collector import collector_paused
 
 COMMANDS = {
     "demo": "run the service on a simulated crack-spread market",
+    "watch": "run the service on a venue's live market, with no configuration",
     "run": "run the service",
     "bounds": "find the opportunities in a snapshot of quotes, and bound it",
     "replay": "run a recorded stream through the monitor",
@@ -27,7 +28,7 @@ COMMANDS = {
     "check": "validate a configuration and say how each book will be solved",
     "publish": "send a file of quotes to the MQTT broker",
     "record": "save the live feed for replay",
-    "bridge": "copy MQTT quotes to a Kafka topic, for several replicas to share",
+    "bridge": "copy live quotes to a Kafka topic, for several replicas to share",
 }
 
 

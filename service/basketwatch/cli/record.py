@@ -6,20 +6,19 @@ import sys
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-
-from msgspec.structs import replace
 
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.live.lifetime import run_until_signal
+from basketwatch.app.live.live_feed import follow_beside
+from basketwatch.app.live.tasks import Tasks
 from basketwatch.cli.arguments import add_config, seconds
 from basketwatch.logs import configure_logs
 from basketwatch.market.errors import InputError
 from basketwatch.sinks.display.figures import counted
 from basketwatch.sources.files.recording import HEADER, gap_line, message_line
 from basketwatch.sources.files.text import name_of
-from basketwatch.sources.mqtt import follow
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -41,14 +40,11 @@ def run(args: Namespace) -> int:
     configure_logs()
 
     async def main(stop: asyncio.Event) -> None:
-        # Under the service's client id, the broker would disconnect the service.
-        following = asyncio.create_task(follow(replace(settings.mqtt, client_id=None), recorder))
-        stopping = asyncio.create_task(stop.wait())
-        await asyncio.wait([following, stopping], timeout=args.duration, return_when=asyncio.FIRST_COMPLETED)
-        stopping.cancel()
-        following.cancel()
-        with suppress(asyncio.CancelledError):
-            await following
+        tasks = Tasks()
+        if args.duration is not None:
+            asyncio.get_running_loop().call_later(args.duration, tasks.stop)
+        async with tasks.running(follow_beside(settings, recorder)):
+            await tasks.wait(stop)
 
     try:
         with _opened(args.file) as descriptor:
@@ -58,7 +54,8 @@ def run(args: Namespace) -> int:
         print(f"basketwatch: {args.file}: cannot write: {error.strerror}", file=sys.stderr)
         return 1
     if not recorder.ever_up:
-        print(f"basketwatch: MQTT broker {settings.mqtt.url} was never reached", file=sys.stderr)
+        feed = settings.source.venue if settings.source else f"MQTT broker {settings.mqtt.url}"
+        print(f"basketwatch: {feed} was never reached", file=sys.stderr)
         return 1
     print(f"recorded {counted(recorder.messages, 'message')}", file=sys.stderr)
     return 0

@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = load_settings(args.config)
-    reads_mqtt = settings.kafka is None or settings.kafka.feed == "mqtt"
+    reads_mqtt = settings.source is None and (settings.kafka is None or settings.kafka.feed == "mqtt")
     check_credentials(settings.mqtt if reads_mqtt else None, settings.kafka)
     configure_logs()
 

@@ -8,6 +8,7 @@ from typing import Any
 from basketwatch.app.drafting.facts import Fact
 from basketwatch.app.drafting.terms import Draft
 from basketwatch.sources.decoding.mapping import Preset
+from basketwatch.sources.venues.source_section import SourceSettings
 
 _PARITY = """\
 Put-call parity gives each expiry's discount factor. A number, or a yearly `rate = 0.04`, can replace it."""
@@ -19,7 +20,7 @@ _DIVIDENDS = """\
 No dividends are stated. Adding a year's least and greatest to an asset, as in `dividend_yield = [0, 0.02]`,
 turns on short stock"""
 
-_SECTIONS = """\
+_ALERTS = """\
 # What follows has these defaults.
 
 # [alerts]
@@ -27,11 +28,13 @@ _SECTIONS = """\
 # hold = "0s"                        # and last this long
 # stale_after = "60s"                # "never" for a feed that sends only changes
 # suppress_range_dependent = false   # true drops trades that could lose above an asset's max
-
+"""
+_MQTT = """\
 # [mqtt]                             # where `run` reads quotes
 # url = "mqtt://127.0.0.1:1883"
 # topics = ["quotes/#"]
-
+"""
+_OUTPUTS = """\
 # [kafka]                            # without this section, events go to standard output
 # bootstrap_servers = "127.0.0.1:9092"
 
@@ -42,12 +45,25 @@ _SECTIONS = """\
 
 def configuration(drafts: Sequence[Draft], preset: Preset | None, notes: Sequence[str]) -> str:
     lines = [f"# {note if note.isprintable() else ascii(note)}" for note in notes]
-    explained: set[str] = set()
-    for draft in drafts:
-        lines += ("", *_book(draft, explained))
+    lines += _books(drafts)
     if preset is not None:
         lines += ("", "[feed]", f'preset = "{preset}"   # how `run` is to read this vendor\'s messages')
-    return "\n".join((*lines, "", _SECTIONS))
+    return "\n".join((*lines, "", _ALERTS, _MQTT, _OUTPUTS))
+
+
+def venue_configuration(drafts: Sequence[Draft], source: SourceSettings) -> str:
+    """Never with the key."""
+    lines = ["# Written by basketwatch watch. To run it: basketwatch run THIS_FILE", *_books(drafts)]
+    given = {key: getattr(source, key) for key in ("venue", "url", "rest_url", "api_key_file")}
+    lines += ("", "[source]", *(f"{key} = {_value(value)}" for key, value in given.items() if value))
+    if source.api_key is not None:
+        lines.append("# The key comes from BASKETWATCH_SOURCE__API_KEY.")
+    return "\n".join((*lines, "", _ALERTS, _OUTPUTS))
+
+
+def _books(drafts: Sequence[Draft]) -> list[str]:
+    explained: set[str] = set()
+    return [line for draft in drafts for line in ("", *_book(draft, explained))]
 
 
 def _book(draft: Draft, explained: set[str]) -> Iterator[str]:
@@ -68,6 +84,10 @@ def _book(draft: Draft, explained: set[str]) -> Iterator[str]:
         yield _noted(f"rate = {_value(book.rate)}", "from --rate: what cash earns and costs a year")
     else:
         yield from (*comment(_PARITY if draft.has_parity else _NO_PARITY), 'discount = "implied"')
+    if book.expires_at is not None:
+        yield _noted(f"expires_at = {_value(book.expires_at)}", "UTC, as the venue lists them")
+    if book.alerts.stale_by is not None:
+        yield _noted(f"alerts.stale_by = {_value(book.alerts.stale_by)}", "the venue sends only changes")
     yield from (*comment(_EXPIRY), "")
     for name, facts in draft.exceptions.items():
         yield from (*comment("Where an underlying differs from its book."), f"[book.terms.{_key(name)}]")

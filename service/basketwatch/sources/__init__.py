@@ -1,1 +1,1 @@
-"""Where quotes come from: MQTT, Kafka and files, and their decoding."""
+"""Where quotes come from: MQTT, venues, Kafka and files, and their decoding."""

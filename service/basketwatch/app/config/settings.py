@@ -6,10 +6,11 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct, field
+from msgspec.structs import force_setattr
 
 from basketwatch.app.config.faults import Fault, find_fault
 from basketwatch.app.config.overrides import apply_overrides
@@ -26,14 +27,18 @@ from basketwatch.sections import (
     StateSettings,
 )
 from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.venues.source_section import SourceSettings
 
 MAX_FILE_SIZE = 64 * 2**20
+_Section = TypeVar("_Section")
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     books: tuple[Book, ...] = field(name="book")
     feed: FeedSettings = field(default_factory=FeedSettings)
     mqtt: MqttSettings = field(default_factory=MqttSettings)
+    source: SourceSettings | None = None
+    """A venue to read in place of MQTT."""
     kafka: KafkaSettings | None = None
     """Without it, events go to standard output."""
     http: HttpSettings = field(default_factory=HttpSettings)
@@ -42,19 +47,42 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     state: StateSettings = field(default_factory=StateSettings)
     solver: SolverSettings = field(default_factory=SolverSettings)
 
+    def __post_init__(self) -> None:
+        if self.source is not None:
+            if self.kafka is not None and self.kafka.feed == "topic":
+                raise InputError('[source] and feed = "topic" in [kafka] both say where quotes come from')
+            force_setattr(self, "feed", self.source.mapping(self.feed))
+
 
 def load_settings(path: Path, environ: Mapping[str, str] = os.environ) -> Settings:
     """Relative paths in the settings start at the file's folder. Raises only `InputError`."""
-    text = _read(path)
+    return parse_settings(_read(path), path, environ)
+
+
+def parse_settings(text: str, path: Path, environ: Mapping[str, str]) -> Settings:
+    """As if a file at `path` held the text."""
+    return _load(text, path, environ, Settings, "")
+
+
+def source_from_environment(venue: str, environ: Mapping[str, str]) -> SourceSettings:
+    """The `[source]` of a configuration that is yet to be drafted."""
+    return _load(f"source.venue = {json.dumps(venue)}", Path("[source]"), environ, SourceSettings, "source")
+
+
+def _load(text: str, path: Path, environ: Mapping[str, str], kind: type[_Section], section: str) -> _Section:
     document = _parse(path, text)
+    has_source = "source" in document
     variables = apply_overrides(document, Settings, environ)
+    if not has_source and "venue" not in document.get("source", ()):
+        document.pop("source", None)  # a key that is exported for `watch` must not stop other commands
     _anchor_paths(document, path.absolute().parent)
+    part, keys = (document[section], (section,)) if section else (document, ())
     try:
-        settings = msgspec.convert(document, Settings)
+        settings = msgspec.convert(part, kind)
     except msgspec.ValidationError as error:
-        fault = find_fault(document, Settings) or Fault((), str(error), ())
+        fault = find_fault(part, kind, keys) or Fault((), str(error), ())
     else:
-        if (clash := _check_books(settings.books)) is None:
+        if not isinstance(settings, Settings) or (clash := _check_books(settings.books)) is None:
             return settings
         fault = clash
     where = _where(fault.culprit, path, text, variables)
@@ -133,6 +161,6 @@ def _without_secrets(cause: str, document: Mapping[str, Any]) -> str:
     """A section's own checks may quote its values."""
     for section in document.values():
         for key, value in section.items() if isinstance(section, dict) else ():
-            if key.endswith("password") and value:
+            if key.endswith(("password", "api_key")) and value:
                 cause = cause.replace(repr(value), "***")
     return re.sub(r"(?<=://)\S*@", "***@", cause)

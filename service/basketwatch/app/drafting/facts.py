@@ -31,8 +31,8 @@ _NO_MULTIPLIER = Fact(1.0, "not known, so the default: give the units in one con
 _SIZES_IN_UNITS = Fact(
     1.0, "not known; the default suits sizes that count units, as Deribit's and NSE's do", known=False
 )
-_NO_FEE = Fact(0.0, "not known, so the default: give what you pay for one contract", known=False)
-_US_FEE = Fact(_TYPICAL_US_FEE, "typical for one US listed contract: replace it with your own")
+NO_FEE = Fact(0.0, "not known, so the default: give what you pay for one contract", known=False)
+US_FEE = Fact(_TYPICAL_US_FEE, "typical for one US listed contract: replace it with your own")
 _EUROPEAN_MARKETS = {"crypto": "as at the crypto venues", "india": "as on India's exchanges"}
 
 
@@ -54,7 +54,7 @@ def facts_of(name: str, specs: Counter[Spec], exercise: Exercise | None = None) 
     else:
         multiplier = _SIZES_IN_UNITS if len(venues) > len(in_us) else _NO_MULTIPLIER
     style = Fact(exercise, "from --exercise") if exercise else _exercise(root, commonest_first)
-    return Facts(style, multiplier, _US_FEE if is_us else _NO_FEE)
+    return Facts(style, multiplier, US_FEE if is_us else NO_FEE)
 
 
 def shared_facts(facts: Iterable[Facts]) -> Facts:

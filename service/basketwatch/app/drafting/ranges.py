@@ -11,6 +11,7 @@ from basketwatch.market.limits import MAX_MAGNITUDE
 from basketwatch.market.quote import Quote
 
 _MARGIN = 3
+_BLIND_MARGIN = 10
 _WIDEST = 100
 
 
@@ -24,9 +25,14 @@ def suggest_range(quotes: Sequence[Quote]) -> Asset:
         quote.ask or quote.bid or 1 for quote in quotes
     )
     tail = max((_end_of_tail(chain) for chain in _by_expiry(quotes)), default=0)
-    top = _rounded_up(max(_MARGIN * size, min(2 * tail, _WIDEST * size)))
+    top = rounded_up(max(_MARGIN * size, min(2 * tail, _WIDEST * size)))
     goes_negative = min(prices) < 0 or any(q.type == "put" and q.strike == 0 and q.bid for q in quotes)
     return Asset(max=top, min=-top if goes_negative else 0.0)
+
+
+def range_of_strikes(strikes: Iterable[float]) -> Asset:
+    """Wider still, with no prices to show how far the calls' tail reaches."""
+    return Asset(max=rounded_up(_BLIND_MARGIN * max(strikes)))
 
 
 def price_level(quotes: Sequence[Quote], *, rough: bool = False) -> float | None:
@@ -69,7 +75,7 @@ def _end_of_tail(chain: list[Quote]) -> float:
     )
 
 
-def _rounded_up(value: float) -> float:
+def rounded_up(value: float) -> float:
     """To two figures."""
     step = 10.0 ** (math.floor(math.log10(max(value, 1e-9))) - 1)
     return min(float(f"{math.ceil(value / step - 1e-9) * step:.2g}") or step, MAX_MAGNITUDE)

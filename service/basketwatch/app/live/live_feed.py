@@ -1,0 +1,102 @@
+"""The feed that `run`, `bridge` and `record` read: MQTT, or the venue of `[source]`."""
+
+from collections.abc import Callable, Iterator
+from typing import NoReturn
+
+from msgspec.structs import replace
+
+from basketwatch.app.config.settings import Settings
+from basketwatch.app.drafting.from_listing import Correction, corrected, corrections, unpaid_fees
+from basketwatch.app.live.intake import Intake
+from basketwatch.logs import log
+from basketwatch.market.errors import InputError
+from basketwatch.sources import mqtt
+from basketwatch.sources.venues.connector import connector_for
+from basketwatch.sources.venues.listing import Listing
+from basketwatch.sources.venues.selection import Needs
+from basketwatch.sources.venues.subscriptions import Subscriptions, nothing_listed
+
+
+class LiveFeed:
+    """A venue's listing overrules a book whose terms would make its orders unsafe or impossible.
+
+    `reconfigure` must then call `configure` again. Without it such a book is refused: a bridge cannot
+    correct its replicas.
+    """
+
+    def __init__(
+        self, settings: Settings, intake: Intake, reconfigure: Callable[[], None] | None = None
+    ) -> None:
+        self._settings, self._intake, self._reconfigure = settings, intake, reconfigure
+        source = settings.source
+        self.name: str = "mqtt" if source is None else source.venue
+        self._venue = Subscriptions(source, _needs(settings), self._take_listing) if source else None
+        self._listing = Listing()
+        self._following = False
+        self._warned: set[str] = set()
+        intake.decoder.configure(settings.books)
+
+    def configure(self, settings: Settings) -> Settings:
+        """Switch to these books. Returns them as they are to be solved."""
+        self._settings = settings
+        if self._reconfigure is not None and (found := list(self._corrections())):
+            for correction in found:
+                log.warning("the venue's terms overrule the book's", cause=str(correction))
+            settings = self._settings = replace(settings, books=corrected(settings.books, found))
+        if self._intake.decoder.configure(settings.books) and self._following:
+            self._void_quotes()
+        if self._venue is not None:
+            self._venue.configure(_needs(settings))
+        return settings
+
+    async def follow(self) -> NoReturn:
+        self._following = True
+        if self._venue is not None:
+            await self._venue.follow(self._intake)
+        await mqtt.follow(self._settings.mqtt, self._intake)
+
+    def _take_listing(self, listing: Listing) -> None:
+        self._listing = listing
+        if correction := next(self._corrections(), None):
+            if self._reconfigure is None:
+                raise InputError(str(correction))
+            self._reconfigure()
+        for warning in sorted(set(unpaid_fees(_needs(self._settings), listing)) - self._warned):
+            self._warned.add(warning)
+            log.warning("a book has no fee, and the venue charges one", underlying=warning)
+
+    def _corrections(self) -> Iterator[Correction]:
+        settings = self._settings
+        return corrections(_needs(settings), self._listing, in_units=settings.feed.sizes_in_units)
+
+    def _void_quotes(self) -> None:
+        """Their sizes were counted in contracts of another multiplier."""
+        was_up = self._intake.is_up
+        self._intake.down()
+        if was_up:
+            self._intake.up()
+        if self._venue is not None:
+            self._venue.restart()
+
+
+async def follow_beside(settings: Settings, listener: mqtt.Listener) -> NoReturn:
+    """For a listener that solves nothing. Under the service's client id, MQTT would drop the service."""
+    if settings.source is not None:
+        await Subscriptions(settings.source, _needs(settings), lambda _: None).follow(listener)
+    await mqtt.follow(replace(settings.mqtt, client_id=None), listener)
+
+
+async def try_venue(settings: Settings) -> None:
+    """It only lists: a second stream on one key would drop a running service's."""
+    assert settings.source is not None
+    connector, needs = connector_for(settings.source), _needs(settings)
+    async with connector.session():
+        listing = await connector.list_options(needs.wanted)
+    if not (symbols := needs.ranked(listing)):
+        raise nothing_listed(connector, list(needs.unlisted(listing, symbols)))
+    if correction := next(corrections(needs, listing, in_units=settings.feed.sizes_in_units), None):
+        raise InputError(str(correction))
+
+
+def _needs(settings: Settings) -> Needs:
+    return Needs(settings.books, settings.feed.rename)

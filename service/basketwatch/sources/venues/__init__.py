@@ -1,0 +1,1 @@
+"""Exchanges and vendors, read directly: `[source]`."""

@@ -1,0 +1,65 @@
+"""What a venue lists: its options, their terms, and about where each underlying trades."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date
+from statistics import median
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta
+
+from basketwatch.market.book import Exercise
+from basketwatch.market.limits import MAX_MAGNITUDE
+from basketwatch.sources.decoding.symbols import Symbol
+
+Wanted = Mapping[str, date | None]
+"""Underlyings by the venue's names, each with the one expiry that is needed, or None for all."""
+Positive = Annotated[float, Meta(ge=1e-9, le=MAX_MAGNITUDE)]
+
+
+class ListedTerms(NamedTuple):
+    exercise: Exercise
+    lot: float
+    """Units of the underlying in the smallest order."""
+    fee_rate: float | None = None
+    """What a taker pays, as a share of the underlying's value."""
+    expires_at: str | None = None
+    """In UTC."""
+
+    def safe_with(self, other: "ListedTerms") -> "ListedTerms":
+        """Terms that are safe for the options of both."""
+        return ListedTerms(
+            "american" if "american" in (self.exercise, other.exercise) else "european",
+            max(self.lot, other.lot),
+            max(self.fee_rate or 0, other.fee_rate or 0) or None,
+            self.expires_at if self.expires_at == other.expires_at else None,
+        )
+
+
+class Listing:
+    def __init__(self) -> None:
+        self.options: dict[str, Symbol] = {}
+        """By the venue's symbol."""
+        self.terms: dict[str, ListedTerms] = {}
+        """By root, as are the next two."""
+        self.listed_under: dict[str, str] = {}
+        """SPXW is listed under SPX."""
+        self.prices: dict[str, float] = {}
+        self.unusable: defaultdict[str, list[str]] = defaultdict(list)
+        """Symbols by reason."""
+
+    def add(self, symbol: str, option: Symbol, underlying: str, terms: ListedTerms) -> None:
+        self.terms[option.root] = terms.safe_with(self.terms.get(option.root, terms))
+        self.options[symbol] = option
+        self.listed_under[option.root] = underlying
+
+    def roots_of(self, name: str) -> list[str]:
+        return sorted(root for root, underlying in self.listed_under.items() if name in (root, underlying))
+
+    def price(self, root: str) -> float:
+        """For want of the venue's, the middle strike of the first expiry."""
+        if root in self.prices:
+            return self.prices[root]
+        options = [option for option in self.options.values() if option.root == root]
+        first = min(option.expiry for option in options)
+        return median(option.strike for option in options if option.expiry == first)

@@ -1,0 +1,171 @@
+"""Massive's lists and snapshots, which come in pages over HTTP."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Iterable
+from contextlib import suppress
+from datetime import date
+from typing import Literal
+from urllib.parse import parse_qsl, quote
+
+import msgspec
+from msgspec import Struct
+
+from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.decoder import parse_message
+from basketwatch.sources.decoding.message_limits import MAX_MESSAGE_BYTES
+from basketwatch.sources.decoding.spellings import shown
+from basketwatch.sources.decoding.symbols import parse_symbol
+from basketwatch.sources.venues.connector import NETWORK_ERRORS, Connector, dig, price_in
+from basketwatch.sources.venues.listing import ListedTerms, Listing, Positive, Wanted
+
+_DEFAULT_URL = "https://api.massive.com"
+_AT_ONCE = 4
+_MOST_PAGES = 1_000
+_LISTED_UNDER = {
+    **dict.fromkeys(("SPXW", "SPXPM", "SPXQ"), "SPX"),
+    "NDXP": "NDX",
+    "RUTW": "RUT",
+    "VIXW": "VIX",
+    "DJXW": "DJX",
+    "BRKB": "BRK.B",
+    "BFB": "BF.B",
+}
+_STANDARD_LOT = 100
+
+
+class _ListedContract(Struct):
+    ticker: str
+    exercise_style: Literal["american", "european", "bermudan"] = "american"
+    shares_per_contract: Positive = _STANDARD_LOT
+    additional_underlyings: list[object] | None = None
+    underlying_type: str | None = None
+    """Only binary options have it."""
+
+
+class MassiveRest:
+    def __init__(self, connector: Connector) -> None:
+        self._connector = connector
+        self._url = (connector.settings.rest_url or _DEFAULT_URL).rstrip("/")
+        self._turns = asyncio.Semaphore(_AT_ONCE)
+
+    async def list_options(self, wanted: Wanted) -> Listing:
+        expiries: dict[str, date | None] = {}
+        for name, expiry in wanted.items():
+            underlying = _LISTED_UNDER.get(name, name)
+            expiries[underlying] = expiry if expiries.get(underlying, expiry) == expiry else None
+        listing = Listing()
+        await all_of(self._list(listing, underlying, expiry) for underlying, expiry in expiries.items())
+        return listing
+
+    async def snapshot(
+        self, listing: Listing, root: str, only: dict[str, str]
+    ) -> AsyncIterator[list[object]]:
+        """An index is I:SPX here, and SPX in the list. Its style of exercise tells which to try first."""
+        underlying = listing.listed_under[root]
+        names = [f"I:{underlying}", underlying]
+        for name in names if listing.terms[root].exercise == "european" else reversed(names):
+            found = False
+            async for page in self._pages(
+                f"/v3/snapshot/options/{quote(name, ':')}", only | {"limit": "250"}
+            ):
+                found = found or bool(page)
+                yield page
+            if found:
+                return
+
+    async def _list(self, listing: Listing, underlying: str, expiry: date | None) -> None:
+        query = {"underlying_ticker": underlying, "limit": "1000"}
+        query |= {"expiration_date": str(expiry)} if expiry else {}
+        options = {}
+        async for page in self._pages("/v3/reference/options/contracts", query):
+            for record in page:
+                if symbol := add_contract(listing, underlying, record):
+                    options[symbol] = listing.options[symbol]
+        if options:
+            first = min(options.values(), key=lambda option: option.expiry)
+            if price := await self._price(listing, first.root, first.expiry):
+                listing.prices |= {option.root: price for option in options.values()}
+
+    async def _price(self, listing: Listing, root: str, expiry: date) -> float | None:
+        """The underlying's, if the plan shows it; or else the strike whose call and put cost most alike."""
+        mids: dict[str, dict[float, float]] = {"call": {}, "put": {}}
+        with suppress(InputError):  # a plan without snapshots can still stream
+            async for page in self.snapshot(listing, root, {"expiration_date": str(expiry)}):
+                for record in page:
+                    asset, last = dig(record, "underlying_asset"), dig(record, "last_quote")
+                    if price := price_in(dig(asset, "price")) or price_in(dig(asset, "value")):
+                        return price
+                    option = listing.options.get(str(dig(record, "details", "ticker")))
+                    bid, ask = price_in(dig(last, "bid")), price_in(dig(last, "ask"))
+                    if option and bid and ask:
+                        mids[option.type][option.strike] = (bid + ask) / 2
+        calls, puts = mids["call"], mids["put"]
+        return min(sorted(calls.keys() & puts.keys()), key=lambda k: abs(calls[k] - puts[k]), default=None)
+
+    async def _pages(self, path: str, query: dict[str, str]) -> AsyncIterator[list[object]]:
+        """Only the query of a `next_url` is used, so the key goes to no host but the configured one."""
+        for _ in range(_MOST_PAGES):
+            async with self._turns:
+                page = await self._get(path, query)
+            results, following = dig(page, "results") or [], dig(page, "next_url")
+            if not isinstance(page, dict) or not isinstance(results, list):
+                raise self._connector.outage(f"{path} gave no list of results", self._url)
+            yield results
+            if not following:
+                return
+            query, last = dict(parse_qsl(str(following).partition("?")[2])), query
+            if query == last or not query:
+                break
+        raise self._connector.outage(f"the pages of {path} do not end", self._url)
+
+    async def _get(self, path: str, query: dict[str, str]) -> object:
+        connector, body = self._connector, bytearray()
+        headers = {"Authorization": f"Bearer {connector.secret}"}
+        try:
+            request = connector.http.get(
+                self._url + path, params=query, headers=headers, allow_redirects=False
+            )
+            async with request as response:
+                while len(body) <= MAX_MESSAGE_BYTES and (block := await response.content.readany()):
+                    body += block
+        except NETWORK_ERRORS as error:
+            raise connector.outage(f"{path}: {str(error) or 'no answer'}", self._url) from None
+        page = None
+        with suppress(InputError):
+            page = parse_message(bytes(body))
+        if response.status == 200:
+            return page
+        if response.status in (400, 404) and "/snapshot/" in path:  # it knows no such underlying
+            return {}
+        cause = f"HTTP {response.status}: {dig(page, 'error') or dig(page, 'message') or response.reason}"
+        if response.status in (401, 403):
+            raise connector.refusal(f"the key was refused for {path}: {cause}", self._url)
+        raise connector.outage(f"{path}: {cause}", self._url)
+
+
+def add_contract(listing: Listing, underlying: str, record: object) -> str | None:
+    """Its symbol, if it is a standard option."""
+    try:
+        contract = msgspec.convert(record, _ListedContract)
+        option = parse_symbol(contract.ticker)
+    except (ValueError, OverflowError):
+        option = None
+    if option is None:
+        listing.unusable["their terms cannot be read"].append(shown(dig(record, "ticker")))
+        return None
+    # What an adjusted option delivers is not what its strike and its premium are counted in.
+    is_odd_lot = contract.shares_per_contract != _STANDARD_LOT and contract.exercise_style != "european"
+    if contract.additional_underlyings or contract.underlying_type or option.root[-1].isdigit() or is_odd_lot:
+        listing.unusable["they are adjusted or binary"].append(contract.ticker)
+        return None
+    is_european = contract.exercise_style == "european"
+    terms = ListedTerms("european" if is_european else "american", contract.shares_per_contract)
+    listing.add(contract.ticker, option, underlying, terms)
+    return contract.ticker
+
+
+async def all_of(works: Iterable[Awaitable[None]]) -> None:
+    """None is left running when one fails."""
+    for end in await asyncio.gather(*works, return_exceptions=True):
+        if end is not None:
+            raise end

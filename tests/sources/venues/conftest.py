@@ -1,0 +1,22 @@
+import pytest
+
+from tests.support.loopback_deribit import LoopbackDeribit
+from tests.support.loopback_massive import LoopbackMassive
+
+
+@pytest.fixture
+def deribit():
+    with LoopbackDeribit() as venue:
+        yield venue
+
+
+@pytest.fixture
+def massive():
+    with LoopbackMassive() as venue:
+        yield venue
+
+
+@pytest.fixture
+def logged(caplog):
+    """Everything that has been logged, as one text."""
+    return lambda: "\n".join(record.getMessage() for record in list(caplog.records))

@@ -1,0 +1,183 @@
+"""The Massive connector, against a server that speaks its protocol."""
+
+import asyncio
+import json
+
+import pytest
+
+from basketwatch.sources.decoding.symbols import parse_symbol
+from basketwatch.sources.venues.massive import Massive
+from tests.support.following import Following, book_of
+from tests.support.loopback_massive import KEY, status
+from tests.support.loopback_venue import days_ahead
+from tests.support.running import now_ms
+
+XYZ = book_of("XYZ")
+HOUR = 3_600_000
+
+
+def strikes(symbols):
+    found = sorted(parse_symbol(symbol).strike for symbol in symbols)
+    return found[0], found[-1]
+
+
+def test_the_snapshot_starts_the_stream_and_no_status_is_passed_on(massive):
+    first, *rest = massive.list_chain()
+    with Following(massive, XYZ) as feed:
+        feed.wait_quotes([first, *rest])
+        quote = massive.quotes[first] | {"bp": 1.25}  # in the snapshot's own millisecond
+        massive.send([status("success", KEY), quote, {"ev": "T", "sym": first, "p": 2}])
+        feed.wait(lambda: feed.quote(first).bid == 1.25)
+        assert json.loads(feed.messages[-1]) == [quote]
+    assert KEY not in str(massive.paths)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shows_price", [True, False])
+def test_a_thousand_nearest_the_money_are_taken_and_they_follow_it(massive, logged, monkeypatch, shows_price):
+    monkeypatch.setattr(Massive, "relist_every", 0.5)
+    massive.shows_price = shows_price
+    massive.list_chain(price=1_000.2, strikes=range(600, 2_000))
+    with Following(massive, XYZ) as feed:
+        feed.wait(lambda: len(massive.subscribed) == 1_000)
+        feed.wait_quotes(massive.subscribed)
+        assert strikes(massive.subscribed)[0] in (750, 751)
+        assert "far from the money are left out" in logged() and "1800" in logged()
+        massive.list_chain(price=1_100.2, strikes=range(600, 2_000))
+        feed.wait(lambda: strikes(massive.subscribed) in ((850, 1_349), (851, 1_350)))
+        feed.wait_quotes(massive.subscribed)
+        assert feed.gaps == 0
+
+
+def test_a_snapshot_overwrites_nothing_that_the_stream_has_brought_since(massive):
+    first, *rest = massive.list_chain()
+
+    async def overtake():
+        for client in massive.clients:
+            if client.symbols:
+                await client.send([massive.quotes[first] | {"bp": 1.25}])
+                await asyncio.sleep(0.1)
+
+    massive.before_page = overtake
+    with Following(massive, XYZ) as feed:
+        feed.wait_quotes([first, *rest])
+        assert feed.quote(first).bid == 1.25
+
+
+def test_a_snapshot_gives_this_session_s_quotes_and_not_yesterday_s(massive):
+    old, quiet, *rest = massive.list_chain()
+    massive.tick(old, t=now_ms() - 17 * HOUR)
+    massive.tick(quiet, t=now_ms() - 3 * HOUR)
+    with Following(massive, XYZ) as feed:
+        feed.wait_quotes([quiet, *rest])
+
+
+@pytest.mark.parametrize(("fault", "said"), [("DELAYED", "snapshot is delayed"), (403, "no snapshot")])
+def test_without_a_snapshot_in_real_time_the_stream_alone_counts(massive, logged, fault, said):
+    first, *_ = massive.list_chain()
+    massive.timeframe, massive.failures = fault, {"snapshot": fault} if fault == 403 else {}
+    with Following(massive, XYZ) as feed:
+        feed.wait(lambda: said in logged())
+        massive.tick(first)
+        feed.wait_quotes([first])
+
+
+def test_a_delayed_quote_does_not_stand_beside_those_in_real_time(massive):
+    first, *rest = massive.list_chain()
+    massive.tick(first, t=now_ms() - HOUR)
+    with Following(massive, XYZ) as feed:
+        feed.wait_quotes([first, *rest])
+        massive.tick(first, t=now_ms() - HOUR // 4)
+        feed.wait_quotes(rest)
+
+
+@pytest.mark.slow
+def test_an_option_whose_subscription_is_not_confirmed_gets_no_snapshot(massive, logged):
+    first, *rest = massive.list_chain()
+    massive.unconfirmed = {first}
+    with Following(massive, XYZ) as feed:
+        feed.wait_quotes(rest)
+    assert "not confirmed" in logged() and first in logged()
+
+
+def test_adjusted_and_unreadable_options_are_left_out_and_named(massive, logged):
+    symbols = massive.list_chain()
+    massive.list_chain("XYZ1", under="XYZ", strikes=[100])
+    massive.list_chain(strikes=[91], additional_underlyings=[{"amount": 6.53, "type": "currency"}])
+    massive.list_chain(strikes=[92], shares_per_contract=150)
+    massive.list_chain(strikes=[93], shares_per_contract="many")
+    with Following(massive, XYZ) as feed:
+        feed.wait_quotes(symbols)
+        assert massive.subscribed == set(symbols)
+    assert "adjusted" in logged() and "cannot be read" in logged()
+
+
+def test_a_root_is_found_under_its_index_and_only_its_own_expiry_is_listed(massive):
+    terms = {"price": 5_000, "strikes": [5_000], "under": "SPX", "exercise_style": "european"}
+    massive.list_chain("SPX", **terms)
+    massive.list_chain("SPXW", days=31, **terms)
+    weekly = massive.list_chain("SPXW", **terms)
+    with Following(massive, book_of("SPXW", expiry=days_ahead(30))) as feed:
+        feed.wait_quotes(weekly)
+        assert massive.subscribed == set(weekly)
+    assert f"expiration_date={days_ahead(30)}" in massive.paths[0]
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ({"stream_key": "other"}, "the key was refused: authentication failed for ***"),
+        ({"key": "other"}, "HTTP 401: Unknown API Key Bearer ***"),
+        ({"has_quotes": False}, "a subscription was refused: not authorized"),
+        ({"contracts": {}}, "no options are listed on XYZ"),
+    ],
+)
+def test_a_refusal_is_named_at_once_and_without_the_key(massive, logged, fault, cause):
+    massive.list_chain()
+    vars(massive).update(fault)
+    with Following(massive, XYZ) as feed:
+        assert cause in feed.wait_failure()
+    assert (massive.connections, feed.is_up) == (1, False)
+    assert KEY not in f"{feed.failure} {logged()} {feed.messages}"
+
+
+@pytest.mark.slow
+def test_a_key_can_be_rotated_in_its_file(massive, logged, tmp_path):
+    symbols, file = massive.list_chain(), tmp_path / "key.txt"
+    file.write_text(f"{KEY}\r\n", encoding="utf-16")
+    with Following(massive, XYZ, api_key=None, api_key_file=str(file)) as feed:
+        feed.wait_quotes(symbols)
+        massive.key = massive.stream_key = "rotated"
+        massive.drop()
+        feed.wait(lambda: "the key was refused" in logged())
+        file.write_text("rotated")
+        feed.wait_quotes(symbols)
+
+
+@pytest.mark.slow
+def test_a_second_connection_waits_for_the_first_to_end(massive, logged):
+    symbols = massive.list_chain()
+    second = Following(massive, XYZ)
+    with Following(massive, XYZ) as first:
+        first.wait_quotes(symbols)
+        second.__enter__()
+        second.wait(lambda: "was closed, after: Maximum number of websocket connections" in logged())
+    try:
+        second.wait_quotes(symbols)
+    finally:
+        second.__exit__()
+
+
+@pytest.mark.slow
+def test_the_stream_outlives_an_outage_of_the_lists_and_snapshots(massive, logged):
+    symbols = massive.list_chain()
+    with Following(massive, XYZ) as feed:
+        feed.wait_quotes(symbols)
+        massive.failures = {"v3": 429}
+        massive.drop()
+        feed.wait(lambda: "cannot list the options again" in logged())
+        massive.tick(symbols[0])
+        feed.wait_quotes(symbols[:1])
+        massive.failures = {}
+        feed.wait_quotes(symbols)
+        assert feed.gaps == 1
