@@ -122,3 +122,27 @@ def test_a_funds_holdings_serve_as_weights(capsys):
 def test_baskets_that_differ_only_in_case_get_a_warning(capsys):
     outcome = command(capsys, "init", case("holdings_quotes.csv"), "--weights", case("weights_case.csv"))
     assert outcome.status == 0 and "'MIX' and 'Mix' are taken as different baskets" in outcome.err
+
+
+def test_the_steps_that_refusals_name_work(capsys, tmp_path):
+    holdings, quotes, spots = (tmp_path / name for name in ("fund.csv", "quotes.csv", "spots.csv"))
+    holdings.write_text("Shares Outstanding,100\nTicker,Name,Weight,Shares\nA,Ace,60,150\nB,Bee,40,50")
+    quotes.write_text("underlying,type,strike,bid,ask\nA,C,10,1,2\nA,C,11,one,2")
+    spots.write_text("underlying,type,bid,ask\nB,spot,20,21")
+    steps = [
+        ([holdings], "give them to init as --weights"),
+        ([quotes, "--weights", holdings], "give --skip-bad-rows"),
+        ([quotes, "--weights", holdings, "--skip-bad-rows"], "with the type spot"),
+    ]
+    for words, step in steps:
+        outcome = command(capsys, "init", *words)
+        assert (outcome.status, step in outcome.err) == (2, True), outcome.err
+    assert "B = 0.5" in command(capsys, "init", spots, *steps[-1][0]).out
+
+
+def test_replay_prints_the_reader_s_warnings_once(capsys, tmp_path):
+    (tmp_path / "book.toml").write_text('[[book]]\nname = "desk"\nassets.A.max = 100')
+    rows = "A,C,10,1,2,100\nA,C,11,1,2,100\nA,C,10,3,4,10"
+    (tmp_path / "ticks.csv").write_text(f"underlying,type,strike,bid,ask,multiplier\n{rows}")
+    outcome = command(capsys, "replay", tmp_path / "book.toml", tmp_path / "ticks.csv")
+    assert outcome.err.count("ticks.csv: options on A with another multiplier are kept apart as A_x10") == 1

@@ -10,6 +10,7 @@ from pathlib import Path
 from random import Random
 
 from basketwatch.app.drafting.draft import by_underlying, draft_books
+from basketwatch.app.input_doubts import sampled_doubts
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files import FileOptions, read_messages, read_quotes
@@ -27,6 +28,9 @@ TABLES = [
     "Shares Outstanding;1000\nTicker;Name;Weight;Shares\nA;Ace;60;1500\n-;CASH;1;9",
     "group;expiry;code;type;strike;bid;ask;multiplier\nJune 18, 2027\n;Jun 18;x;C;1;1'155;900;10\n"
     ";Jun 18;.A270618C2;C;2;500;501;100\n;Jun 18;y;C;3;100;101;100\n;Jun 18;z;C;4;10;11;100",
+    "instrument_name;last_quote.bid;best_ask_price;best_bid_amount;trade_date;bid_date\n"
+    "SOL_USDC-25JUN27-150-C;5;6;30;0;1800000000000",
+    "underlying;type;strike;bid;ask\nA;C;1;1;2\nA;C;2;3;4\nA;C;3;5;6\nA;C;4;7;8\nA;C;5;9;10\nA;P;3;1;2",
     "basket;asset;weight\nS;A;2/3\nS;B;50%",
     "asset;S;T\nA;1;\nB;-1;2",
 ]
@@ -41,7 +45,7 @@ DOCUMENTS = [
 ]
 OPTIONS = [
     FileOptions(),
-    FileOptions(underlying="U"),
+    FileOptions(underlying="U", multipliers={"BTC": 0.1, "SOL_USDC": 10}),
     FileOptions(underlying="U", skip_bad_rows=True),
     FileOptions(underlying="U", ticks_per_point=64, strike_scale=0.5),
 ]
@@ -82,7 +86,8 @@ def fuzz(seed):
             try:
                 match random.randrange(3):
                     case 0:
-                        draft_books(by_underlying(read_quotes([path], options, feed).quotes), {})
+                        quotes = read_quotes([path], options, feed).quotes
+                        list(sampled_doubts(draft_books(by_underlying(quotes), {}), quotes, None))
                     case 1:
                         list(read_messages(path, options, feed, lambda error: None))
                     case _:

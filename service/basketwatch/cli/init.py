@@ -11,6 +11,7 @@ from pathlib import Path
 from basketwatch.app.drafting.draft import Baskets, by_underlying, doubts, draft_books
 from basketwatch.app.drafting.facts import spec_doubts
 from basketwatch.app.drafting.terms import with_terms
+from basketwatch.app.input_doubts import sampled_doubts
 from basketwatch.cli.file_arguments import add_file_options, as_arguments, file_options
 from basketwatch.cli.template import configuration
 from basketwatch.market.errors import InputError
@@ -68,6 +69,7 @@ def run(args: Namespace) -> int:
     drafts = [with_terms(book, files.specs, args.exercise, args.rate) for book in books]
 
     warnings = [doubt for book in books for doubt in doubts(chains, book)]
+    warnings += sampled_doubts([draft.book for draft in drafts], files.quotes, files.quote_date)
     warnings += spec_doubts(files.specs)
     if args.rate is not None:
         warnings += _rate_doubts(files)

@@ -224,3 +224,15 @@ def test_an_apostrophe_beside_decimals_is_swiss_and_too_many_ticks_are_refused(r
     assert read("underlying,type,strike,bid,ask\nA,C,9'000,1'155,1'170.50").quotes[0].bid == 1155
     with pytest.raises(InputError, match="no price in ticks of 1/32"):
         read("underlying,type,strike,bid\nA,C,110,0'485", ticks_per_point=32)
+
+
+def test_tradier_s_trade_date_is_not_the_day_of_its_quotes(read):
+    rows = f"{SYMBOL},option,1,2,0,1800000000000\nA270618C00011000,option,1,2,1700000000000,1800000000000"
+    files = read(f"symbol,type,bid,ask,trade_date,bid_date\n{rows}")
+    assert (files.quotes[0], len(files.quotes), files.quote_date) == (CALL, 2, None)
+
+
+def test_massive_s_snapshot_flattened_into_a_table(read):
+    header = "underlying_asset.ticker,day.close,details.ticker,details.exercise_style"
+    files = read(f"{header},last_quote.bid,last_quote.ask\nA,7,O:{SYMBOL},european,1,2")
+    assert (files.quotes, [spec.exercise for spec in files.specs["A"]]) == ([CALL], ["european"])

@@ -51,9 +51,11 @@ def _check_assets(chains: _Chains, baskets: Baskets) -> None:
     for name, weights in baskets.items():
         if unquoted := [asset for asset in weights if asset not in chains]:
             nearest = get_close_matches(unquoted[0].upper(), chains, n=1)
+            more = f" and {len(unquoted) - 10:,} more" * (len(unquoted) > 10)
             raise InputError(
-                f"basket {name!r} holds {', '.join(map(repr, unquoted[:10]))}, with no quote to take a range "
-                f"from{f'; did you mean {nearest[0]!r}?' if nearest else ''}"
+                f"basket {name!r} holds {', '.join(map(repr, unquoted[:10]))}{more}, with no quote to take a "
+                f"range from{f'; did you mean {nearest[0]!r}?' if nearest else '.'} Add a file of "
+                "their options, or of their prices: the columns underlying, type, bid and ask, with the type spot"
             )
 
 

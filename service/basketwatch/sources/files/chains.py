@@ -14,6 +14,7 @@ from basketwatch.sources.files.classes import keep_classes_apart
 from basketwatch.sources.files.columns import Layout, count_headings, find_layouts, has_column, is_position
 from basketwatch.sources.files.contents import correct_layouts, unused_dates
 from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.holdings import is_holdings
 from basketwatch.sources.files.notes import filled_cells, is_note, type_in_title, with_years
 from basketwatch.sources.files.options import FileOptions, Unsettled
 from basketwatch.sources.files.plain_rows import PlainRows
@@ -48,6 +49,8 @@ def table_entries(path: Source, tables: list[Table], options: FileOptions, feed:
             cause = (
                 f"no bid or ask column among {seen}: name them with --column bid=HEADING --column ask=HEADING"
             )
+            if is_holdings(top):
+                cause = "these are a fund's holdings, not quotes: give them to init as --weights"
             failures.append(located(path, place, cause))
     if not entries:
         raise failures[0] if failures else InputError(f"{name_of(path)}: the file holds no quotes")

@@ -52,6 +52,8 @@ _SIDES: dict[str, OptionType] = {
     **dict.fromkeys(("puts", "put", "pe", "p"), "put"),
 }
 _QUALIFIER = re.compile(r"[0-9]+|eod|close|open")
+_FLATTENED = re.compile(r"^((last|latest)_?quote|details)(\.|_(?=bid|ask))", re.IGNORECASE)
+"""JSON made into a table has headings such as last_quote.bid."""
 _UNIT = re.compile(r"\(.*\)\s*$|(?<=[a-z])[ _](?:usd|eur|gbp|inr)$", re.IGNORECASE)
 
 
@@ -102,6 +104,8 @@ def find_layouts(header: Sequence[Cell], above: Sequence[Cell], chosen: Mapping[
     headings = [_heading(text) for text in written]
     if not any(fields_headed(text) & {"bid", "ask"} for text in written):
         headings = [_glossed(text) or heading for text, heading in zip(written, headings, strict=True)]
+    if any(squeezed(text) in ("biddate", "askdate") for text in written):  # Tradier's is the last trade's
+        headings = [_Heading("") if heading.name == "tradedate" else heading for heading in headings]
     headings = _sided(headings, [*above, *written])
     unused = {field for field, name in chosen.items() if name == "none" and name not in written}
     picked = {field: _position(written, field, name) for field, name in chosen.items() if field not in unused}
@@ -122,7 +126,8 @@ def squeezed(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def _heading(text: str) -> _Heading:
-    name = squeezed(_UNIT.sub("", re.sub(r"\.1$", "", text[:100])))  # pandas renames a second Bid to Bid.1
+    text = _FLATTENED.sub("", text[:100])
+    name = squeezed(_UNIT.sub("", re.sub(r"\.1$", "", text)))  # pandas renames a second Bid to Bid.1
     if name in _KNOWN:
         return _Heading(name)
     for word, side in _SIDES.items():

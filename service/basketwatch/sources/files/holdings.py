@@ -30,6 +30,10 @@ class Fund(NamedTuple):
     passed_over: list[str]
 
 
+def is_holdings(rows: Sequence[Row]) -> bool:
+    return any(all(_find(row, p) is not None for p in (_TICKER, _SHARES, _OF_VALUE)) for row in rows)
+
+
 def read_fund(path: Source, table: Table, outstanding: float | None, mark: DecimalMark | None) -> Fund | None:
     """None unless the table is a fund's."""
     for at, header in enumerate(table.rows[:HEADER_WITHIN]):  # noqa: B007

@@ -60,3 +60,8 @@ class FileOptions(Struct, frozen=True, kw_only=True):
 
 class Unsettled(InputError):
     """The file leaves something open that an option must settle. Skipping rows does not get round it."""
+
+
+def with_remedy(fault: InputError) -> str:
+    """Of a row that ends the reading."""
+    return str(fault) if isinstance(fault, Unsettled) else f"{fault}; mend it, or give --skip-bad-rows"

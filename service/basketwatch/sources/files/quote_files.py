@@ -15,7 +15,7 @@ from basketwatch.sources.decoding.malformed import MalformedQuote
 from basketwatch.sources.decoding.mapping import FeedSettings, Preset
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
-from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.options import FileOptions, Unsettled, with_remedy
 from basketwatch.sources.files.scale import scale_fault
 from basketwatch.sources.files.specs import PRESET_SPECS, Spec
 from basketwatch.sources.files.text import Source, located, name_of
@@ -165,7 +165,7 @@ class _Snapshot:
         # A recording keeps what the feed sent, and `run` would have gone on too.
         may_skip = self._options.skip_bad_rows or entry.received is not None
         if isinstance(fault, Unsettled) or not may_skip:
-            raise located(path, place, fault)
+            raise located(path, place, with_remedy(fault))
         tally.skip("malformed", f"{place}: {fault}")
 
     def _hold(self, new: _Held) -> None:
@@ -233,7 +233,7 @@ def _why_none(tally: Tally) -> str:
     if tally.unused.keys() == {_EMPTY}:
         why = (
             "".join(f"; {doubt}" for doubt in tally.doubts)
-            or " above 0. Was it saved while the market was closed?"
+            or " above 0. Was it saved while the market was closed? Save it again while it is open."
         )
         return f"none of its {tally.unused[_EMPTY]:,} has a bid or an ask{why}"
     return "; ".join(tally.reasons()) or "the file holds none"

@@ -15,10 +15,11 @@ from basketwatch.sources.decoding.malformed import quotes_among
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.formats import read_entries
-from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.options import FileOptions, Unsettled, with_remedy
 from basketwatch.sources.files.scale import scale_fault
 from basketwatch.sources.files.text import Source, located, name_of
 
+_MOST_DOUBTS = 100
 _CONTRACT = attrgetter("expiry", "underlying", "type", "strike")
 
 
@@ -28,14 +29,25 @@ def read_messages(
     feed: FeedSettings,
     on_invalid: Callable[[InputError], None],
     passed_over: Counter[str] | None = None,
+    on_doubt: Callable[[str], None] = lambda _: None,
 ) -> Iterator[Message]:
     """A line with a fault goes to `on_invalid`, and its malformed quotes withdraw their contracts.
 
     But a malformed row makes a snapshot a bad file. `passed_over` counts, by reason, the rows and records
-    that are no quotes.
+    that are no quotes. `on_doubt` is given each warning about the file, once.
     """
     stream = _MessageStream(path, options, on_invalid, Counter() if passed_over is None else passed_over)
-    return stream.messages(read_entries(path, options, feed, as_live=True))
+    return stream.messages(_doubted(path, read_entries(path, options, feed, as_live=True), on_doubt))
+
+
+def _doubted(path: Source, entries: Iterable[Entry], on_doubt: Callable[[str], None]) -> Iterator[Entry]:
+    said: set[str] = set()
+    for entry in entries:
+        for doubt in entry.doubts:
+            if doubt not in said and len(said) < _MOST_DOUBTS:
+                said.add(doubt)
+                on_doubt(f"{name_of(path)}: {doubt}")
+        yield entry
 
 
 class _MessageStream:
@@ -112,9 +124,8 @@ class _MessageStream:
         is_snapshot = next(_repeats(quotes, 0, len(quotes)), None) is None
         for row, faults in faulty:
             if is_snapshot and not self._options.skip_bad_rows:
-                raise located(
-                    self._path, row.place, next(r for r in row.readings if isinstance(r, InputError))
-                )
+                fault = next(reading for reading in row.readings if isinstance(reading, InputError))
+                raise located(self._path, row.place, with_remedy(fault))
             self._report(row, faults)
         start = 0
         for end in [len(quotes)] * bool(quotes) if is_snapshot else _message_ends(quotes, spoiled):
