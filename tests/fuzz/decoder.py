@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from random import Random
 
+from basketwatch.market.book import Asset, Book
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.decoder import Decoder, decode_quotes, encode_quotes
 from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Fields
@@ -41,7 +42,7 @@ FEEDS = {
     "deribit": (
         FeedSettings(preset="deribit"),
         [
-            vendors.ticker(),
+            vendors.ticker(state="open"),
             vendors.ticker("BTC-25JUN27-60000-P", 0.0, 0.0, estimated_delivery_price="expired"),
             vendors.summary(("ETH-2APR27-3000-C", None, 0.1, 2500.0, vendors.T0)),
             vendors.deribit_trade(),
@@ -59,6 +60,7 @@ def fuzz(seed):
     """Yields what became of each input, for ever."""
     random = Random(seed)
     decoders = {name: Decoder(feed, clock=lambda: vendors.T0 * 10**6) for name, (feed, _) in FEEDS.items()}
+    decoders["deribit"].configure([Book("lots", {"BTC": Asset(max=1e6)}, multiplier=0.1)])
     while True:
         name = random.choice(list(FEEDS))
         examples = FEEDS[name if random.random() < 0.9 else random.choice(list(FEEDS))][1]
@@ -96,7 +98,7 @@ def main(fuzz):
     deadline = time.monotonic() + args.seconds
     counts = Counter(itertools.takewhile(lambda _: time.monotonic() < deadline, fuzz(args.seed)))
     for (name, outcome), count in sorted(counts.items()):
-        print(f"{name:10}{outcome:10}{count:12,}")
+        print(f"{name:10}{outcome:20}{count:12,}")
     print(f"{counts.total():,} inputs in {args.seconds:g} s from seed {args.seed}: no error but InputError")
 
 

@@ -114,12 +114,14 @@ class LoopbackMassive(LoopbackVenue):
         name = request.match_info["underlying"]
         underlying = name.removeprefix("I:")
         is_known = (underlying == "SPX") == name.startswith("I:")
-        page = self._page(request, {"underlying_ticker": underlying if is_known else ""}, 250, self._record)
+        page = self._page(
+            request, {"underlying_ticker": underlying if is_known else ""}, 250, self.snapshot_record
+        )
         if self.before_page:
             await self.before_page()
         return page
 
-    def _record(self, contract):
+    def snapshot_record(self, contract):
         quote, underlying = self.quotes[contract["ticker"]], contract["underlying_ticker"]
         last = {"bid": quote["bp"], "ask": quote["ap"], "bid_size": quote["bs"], "ask_size": quote["as"]}
         return {

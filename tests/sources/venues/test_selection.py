@@ -2,7 +2,7 @@ import pytest
 
 from basketwatch.market.book import Target
 from basketwatch.sources.decoding.symbols import Symbol
-from basketwatch.sources.venues.listing import ListedTerms, Listing
+from basketwatch.sources.venues.listing import ListedTerms, VenueListing
 from basketwatch.sources.venues.selection import Needs
 from tests.support.following import book_of
 from tests.support.loopback_venue import days_ahead
@@ -10,7 +10,7 @@ from tests.support.loopback_venue import days_ahead
 
 def listing(*chains):
     """Of calls on underlyings that trade at 100.1. Each chain is a root, its days and its strikes."""
-    listed = Listing()
+    listed = VenueListing()
     for root, days, strikes in chains:
         listed.prices[root] = 100.1
         for strike in strikes:

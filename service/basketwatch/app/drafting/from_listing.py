@@ -14,7 +14,7 @@ from basketwatch.market.alert_rules import BookRules
 from basketwatch.market.book import Book, Target, Terms
 from basketwatch.sources.decoding.amounts import lots
 from basketwatch.sources.venues.connector import Connector
-from basketwatch.sources.venues.listing import ListedTerms, Listing
+from basketwatch.sources.venues.listing import ListedTerms, VenueListing
 from basketwatch.sources.venues.selection import Needs
 
 
@@ -29,7 +29,7 @@ class Correction(NamedTuple):
         return f"book {self.book!r} needs {setting} for {self.underlying}, as the venue lists it"
 
 
-def listed_draft(listing: Listing, root: str, connector: Connector) -> Draft:
+def listed_draft(listing: VenueListing, root: str, connector: Connector) -> Draft:
     terms = listing.terms[root]
     facts = Facts(
         Fact(terms.exercise, "as the venue lists them"),
@@ -53,7 +53,7 @@ def listed_draft(listing: Listing, root: str, connector: Connector) -> Draft:
     return Draft(book, facts, {}, has_parity=terms.exercise == "european")
 
 
-def corrections(needs: Needs, listing: Listing, *, in_units: bool) -> Iterator[Correction]:
+def corrections(needs: Needs, listing: VenueListing, *, in_units: bool) -> Iterator[Correction]:
     """Where sizes are `in_units`, any whole number of lots may count as a contract."""
     for book, name, terms in _listed(needs, listing):
         if terms.exercise == "american" and book.exercise_of(name) != "american":
@@ -72,19 +72,19 @@ def corrected(books: Sequence[Book], found: Iterable[Correction]) -> tuple[Book,
     return tuple(by_name.values())
 
 
-def unpaid_fees(needs: Needs, listing: Listing) -> Iterator[str]:
+def unpaid_fees(needs: Needs, listing: VenueListing) -> Iterator[str]:
     """The underlyings that a book trades for nothing. What a desk pays is its own to say."""
     return (name for book, name, terms in _listed(needs, listing) if terms.fee_rate and not book.fee_of(name))
 
 
-def _listed(needs: Needs, listing: Listing) -> Iterator[tuple[Book, str, ListedTerms]]:
+def _listed(needs: Needs, listing: VenueListing) -> Iterator[tuple[Book, str, ListedTerms]]:
     for book in needs.books:
         for name in book.underlyings:
             if terms := [listing.terms[root] for root in needs.roots(name) if root in listing.terms]:
                 yield book, name, reduce(ListedTerms.safe_with, terms)
 
 
-def _fee(listing: Listing, root: str) -> Fact[float] | None:
+def _fee(listing: VenueListing, root: str) -> Fact[float] | None:
     terms, price = listing.terms[root], listing.price(root)
     if terms.fee_rate is None:
         return None

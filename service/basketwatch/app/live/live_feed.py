@@ -12,7 +12,7 @@ from basketwatch.logs import log
 from basketwatch.market.errors import InputError
 from basketwatch.sources import mqtt
 from basketwatch.sources.venues.connector import connector_for
-from basketwatch.sources.venues.listing import Listing
+from basketwatch.sources.venues.listing import VenueListing
 from basketwatch.sources.venues.selection import Needs
 from basketwatch.sources.venues.subscriptions import Subscriptions, nothing_listed
 
@@ -31,7 +31,7 @@ class LiveFeed:
         source = settings.source
         self.name: str = "mqtt" if source is None else source.venue
         self._venue = Subscriptions(source, _needs(settings), self._take_listing) if source else None
-        self._listing = Listing()
+        self._listing = VenueListing()
         self._following = False
         self._warned: set[str] = set()
         intake.decoder.configure(settings.books)
@@ -55,7 +55,7 @@ class LiveFeed:
             await self._venue.follow(self._intake)
         await mqtt.follow(self._settings.mqtt, self._intake)
 
-    def _take_listing(self, listing: Listing) -> None:
+    def _take_listing(self, listing: VenueListing) -> None:
         self._listing = listing
         if correction := next(self._corrections(), None):
             if self._reconfigure is None:

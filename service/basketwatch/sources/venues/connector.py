@@ -14,7 +14,7 @@ from basketwatch.brokers.outage import BrokerError
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.decoder import parse_message
 from basketwatch.sources.decoding.message_limits import MAX_MESSAGE_BYTES
-from basketwatch.sources.venues.listing import Listing, Wanted
+from basketwatch.sources.venues.listing import VenueListing, Wanted
 from basketwatch.sources.venues.source_section import SourceSettings
 
 TIMEOUT = 10.0
@@ -56,7 +56,7 @@ class Connector(ABC):
         """Whatever must follow the opening of the socket."""
 
     @abstractmethod
-    async def list_options(self, wanted: Wanted) -> Listing: ...
+    async def list_options(self, wanted: Wanted) -> VenueListing: ...
 
     @abstractmethod
     async def subscribe(self, symbols: Sequence[str]) -> Collection[str]:
@@ -73,7 +73,7 @@ class Connector(ABC):
     def receive(self, message: object, frame: bytes) -> object:
         """Deal with a frame and its parsed JSON. Returns a reply, or None."""
 
-    async def seed(self, listing: Listing) -> None:  # noqa: B027 (most venues send it unasked)
+    async def seed(self, listing: VenueListing) -> None:  # noqa: B027 (most venues send it unasked)
         """Deliver the present quotes of the options that have been subscribed to since the last call."""
 
     @asynccontextmanager

@@ -15,7 +15,7 @@ from basketwatch.market.times import format_time, parse_time
 from basketwatch.sources.decoding.spellings import shown
 from basketwatch.sources.decoding.symbols import parse_symbol
 from basketwatch.sources.venues.connector import TIMEOUT, Connector, batches, dig, price_in
-from basketwatch.sources.venues.listing import ListedTerms, Listing, Positive, Wanted
+from basketwatch.sources.venues.listing import ListedTerms, Positive, VenueListing, Wanted
 from basketwatch.sources.venues.source_section import SourceSettings
 
 _CHANNELS_PER_REQUEST = 250
@@ -61,9 +61,9 @@ class Deribit(Connector):
         await self._call("set_heartbeat", interval=_HEARTBEAT)
         self.start(self._check_pulse())
 
-    async def list_options(self, wanted: Wanted) -> Listing:
+    async def list_options(self, wanted: Wanted) -> VenueListing:
         await self.connect()
-        listing = Listing()
+        listing = VenueListing()
         for currency in sorted({_currency_of(name) for name in wanted}):
             answer = await self._ask("get_instruments", currency=currency, kind="option")
             if dig(answer, "error", "code") != _BAD_PARAMETERS:  # as for a name that is no currency of theirs
@@ -187,7 +187,7 @@ class Deribit(Connector):
             _next_call[method] = time.monotonic() + _PAUSES.get(method, 0)
 
 
-def add_instrument(listing: Listing, record: object) -> None:
+def add_instrument(listing: VenueListing, record: object) -> None:
     try:
         instrument = msgspec.convert(record, _Instrument)
         option = parse_symbol(instrument.instrument_name)

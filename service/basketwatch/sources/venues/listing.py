@@ -36,7 +36,7 @@ class ListedTerms(NamedTuple):
         )
 
 
-class Listing:
+class VenueListing:
     def __init__(self) -> None:
         self.options: dict[str, Symbol] = {}
         """By the venue's symbol."""

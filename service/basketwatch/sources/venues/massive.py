@@ -11,7 +11,7 @@ from basketwatch.logs import log, throttled
 from basketwatch.market.errors import InputError
 from basketwatch.market.times import SECOND, parse_time
 from basketwatch.sources.venues.connector import TIMEOUT, Connector, batches, dig
-from basketwatch.sources.venues.listing import Listing, Wanted
+from basketwatch.sources.venues.listing import VenueListing, Wanted
 from basketwatch.sources.venues.massive_rest import MassiveRest, all_of
 from basketwatch.sources.venues.source_section import SourceSettings
 
@@ -50,7 +50,7 @@ class Massive(Connector):
         except TimeoutError:
             raise self.outage(self.last_words or f"no answer to the key in {TIMEOUT:g} s") from None
 
-    async def list_options(self, wanted: Wanted) -> Listing:
+    async def list_options(self, wanted: Wanted) -> VenueListing:
         return await self._rest.list_options(wanted)
 
     async def subscribe(self, symbols: Sequence[str]) -> Collection[str]:
@@ -71,7 +71,7 @@ class Massive(Connector):
             self._ungranted.discard(symbol)
         await self._request("unsubscribe", symbols)
 
-    async def seed(self, listing: Listing) -> None:
+    async def seed(self, listing: VenueListing) -> None:
         """Taken after subscribing, so that whatever changes while its pages come is in the stream."""
         self._unseeded &= self.held & listing.options.keys()
         chains: dict[str, list[str]] = {}
@@ -117,7 +117,7 @@ class Massive(Connector):
         # Newest first, or the gaps between their times would pass for silences of the chain.
         self._deliver(sorted(quotes, key=lambda quote: -quote["t"]))
 
-    async def _seed(self, listing: Listing, root: str, symbols: list[str]) -> None:
+    async def _seed(self, listing: VenueListing, root: str, symbols: list[str]) -> None:
         options = [listing.options[symbol] for symbol in symbols]
         only = {
             "strike_price.gte": f"{min(option.strike for option in options):.12g}",

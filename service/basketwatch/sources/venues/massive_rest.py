@@ -16,7 +16,7 @@ from basketwatch.sources.decoding.message_limits import MAX_MESSAGE_BYTES
 from basketwatch.sources.decoding.spellings import shown
 from basketwatch.sources.decoding.symbols import parse_symbol
 from basketwatch.sources.venues.connector import NETWORK_ERRORS, Connector, dig, price_in
-from basketwatch.sources.venues.listing import ListedTerms, Listing, Positive, Wanted
+from basketwatch.sources.venues.listing import ListedTerms, Positive, VenueListing, Wanted
 
 _DEFAULT_URL = "https://api.massive.com"
 _AT_ONCE = 4
@@ -48,17 +48,17 @@ class MassiveRest:
         self._url = (connector.settings.rest_url or _DEFAULT_URL).rstrip("/")
         self._turns = asyncio.Semaphore(_AT_ONCE)
 
-    async def list_options(self, wanted: Wanted) -> Listing:
+    async def list_options(self, wanted: Wanted) -> VenueListing:
         expiries: dict[str, date | None] = {}
         for name, expiry in wanted.items():
             underlying = _LISTED_UNDER.get(name, name)
             expiries[underlying] = expiry if expiries.get(underlying, expiry) == expiry else None
-        listing = Listing()
+        listing = VenueListing()
         await all_of(self._list(listing, underlying, expiry) for underlying, expiry in expiries.items())
         return listing
 
     async def snapshot(
-        self, listing: Listing, root: str, only: dict[str, str]
+        self, listing: VenueListing, root: str, only: dict[str, str]
     ) -> AsyncIterator[list[object]]:
         """An index is I:SPX here, and SPX in the list. Its style of exercise tells which to try first."""
         underlying = listing.listed_under[root]
@@ -73,7 +73,7 @@ class MassiveRest:
             if found:
                 return
 
-    async def _list(self, listing: Listing, underlying: str, expiry: date | None) -> None:
+    async def _list(self, listing: VenueListing, underlying: str, expiry: date | None) -> None:
         query = {"underlying_ticker": underlying, "limit": "1000"}
         query |= {"expiration_date": str(expiry)} if expiry else {}
         options = {}
@@ -86,7 +86,7 @@ class MassiveRest:
             if price := await self._price(listing, first.root, first.expiry):
                 listing.prices |= {option.root: price for option in options.values()}
 
-    async def _price(self, listing: Listing, root: str, expiry: date) -> float | None:
+    async def _price(self, listing: VenueListing, root: str, expiry: date) -> float | None:
         """The underlying's, if the plan shows it; or else the strike whose call and put cost most alike."""
         mids: dict[str, dict[float, float]] = {"call": {}, "put": {}}
         with suppress(InputError):  # a plan without snapshots can still stream
@@ -143,7 +143,7 @@ class MassiveRest:
         raise connector.outage(f"{path}: {cause}", self._url)
 
 
-def add_contract(listing: Listing, underlying: str, record: object) -> str | None:
+def add_contract(listing: VenueListing, underlying: str, record: object) -> str | None:
     """Its symbol, if it is a standard option."""
     try:
         contract = msgspec.convert(record, _ListedContract)

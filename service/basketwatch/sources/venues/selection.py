@@ -7,7 +7,7 @@ from datetime import date
 
 from basketwatch.market.book import Book
 from basketwatch.monitor.quotes.calendar import expired
-from basketwatch.sources.venues.listing import Listing, Wanted
+from basketwatch.sources.venues.listing import VenueListing, Wanted
 
 _USEFUL_DEPTH = 5
 """A chain of fewer strikes holds few trades, so later expiries wait until earlier ones have this many."""
@@ -36,7 +36,7 @@ class Needs:
     def wanted(self) -> Wanted:
         return {root: next(iter(days)) if len(days) == 1 else None for root, days in self._expiries.items()}
 
-    def ranked(self, listing: Listing) -> list[str]:
+    def ranked(self, listing: VenueListing) -> list[str]:
         """Symbols, nearest the money first. Nearness is counted in strikes, so that chains share alike."""
         chains: defaultdict[tuple[str, date], defaultdict[float, list[str]]]
         chains, now = defaultdict(lambda: defaultdict(list)), time.time_ns()
@@ -52,7 +52,7 @@ class Needs:
                 places.append((max(rank, _USEFUL_DEPTH - 1), expiry, rank, root, sorted(strikes[strike])))
         return [symbol for *_, symbols in sorted(places) for symbol in symbols]
 
-    def unlisted(self, listing: Listing, symbols: Iterable[str]) -> Iterator[str]:
+    def unlisted(self, listing: VenueListing, symbols: Iterable[str]) -> Iterator[str]:
         """The underlyings that none of these options serve, each with the expiry that its book asks for."""
         chains = {(option.root, option.expiry) for option in map(listing.options.__getitem__, symbols)}
         served = chains | {(root, None) for root, _ in chains}

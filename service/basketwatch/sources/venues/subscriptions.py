@@ -11,7 +11,7 @@ from basketwatch.logs import log, throttled
 from basketwatch.market.errors import InputError
 from basketwatch.sources.mqtt import Listener
 from basketwatch.sources.venues.connector import Connector, connector_for
-from basketwatch.sources.venues.listing import Listing, Wanted
+from basketwatch.sources.venues.listing import VenueListing, Wanted
 from basketwatch.sources.venues.selection import Needs
 from basketwatch.sources.venues.source_section import SourceSettings
 
@@ -22,9 +22,11 @@ _NAMED = 5
 class Subscriptions:
     """`on_listing` is called with each listing, before any quote on it is delivered."""
 
-    def __init__(self, settings: SourceSettings, needs: Needs, on_listing: Callable[[Listing], None]) -> None:
+    def __init__(
+        self, settings: SourceSettings, needs: Needs, on_listing: Callable[[VenueListing], None]
+    ) -> None:
         self._settings, self._needs, self._on_listing = settings, needs, on_listing
-        self._listing: Listing | None = None
+        self._listing: VenueListing | None = None
         """Kept over a gap, since listing can take far longer than connecting."""
         self._listed_for: Wanted = {}
         self._connector: Connector | None = None
@@ -83,12 +85,12 @@ class Subscriptions:
                 throttled.warning("cannot list the options again", cause=str(error))
             await self._adjust(connector, self._listing)
 
-    async def _list(self, connector: Connector) -> Listing:
+    async def _list(self, connector: Connector) -> VenueListing:
         wanted = self._needs.wanted
         listing, self._listed_for = await connector.list_options(wanted), wanted
         return listing
 
-    async def _seed(self, connector: Connector, listing: Listing) -> bool:
+    async def _seed(self, connector: Connector, listing: VenueListing) -> bool:
         """False if it is worth trying again soon."""
         try:
             await connector.seed(listing)
@@ -97,7 +99,7 @@ class Subscriptions:
             return isinstance(error, InputError)
         return True
 
-    async def _adjust(self, connector: Connector, listing: Listing) -> None:
+    async def _adjust(self, connector: Connector, listing: VenueListing) -> None:
         self._on_listing(listing)
         needs = self._needs
         ranked = await asyncio.to_thread(needs.ranked, listing)
@@ -121,7 +123,9 @@ class Subscriptions:
         if new or gone:
             log.info("subscribed", venue=self._settings.venue, url=connector.url, options=len(connector.held))
 
-    def _report(self, connector: Connector, listing: Listing, beyond: list[str], unlisted: list[str]) -> None:
+    def _report(
+        self, connector: Connector, listing: VenueListing, beyond: list[str], unlisted: list[str]
+    ) -> None:
         self._say("the venue lists no options on these", unlisted, hint=connector.naming)
         for reason, symbols in listing.unusable.items():
             self._say(f"options are left out, as {reason}", sorted(symbols))
