@@ -42,7 +42,7 @@ class LoopbackVenue:
     def __init__(self):
         self.clients, self.requests, self.violations = [], [], []
         self.connections = 0
-        self.accepts = True
+        self.accepts, self.redirects_to = True, None
         self.answers = True
         """Without this it still answers pings, as a proxy in front of a dead server does."""
         self.answers_pings = True
@@ -113,6 +113,8 @@ class LoopbackVenue:
         self._address = f"127.0.0.1:{self._runner.addresses[0][1]}"
 
     async def _serve(self, request):
+        if self.redirects_to:
+            raise web.HTTPTemporaryRedirect(self.redirects_to)
         if not self.accepts:
             raise web.HTTPServiceUnavailable
         socket = web.WebSocketResponse(autoping=False, compress=False)

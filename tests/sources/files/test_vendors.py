@@ -10,7 +10,7 @@ import pytest
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.mapping import FeedSettings
-from basketwatch.sources.files import FileOptions, read_messages
+from basketwatch.sources.files import FileOptions, read_messages, read_quotes
 
 JUNE = date(2027, 6, 18)
 SYMBOL = "A270618C00010000"
@@ -230,6 +230,13 @@ def test_tradier_s_trade_date_is_not_the_day_of_its_quotes(read):
     rows = f"{SYMBOL},option,1,2,0,1800000000000\nA270618C00011000,option,1,2,1700000000000,1800000000000"
     files = read(f"symbol,type,bid,ask,trade_date,bid_date\n{rows}")
     assert (files.quotes[0], len(files.quotes), files.quote_date) == (CALL, 2, None)
+
+
+@pytest.mark.parametrize("preset", ["polygon", "deribit"])
+def test_a_preset_for_the_live_feed_does_not_hide_a_download(write, preset):
+    document = {"results": [{"details": {"ticker": f"O:{SYMBOL}"}, "last_quote": {"bid": 1, "ask": 2}}]}
+    files = read_quotes([write(json.dumps(document))], FileOptions(), FeedSettings(preset=preset))
+    assert files.quotes == [CALL]
 
 
 def test_massive_s_snapshot_flattened_into_a_table(read):

@@ -148,6 +148,16 @@ def test_a_refusal_ends_the_start_and_maintenance_does_not(deribit, logged):
         feed.wait_quotes(symbols)
 
 
+def test_a_listing_that_has_all_expired_during_a_gap_is_made_anew(deribit):
+    symbols = deribit.list_chain(days=1)
+    with Following(deribit, BTC) as feed:
+        feed.wait_quotes(symbols)
+        deribit.instruments.clear()
+        later = deribit.list_chain(days=2)
+        deribit.drop()
+        feed.wait_quotes(later)
+
+
 def test_a_real_listing_and_real_frames(deribit):
     def later(path):
         """Thirty years, or every option would have expired."""

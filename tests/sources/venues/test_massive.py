@@ -8,7 +8,7 @@ import pytest
 from basketwatch.sources.decoding.symbols import parse_symbol
 from basketwatch.sources.venues.massive import Massive
 from tests.support.following import Following, book_of
-from tests.support.loopback_massive import KEY, status
+from tests.support.loopback_massive import KEY, LoopbackMassive, status
 from tests.support.loopback_venue import days_ahead
 from tests.support.running import now_ms
 
@@ -72,10 +72,12 @@ def test_a_snapshot_gives_this_session_s_quotes_and_not_yesterday_s(massive):
         feed.wait_quotes([quiet, *rest])
 
 
-@pytest.mark.parametrize(("fault", "said"), [("DELAYED", "snapshot is delayed"), (403, "no snapshot")])
+@pytest.mark.parametrize(
+    ("fault", "said"), [("DELAYED", "snapshot is delayed"), (403, "no snapshot"), (502, "no snapshot")]
+)
 def test_without_a_snapshot_in_real_time_the_stream_alone_counts(massive, logged, fault, said):
     first, *_ = massive.list_chain()
-    massive.timeframe, massive.failures = fault, {"snapshot": fault} if fault == 403 else {}
+    massive.timeframe, massive.failures = fault, {"snapshot": fault} if fault != "DELAYED" else {}
     with Following(massive, XYZ) as feed:
         feed.wait(lambda: said in logged())
         massive.tick(first)
@@ -139,6 +141,14 @@ def test_a_refusal_is_named_at_once_and_without_the_key(massive, logged, fault, 
         assert cause in feed.wait_failure()
     assert (massive.connections, feed.is_up) == (1, False)
     assert KEY not in f"{feed.failure} {logged()} {feed.messages}"
+
+
+def test_the_key_follows_no_redirect(massive, logged):
+    with LoopbackMassive() as other:
+        massive.redirects_to = other.source["url"].replace("ws:", "http:")
+        with Following(massive, XYZ) as feed:
+            feed.wait(lambda: "it redirects" in logged())
+    assert other.connections == 0
 
 
 @pytest.mark.slow

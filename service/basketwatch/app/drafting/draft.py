@@ -55,7 +55,7 @@ def _check_assets(chains: _Chains, baskets: Baskets) -> None:
             raise InputError(
                 f"basket {name!r} holds {', '.join(map(repr, unquoted[:10]))}{more}, with no quote to take a "
                 f"range from{f'; did you mean {nearest[0]!r}?' if nearest else '.'} Add a file of "
-                "their options, or of their prices: the columns underlying, type, bid and ask, with the type spot"
+                "their options, or of their prices: underlying, type, bid and ask, with the type spot"
             )
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -121,12 +122,23 @@ class JsonReader:
             if isinstance(first, dict) and first.get(MAPPED) is True:
                 return Entry(line, self._translated(None, message))
             if self._feed.reshapes and not is_own and (preset is None or self._feed.preset in (None, preset)):
-                return Entry(line, self._translated(None, message))
+                entry = Entry(line, self._translated(None, message))
+                return entry if preset else self._unless_foreign(entry, message)
             if preset is not None:
                 return Entry(line, self._translated(preset, message), preset=preset)
             return self._by_keys(line, list(self._finder.records(message, {})))
         except InputError as error:
             return Entry(line, [error])
+
+    def _unless_foreign(self, entry: Entry, message: object) -> Entry:
+        """A preset for the live feed must not hide the quotes in a download of another shape."""
+        is_plain_preset = self._feed == FeedSettings(preset=self._feed.preset, rename=self._feed.rename)
+        if is_plain_preset and not self._as_live and all(r == NOT_A_QUOTE for r in entry.readings):
+            with suppress(InputError):
+                by_keys = self._by_keys(entry.line, list(self._finder.records(message, {})))
+                if any(isinstance(reading, Quote) and not reading.withdrawn for reading in by_keys.readings):
+                    return by_keys
+        return entry
 
     def _translated(
         self, preset: Preset | None, message: object, topic: str = ""

@@ -80,11 +80,11 @@ class Connector(ABC):
     async def session(self) -> AsyncIterator[None]:
         """All else is done inside this. A failure of the socket interrupts it."""
         timeout = aiohttp.ClientTimeout(sock_connect=TIMEOUT, sock_read=3 * TIMEOUT)
+        tracing = aiohttp.TraceConfig()
+        tracing.on_request_redirect.append(_refuse_redirect)
+        self.http = aiohttp.ClientSession(timeout=timeout, trace_configs=[tracing])
         try:
-            async with (
-                aiohttp.ClientSession(timeout=timeout) as self.http,
-                asyncio.TaskGroup() as self._group,
-            ):
+            async with self.http, asyncio.TaskGroup() as self._group:
                 try:
                     yield
                 finally:
@@ -137,7 +137,8 @@ class Connector(ABC):
 
     async def _read(self, socket: aiohttp.ClientWebSocketResponse) -> NoReturn:
         while True:
-            kind, data, _ = await socket.receive()
+            frame = await socket.receive()
+            kind, data = frame.type, frame.data
             if kind not in (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY):
                 cause = f"failed: {data}" if kind is aiohttp.WSMsgType.ERROR else "was closed"
                 raise self.outage(f"the connection {cause}{self.last_words and ', after: '}{self.last_words}")
@@ -151,6 +152,11 @@ class Connector(ABC):
             with suppress(*NETWORK_ERRORS):
                 async with asyncio.timeout(_GOODBYE):
                     await self._socket.close()
+
+
+async def _refuse_redirect(*_: object) -> None:
+    """The key would follow it. A WebSocket's handshake has no option for this."""
+    raise aiohttp.ClientError("it redirects to another address, which must be configured to be used")
 
 
 def connector_for(settings: SourceSettings, deliver: Callable[[bytes], None] = lambda _: None) -> Connector:

@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl, quote
 import msgspec
 from msgspec import Struct
 
+from basketwatch.brokers.outage import BrokerError
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.decoder import parse_message
 from basketwatch.sources.decoding.message_limits import MAX_MESSAGE_BYTES
@@ -89,7 +90,7 @@ class MassiveRest:
     async def _price(self, listing: VenueListing, root: str, expiry: date) -> float | None:
         """The underlying's, if the plan shows it; or else the strike whose call and put cost most alike."""
         mids: dict[str, dict[float, float]] = {"call": {}, "put": {}}
-        with suppress(InputError):  # a plan without snapshots can still stream
+        with suppress(InputError, BrokerError):  # the stream can do without snapshots
             async for page in self.snapshot(listing, root, {"expiration_date": str(expiry)}):
                 for record in page:
                     asset, last = dig(record, "underlying_asset"), dig(record, "last_quote")
@@ -122,9 +123,7 @@ class MassiveRest:
         connector, body = self._connector, bytearray()
         headers = {"Authorization": f"Bearer {connector.secret}"}
         try:
-            request = connector.http.get(
-                self._url + path, params=query, headers=headers, allow_redirects=False
-            )
+            request = connector.http.get(self._url + path, params=query, headers=headers)
             async with request as response:
                 while len(body) <= MAX_MESSAGE_BYTES and (block := await response.content.readany()):
                     body += block

@@ -54,8 +54,10 @@ class Subscriptions:
                 async with self._connector.session():
                     await self._listen(self._connector, listener)
             except (BrokerError, InputError) as error:
-                if isinstance(error, InputError) and not self._ever_up:
-                    raise
+                if isinstance(error, InputError):
+                    if not self._ever_up:
+                        raise
+                    self._listing = None  # it may be what was refused
                 listener.down()
                 throttled.warning("the venue is down", cause=str(error))
             await backoff.wait()
@@ -88,6 +90,8 @@ class Subscriptions:
     async def _list(self, connector: Connector) -> VenueListing:
         wanted = self._needs.wanted
         listing, self._listed_for = await connector.list_options(wanted), wanted
+        if self._listing is not None:  # a guess would move the subscriptions away from the money
+            listing.prices = self._listing.prices | listing.prices
         return listing
 
     async def _seed(self, connector: Connector, listing: VenueListing) -> bool:
