@@ -52,7 +52,7 @@ _SIDES: dict[str, OptionType] = {
     **dict.fromkeys(("puts", "put", "pe", "p"), "put"),
 }
 _QUALIFIER = re.compile(r"[0-9]+|eod|close|open")
-_FLATTENED = re.compile(r"^((last|latest)_?quote|details)(\.|_(?=bid|ask))", re.IGNORECASE)
+_FLATTENED = re.compile(r"^((last|latest)[ _]?quote|details)(\.|[ _](?=bid|ask))", re.IGNORECASE)
 """JSON made into a table has headings such as last_quote.bid."""
 _UNIT = re.compile(r"\(.*\)\s*$|(?<=[a-z])[ _](?:usd|eur|gbp|inr)$", re.IGNORECASE)
 
