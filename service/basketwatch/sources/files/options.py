@@ -40,6 +40,8 @@ class FileOptions(Struct, frozen=True, kw_only=True):
     skip_bad_rows: bool = False
     underlyings: frozenset[str] = frozenset()
     """The books' names, which a table may write in another case."""
+    multipliers: dict[str, float] = {}
+    """The books', by which amounts in coin become contracts."""
 
     def __post_init__(self) -> None:
         for field in ("expiry", "quote_date"):
@@ -58,3 +60,8 @@ class FileOptions(Struct, frozen=True, kw_only=True):
 
 class Unsettled(InputError):
     """The file leaves something open that an option must settle. Skipping rows does not get round it."""
+
+
+def with_remedy(fault: InputError) -> str:
+    """Of a row that ends the reading."""
+    return str(fault) if isinstance(fault, Unsettled) else f"{fault}; mend it, or give --skip-bad-rows"
