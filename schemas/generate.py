@@ -68,6 +68,8 @@ def values_schema() -> Json:
     for broker in "MqttSettings", "KafkaSettings":  # these come from Secrets
         for key in "password", "password_file", "ca_file", "cert_file", "key_file":
             del definitions[broker]["properties"][key]
+    for key in "api_key", "api_key_file":
+        del definitions["SourceSettings"]["properties"][key]
     values["properties"]["config"] = {"type": "object", "properties": sections, "additionalProperties": False}
     values["definitions"] |= definitions
     return {"$schema": DRAFT} | values

@@ -37,8 +37,8 @@ def test_it_keeps_its_id_while_its_legs_change():
     assert (resolved.data.state, resolved.data.legs) == ("resolved", updated.data.legs)
 
 
-def test_a_size_that_shrinks_shrinks_the_order_without_closing_it():
-    desk = Desk(update_interval="0s")
+def test_a_size_that_shrinks_shrinks_the_order_at_once_and_without_closing_it():
+    desk = Desk()
     desk.at(0, *REFERENCES, target(12, bid_size=5))
     assert [contracts(event) for event in desk.at(0.1, target(12, bid_size=2))] == [[-2, 2, 2]]
     assert desk.states(0.2, target(12, bid_size=0.5)) == ["repriced"]

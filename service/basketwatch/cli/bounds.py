@@ -15,6 +15,7 @@ import msgspec
 
 from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
+from basketwatch.app.input_doubts import with_doubts
 from basketwatch.app.timed_solve import solve_now
 from basketwatch.cli.arguments import add_as_of, add_config, seconds
 from basketwatch.cli.file_arguments import add_file_options, file_options
@@ -86,6 +87,7 @@ def run(args: Namespace) -> int:
             interrupted=interrupted.is_set,
             progress=progress.show,
         )
+    results = with_doubts(results, settings.books, files.quotes, args.as_of or files.quote_date)
     _note(*describe_outcomes(outcomes))
     _note(*_warnings(results))
     if interrupted.is_set():

@@ -73,7 +73,9 @@ def _describe_target(target: Target) -> str:
 
 def _describe_service(settings: Settings) -> Iterator[tuple[str, str]]:
     kafka = settings.kafka
-    if kafka is None or kafka.feed == "mqtt":
+    if settings.source is not None and (kafka is None or kafka.feed == "mqtt"):
+        yield "quotes", f"{settings.source.venue}, at {settings.source.url or 'its own address'}"
+    elif kafka is None or kafka.feed == "mqtt":
         yield "quotes", f"{settings.mqtt.url}, topics {some(settings.mqtt.topics)}"
     else:
         yield "quotes", f"Kafka topic {kafka.topic('quote')}"

@@ -44,7 +44,9 @@ def run(args: Namespace) -> int:
     )
     skipped = Skipped()
     options = file_options(args, settings.books)
-    messages = read_messages(args.ticks, options, settings.feed, skipped.unreadable, skipped.no_quotes)
+    messages = read_messages(
+        args.ticks, options, settings.feed, skipped.unreadable, skipped.no_quotes, skipped.warn
+    )
     tally = EpisodeTally()
     events = _tallied(replay, replay.run(messages), tally)
     # A pipe may be a live feed, whose reader should not wait for a buffer to fill.

@@ -277,7 +277,10 @@ class Opportunities:
     def _sent_order_is_dead(self, name: str) -> bool:
         alert = self._alerts.by_key.get(name)
         sent = alert and alert.last and alert.last.data
-        return isinstance(sent, OpportunityData) and not self._standing(sent, 0).pays(self._latest.quotes)
+        if not isinstance(sent, OpportunityData):
+            return False
+        search = OrderSearch(self._latest, name, self._rules.assumed_size)
+        return not (search.is_shown(sent.legs) and self._standing(sent, 0).pays(self._latest.quotes))
 
     def _standing(self, order: Order | OpportunityData, since: int) -> Standing:
         multiplier_of = self._analysis.book.multiplier_of

@@ -14,6 +14,7 @@ from prometheus_client import CollectorRegistry
 
 from basketwatch.app.config.settings import Settings
 from basketwatch.app.live.intake import Intake
+from basketwatch.app.live.live_feed import LiveFeed
 from basketwatch.app.live.tasks import Tasks
 from basketwatch.brokers.kafka_clients import Outgoing, producer, write
 from basketwatch.brokers.kafka_topics import ensure_topic, partition_of
@@ -24,7 +25,6 @@ from basketwatch.monitor.quotes.latest import LatestQuotes
 from basketwatch.sinks.metrics.feed_metrics import FeedMetrics
 from basketwatch.sinks.metrics.registry import new_registry
 from basketwatch.sinks.web.server import operations_app, serve
-from basketwatch.sources import mqtt
 from basketwatch.sources.decoding.decoder import Decoder
 from basketwatch.sources.kafka.relay import HEARTBEAT_INTERVAL, heartbeat_record, quote_records
 
@@ -43,8 +43,11 @@ class Bridge:
         self.tasks = Tasks()
         self.registry = new_registry()
         self._latest = LatestQuotes(settings.books, settings.alerts, live=True)
-        metrics = FeedMetrics(self.registry, lambda: {"mqtt": self._intake.is_up, "kafka": self._connected})
+        metrics = FeedMetrics(
+            self.registry, lambda: {self._feed.name: self._intake.is_up, "kafka": self._connected}
+        )
         self._intake = Intake(Decoder(settings.feed), self._latest, self, metrics)
+        self._feed = LiveFeed(settings, self._intake)
         self._connected = False
         self._session = 0
         self._acknowledged = 0
@@ -53,7 +56,7 @@ class Bridge:
         self._news = asyncio.Event()
 
     def configure(self, settings: Settings) -> None:
-        self.settings = settings
+        self.settings = self._feed.configure(settings)
         self._latest.configure(settings.books, settings.alerts)
         self._announce()
 
@@ -63,7 +66,7 @@ class Bridge:
             url = await stack.enter_async_context(serve(app, self.settings.http))
             await stack.enter_async_context(self.tasks.running(self._copy()))
             stack.push_async_callback(self._farewell)
-            await stack.enter_async_context(self.tasks.running(mqtt.follow(self.settings.mqtt, self._intake)))
+            await stack.enter_async_context(self.tasks.running(self._feed.follow()))
             self._stack = stack.pop_all()
         log.info("started", url=url, topic=self._kafka.topic("quote"))
         return self

@@ -5,6 +5,7 @@ import asyncio
 from msgspec.structs import replace
 
 from basketwatch.app.config.settings import Settings
+from basketwatch.app.live.live_feed import try_venue
 from basketwatch.brokers.credentials import read_password, tls_context
 from basketwatch.brokers.kafka_clients import TIMEOUT, admin
 from basketwatch.brokers.outage import BrokerError
@@ -25,7 +26,9 @@ def check_credentials(*sections: MqttSettings | KafkaSettings | None) -> None:
 async def probe(settings: Settings) -> list[tuple[str, str | None]]:
     """Each broker in use, and why it cannot be used, if it cannot."""
     kafka, trials = settings.kafka, {}
-    if kafka is None or kafka.feed != "topic":
+    if settings.source is not None:
+        trials[f"venue {settings.source.venue}"] = try_venue(settings)
+    elif kafka is None or kafka.feed != "topic":
         trials[f"MQTT broker {settings.mqtt.url}"] = _try_mqtt(settings.mqtt)
     if kafka is not None:
         trials[f"Kafka at {kafka.bootstrap_servers}"] = _try_kafka(kafka)

@@ -13,6 +13,7 @@ from basketwatch.app.config.settings import Settings
 from basketwatch.app.live.delivery import Delivery
 from basketwatch.app.live.dispatch import Dispatch
 from basketwatch.app.live.intake import Intake
+from basketwatch.app.live.live_feed import LiveFeed
 from basketwatch.app.live.open_alerts import OpenAlerts
 from basketwatch.app.live.replica import Replica
 from basketwatch.app.live.tasks import Tasks
@@ -35,7 +36,6 @@ from basketwatch.sinks.sink import standard_output
 from basketwatch.sinks.web.page import add_page
 from basketwatch.sinks.web.page_state import Desk
 from basketwatch.sinks.web.server import operations_app, serve
-from basketwatch.sources import mqtt
 from basketwatch.sources.decoding.decoder import Decoder
 from basketwatch.sources.decoding.mapping import FeedSettings
 
@@ -81,11 +81,12 @@ class Service:
             self._replica = Replica(
                 kafka, self._intake, self._dispatch, self._open_alerts, self._seq, self.tasks
             )
+        self._live_feed = LiveFeed(settings, self._intake, lambda: self.configure(self.settings))
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         """Switch to these books and alert rules."""
-        self.settings = settings
+        self.settings = settings = self._live_feed.configure(settings)
         if self._replica is not None:
             self._replica.configure(settings.books, settings.alerts)
         self._dispatch.configure(settings.books, settings.alerts)
@@ -140,7 +141,7 @@ class Service:
         elif self._replica is not None:
             await self._replica.run()
         else:
-            await mqtt.follow(self.settings.mqtt, self._intake)
+            await self._live_feed.follow()
 
     def _publish(self, event: Event) -> None:
         assert self._delivery is not None
@@ -174,7 +175,7 @@ class Service:
     def _connected(self) -> dict[str, bool]:
         brokers = {}
         if self._feed is None and self._replica is None:
-            brokers["mqtt"] = self._intake.is_up
+            brokers[self._live_feed.name] = self._intake.is_up
         if self.settings.kafka is not None and self._delivery is not None:
             brokers["kafka"] = self._delivery.connected and (self._replica is None or self._replica.in_group)
         return brokers

@@ -68,16 +68,24 @@ class OrderSearch:
 
     def repriced(self, order: Order) -> Order | None:
         """The same contracts at the present quotes, if they are all still shown and still pay."""
-        legs = []
-        for leg in order.legs:
-            shown = self._shown(leg.contract, leg.side == "ask")
-            if shown is None or abs(leg.contracts) > self._most(shown):
-                return None
-            legs.append(replace(shown, contracts=leg.contracts))
-        return self._proven(legs)
+        legs = self._as_shown(order.legs)
+        return self._proven(legs) if legs else None
+
+    def is_shown(self, legs: Sequence[OrderLeg]) -> bool:
+        """Whether they are all still quoted, in sizes that allow them."""
+        return bool(self._as_shown(legs))
 
     def is_used_up(self, leg: OrderLeg) -> bool:
         return abs(leg.contracts) >= self._most(leg)
+
+    def _as_shown(self, legs: Sequence[OrderLeg]) -> list[OrderLeg]:
+        present = []
+        for leg in legs:
+            shown = self._shown(leg.contract, leg.side == "ask")
+            if shown is None or abs(leg.contracts) > self._most(shown):
+                return []
+            present.append(replace(shown, contracts=leg.contracts))
+        return present
 
     def _best_way(
         self, sides: Sequence[QuoteSide], rows: list[_FloorRows], together: Sequence[QuoteSide]
