@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 import socket
 import tomllib
 from contextlib import ExitStack
@@ -92,8 +91,8 @@ VALUES = {
 every_value_set = pytest.mark.parametrize("values", VALUES.values(), ids=VALUES)
 
 
-def render(values, name="desk", folder=CHART):
-    with helm.Chart.load(folder) as chart:
+def render(values, name="desk"):
+    with helm.Chart.load(CHART) as chart:
         chart.validate_schema(chart.merge_values(values))
         files = chart.render(values, name=name, namespace="options")
     texts = (text for path, text in files.items() if path.endswith(".yaml"))
@@ -223,11 +222,10 @@ def test_each_pod_has_the_secret_files_that_its_settings_name_and_no_others(tmp_
 
 @pytest.mark.parametrize(("feed", "reader"), [("mqtt", "run"), ("bridge", "bridge")])
 def test_a_venue_takes_the_place_of_mqtt_and_only_its_reader_has_the_key(feed, reader, tmp_path):
-    templates = shutil.copytree(CHART, tmp_path / "chart", ignore=shutil.ignore_patterns("*.schema.json"))
     values = yaml.safe_load(re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)[1])
     values["config"]["kafka"] = {"feed": feed}
     values["credentials"]["mqtt"] = LOGIN
-    manifests = render(values | {"networkPolicy": {"enabled": True}}, folder=templates)
+    manifests = render(values | {"networkPolicy": {"enabled": True}})
     for manifest in manifests:
         kubernetes.validate(manifest, "1.33", strict=True)
     for verb, template in pods(manifests).items():
@@ -239,6 +237,7 @@ def test_a_venue_takes_the_place_of_mqtt_and_only_its_reader_has_the_key(feed, r
             for v in template["spec"]["volumes"]
             for s in v.get("projected", {}).get("sources", ())
         ]
+        assert load_settings(path, environment).source.venue == "massive"
         paths = {name: value for name, value in environment.items() if "credentials" in value}
         if verb == reader:
             assert secrets == [
