@@ -1,21 +1,26 @@
 """Kafka clients whose every wait ends, and whose every failure is a BrokerError."""
 
 import asyncio
+import math
+import os
 import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import (
     ClusterAuthorizationFailedError,
+    GroupAuthorizationFailedError,
     KafkaError,
+    KafkaTimeoutError,
     PolicyViolationError,
     TopicAuthorizationFailedError,
 )
 
 from basketwatch.brokers.credentials import read_password, tls_context
+from basketwatch.brokers.kafka_cluster import FAILURES, ClusterClient
 from basketwatch.brokers.outage import BrokerError, ForbiddenError
 from basketwatch.market.errors import InputError
 from basketwatch.sections import KafkaSettings
@@ -23,11 +28,20 @@ from basketwatch.sections import KafkaSettings
 SENDER = ("basketwatch-sender", secrets.token_hex(8).encode())
 """A header by which this process tells its own alerts from those that other replicas left open."""
 TIMEOUT = 5.0
-"""For any one answer. aiokafka alone would wait for a frozen broker for ever."""
+"""For anything that we ask of the cluster. aiokafka alone would try a frozen broker for ever."""
+FAILOVER = 15.0
+"""Long enough for Kafka to give up on a broker, which takes 9 s, and to replace it."""
+_BROKER_TIMEOUT = 3.0
+"""For one broker's answer. Then its connection is dropped, and the partitions' leaders are looked up anew."""
 _GOODBYE = 1.0
 _MAX_REQUEST_BYTES = 64 * 2**20
 """High, so that the topic's own max.message.bytes decides."""
-_DENIALS = (TopicAuthorizationFailedError, ClusterAuthorizationFailedError, PolicyViolationError)
+_DENIALS = (
+    TopicAuthorizationFailedError,
+    GroupAuthorizationFailedError,
+    ClusterAuthorizationFailedError,
+    PolicyViolationError,
+)
 _closing: set["asyncio.Task[None]"] = set()
 
 
@@ -40,18 +54,22 @@ class Outgoing(NamedTuple):
 
 
 @asynccontextmanager
-async def admin(settings: KafkaSettings) -> AsyncIterator[AIOKafkaAdminClient]:
-    client = AIOKafkaAdminClient(**_options(settings))
-    async with _running(settings, client.start, client.close):
+async def connected(settings: KafkaSettings, *topics: str, **options: object) -> AsyncIterator[ClusterClient]:
+    """For single requests. It knows where those topics are."""
+    client = ClusterClient.adopt(AIOKafkaClient(**_options(settings) | options), topics)
+    async with _running(settings, client.bootstrap, client.close):
         yield client
 
 
 @asynccontextmanager
-async def producer(settings: KafkaSettings) -> AsyncIterator[AIOKafkaProducer]:
+async def producer(settings: KafkaSettings, topic: str) -> AsyncIterator[AIOKafkaProducer]:
     """Idempotent. What is unacknowledged when it closes is abandoned, not retried behind our back."""
     client = AIOKafkaProducer(
         **_options(settings), enable_idempotence=True, acks="all", max_request_size=_MAX_REQUEST_BYTES
     )
+    ClusterClient.adopt(client.client, [topic])
+    # A batch that expired for want of a leader would leave a gap in the sequence, and so spoil the producer.
+    client._message_accumulator._batch_ttl = math.inf
 
     async def abandon() -> None:
         client._message_accumulator.fail_all(KafkaError("closed"))  # or stop() would wait to flush it
@@ -61,33 +79,46 @@ async def producer(settings: KafkaSettings) -> AsyncIterator[AIOKafkaProducer]:
         yield client
 
 
-async def write(client: AIOKafkaProducer, topic: str, records: Iterable[Outgoing]) -> None:
-    """Returns once Kafka has acknowledged them all."""
-    acks = []
+async def write(client: AIOKafkaProducer, topic: str, records: Iterable[Outgoing]) -> list[int]:
+    """Gives their offsets once Kafka has acknowledged them all, however long that takes."""
+    acks: list[asyncio.Future[Any]] = []
     try:
-        async with asyncio.timeout(2 * TIMEOUT):  # long enough for a leader to be elected
-            for key, value, headers, partition in records:
-                acks.append(await client.send(topic, value, key, partition, headers=headers))
-            for ack in acks:
-                await ack
+        for key, value, headers, partition in records:
+            while True:
+                with suppress(KafkaTimeoutError):  # the partition's batch is full, and has yet to leave
+                    acks.append(await client.send(topic, value, key, partition, headers=headers))
+                    break
+        return [(await ack).offset for ack in acks]
     finally:
         for ack in acks:
             ack.cancel()  # also marks a failure as seen
 
 
+async def check_topic(client: AIOKafkaProducer, topic: str, partitions: int) -> None:
+    """Fails if no broker answers, or if the topic is no longer as the producer found it."""
+    async with asyncio.timeout(TIMEOUT):
+        await client.client.refresh()
+    if topic in client.client.cluster.unauthorized_topics:
+        raise TopicAuthorizationFailedError(topic)
+    if (found := client.client.partitions(topic)) != partitions:
+        raise OSError(f"{topic} now has {found} partitions" if found else f"there is no topic {topic}")
+
+
 @asynccontextmanager
-async def consumer(settings: KafkaSettings, **options: object) -> AsyncIterator[AIOKafkaConsumer]:
+async def consumer(
+    settings: KafkaSettings, topics: Iterable[str], **options: object
+) -> AsyncIterator[AIOKafkaConsumer]:
+    """Outside any group."""
     client = AIOKafkaConsumer(**_options(settings) | options, enable_auto_commit=False)
-
-    async def cut() -> None:  # stop() gets no further than a coordinator that does not answer
-        for name in ("_heartbeat_task", "_commit_refresh_task"):
-            if task := getattr(client._coordinator, name, None):
-                task.cancel()
-        if client._fetcher is not None:
-            await client._fetcher.close()
-
-    async with _running(settings, client.start, client.stop, cut, client._client.close):
+    ClusterClient.adopt(client._client, topics)
+    async with _running(settings, client.start, client.stop, client._client.close):
         yield client
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, ConnectionError) and error.errno:  # its own text may be a list of socket addresses
+        return f"cannot connect: {os.strerror(error.errno)}"
+    return str(error) or ("no answer" if isinstance(error, TimeoutError) else type(error).__name__)
 
 
 @asynccontextmanager
@@ -98,12 +129,9 @@ async def _running(
         async with asyncio.timeout(TIMEOUT):
             await start()
         yield
-    except (KafkaError, OSError, EOFError) as error:  # TimeoutError is an OSError
-        cause = str(error) or ("no answer" if isinstance(error, TimeoutError) else type(error).__name__)
-        if "Unable to bootstrap" in cause:  # the rest is a list of socket addresses
-            cause = "cannot connect, or the handshake failed"
+    except FAILURES as error:
         failure = ForbiddenError if isinstance(error, _DENIALS) else BrokerError
-        raise failure(f"Kafka at {settings.bootstrap_servers}: {cause}") from None
+        raise failure(f"Kafka at {settings.bootstrap_servers}: {explain(error)}") from None
     finally:
         closing = asyncio.create_task(_close(stops))  # goes on even if we are cancelled
         _closing.add(closing)
@@ -133,6 +161,7 @@ def _options(settings: KafkaSettings) -> dict[str, Any]:
     return {
         "bootstrap_servers": settings.servers,
         "client_id": "basketwatch",
+        "request_timeout_ms": int(_BROKER_TIMEOUT * 1000),
         "security_protocol": transport if settings.username is None else f"SASL_{transport}",
         "ssl_context": context,
         "sasl_mechanism": settings.sasl_mechanism,

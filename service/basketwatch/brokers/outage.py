@@ -3,6 +3,7 @@
 import asyncio
 import random
 import time
+from typing import Literal, NamedTuple
 
 
 class BrokerError(Exception):
@@ -11,6 +12,13 @@ class BrokerError(Exception):
 
 class ForbiddenError(BrokerError):
     """The broker is up, and denies us a topic. Only an operator can put that right."""
+
+
+class Verdict(NamedTuple):
+    """Of trying a broker."""
+
+    label: Literal["ok", "warning", "FAILED"]
+    text: str
 
 
 class Backoff:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from basketwatch.app.config.settings import Settings, load_settings
@@ -39,12 +39,12 @@ def run(args: Namespace) -> int:
 
     print("\nbrokers", flush=True)
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it would repeat the answer, less clearly
-    answers = asyncio.run(probe(settings))
-    _print(("ok", broker) if cause is None else ("FAILED", f"{broker}: {cause}") for broker, cause in answers)
-    return 1 if any(cause is not None for _, cause in answers) else 0
+    verdicts = asyncio.run(probe(settings))
+    _print(verdicts)
+    return 1 if any(label == "FAILED" for label, _ in verdicts) else 0
 
 
-def _print(rows: Iterator[tuple[str, str]]) -> None:
+def _print(rows: Iterable[tuple[str, str]]) -> None:
     for label, text in rows:
         print(f"  {label:<12}{printable(text)}")
 

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from aiokafka.errors import MessageSizeTooLargeError, RecordListTooLargeError
 
-from basketwatch.brokers.kafka_clients import SENDER, TIMEOUT, Outgoing, producer, write
+from basketwatch.brokers.kafka_clients import FAILOVER, SENDER, Outgoing, check_topic, producer, write
 from basketwatch.brokers.kafka_topics import ensure_topic
 from basketwatch.sections import KafkaSettings
 from basketwatch.sinks.sink import Record, RejectedError, Send
@@ -18,17 +18,17 @@ _HEADERS = [("content-type", b"application/cloudevents+json"), SENDER]
 @asynccontextmanager
 async def kafka_sink(settings: KafkaSettings, kind: str) -> AsyncIterator[Send]:
     """Each kind has its own producer, so trouble with one topic holds up no other."""
-    await ensure_topic(settings, kind)
+    partitions = await ensure_topic(settings, kind)
     topic = settings.topic(kind)
-    async with producer(settings) as client:
+    async with producer(settings, topic) as client:
 
         async def send(records: Sequence[Record]) -> None:
             if not records:
-                async with asyncio.timeout(TIMEOUT):
-                    await client.client.fetch_all_metadata()
+                await check_topic(client, topic, partitions)
             try:
                 for wave in _waves(records):
-                    await write(client, topic, (Outgoing(*record, _HEADERS) for record in wave))
+                    async with asyncio.timeout(FAILOVER):
+                        await write(client, topic, (Outgoing(*record, _HEADERS) for record in wave))
             except (MessageSizeTooLargeError, RecordListTooLargeError) as error:  # any other can be put right
                 raise RejectedError(str(error)) from None
 

@@ -4,6 +4,7 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain, islice, takewhile
 from pathlib import Path
 
@@ -45,7 +46,11 @@ class Outbox:
         self.left_open: list[AlertEvent] = []
         """The latest event of each alert that the last process did not close."""
         self._state = StateDirectory(directory)
+        self._loss_marker = directory / "events-lost"
+        self.losses = 0
+        """How often damage has lost events, which may have left alerts open. Safe to read from any thread."""
         try:
+            self.losses = int(self._loss_marker.exists())
             self._recover()
         except (*_DiskError, InputError) as error:
             self._state.close()
@@ -106,6 +111,7 @@ class Outbox:
                 return list(takewhile(lambda row: row.intact, rows))
             else:
                 self.give_up(kind, rows[0].record, "corrupt", "its checksum is wrong")
+                self._note_loss()
                 self.remove(rows[0])
         return list(islice(self._unwritten[kind], limit))
 
@@ -192,11 +198,24 @@ class Outbox:
             numbers.clear()
             self._cached[kind] = ()
         self._changed |= self._open.keys()
+        self._note_loss()
         try:
             kept = self._state.set_aside()
         except OSError:
             kept = self._state.file
         log.error("the state file is damaged: what it held will not be sent", cause=damage, kept_in=str(kept))
+
+    def _note_loss(self) -> None:
+        self.losses += 1
+        with suppress(OSError):
+            self._loss_marker.touch()  # for the next start, should this process not get to them
+
+    def settle(self, losses: int) -> None:
+        """The alerts that so many losses left open have had their closing events added."""
+        self.losses -= losses
+        if not self.losses and self._retry_at is None:
+            with suppress(OSError):
+                self._loss_marker.unlink()
 
     def _shed(self) -> None:
         """With neither disk nor broker, memory is all there is. The oldest go first."""

@@ -145,6 +145,20 @@ class Delivery:
                 while any(map(self._pending, self._needed)):
                     await asyncio.sleep(0.01)
 
+    @property
+    def losses(self) -> int:
+        return self._outbox.losses
+
+    @property
+    def alerts_wait(self) -> bool:
+        kinds = (kind for kind in self._needed if kind in ALERT_KINDS)
+        return self._storing or any(map(self._pending, kinds))
+
+    async def settle(self, losses: int) -> None:
+        """As the outbox's, once all that has been published is in it."""
+        await asyncio.shield(self._store())
+        await self._on_disk(partial(self._outbox.settle, losses))
+
     async def close(self) -> None:
         await self._on_disk(self._outbox.close)
         self._disk.shutdown()

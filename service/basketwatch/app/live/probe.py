@@ -1,13 +1,14 @@
 """Tries the brokers, and changes nothing on them."""
 
 import asyncio
+from collections.abc import Awaitable
 
 from msgspec.structs import replace
 
 from basketwatch.app.config.settings import Settings
 from basketwatch.brokers.credentials import read_password, tls_context
-from basketwatch.brokers.kafka_clients import TIMEOUT, admin
-from basketwatch.brokers.outage import BrokerError
+from basketwatch.brokers.kafka_trial import try_kafka
+from basketwatch.brokers.outage import BrokerError, Verdict
 from basketwatch.market.errors import InputError
 from basketwatch.sections import KafkaSettings, MqttSettings
 from basketwatch.sources import mqtt
@@ -22,20 +23,25 @@ def check_credentials(*sections: MqttSettings | KafkaSettings | None) -> None:
                 tls_context(section)
 
 
-async def probe(settings: Settings) -> list[tuple[str, str | None]]:
-    """Each broker in use, and why it cannot be used, if it cannot."""
-    kafka, trials = settings.kafka, {}
+async def probe(settings: Settings) -> list[Verdict]:
+    """At least one for each broker in use."""
+    kafka = settings.kafka
+    trials: dict[str, Awaitable[list[Verdict] | None]] = {}
     if kafka is None or kafka.feed != "topic":
         trials[f"MQTT broker {settings.mqtt.url}"] = _try_mqtt(settings.mqtt)
     if kafka is not None:
-        trials[f"Kafka at {kafka.bootstrap_servers}"] = _try_kafka(kafka)
-    results: list[tuple[str, str | None]] = []
+        trials[f"Kafka at {kafka.bootstrap_servers}"] = try_kafka(kafka)
+    results: list[Verdict] = []
     for broker, end in zip(
         trials, await asyncio.gather(*trials.values(), return_exceptions=True), strict=True
     ):
-        if end is not None and not isinstance(end, BrokerError | InputError):
+        if isinstance(end, BrokerError | InputError):
+            end = [Verdict("FAILED", str(end).removeprefix(f"{broker}: "))]
+        elif isinstance(end, BaseException):
             raise end
-        results.append((broker, None if end is None else str(end).removeprefix(f"{broker}: ")))
+        if all(label != "FAILED" for label, _ in end or ()):
+            results.append(Verdict("ok", broker))
+        results += [Verdict(label, f"{broker}: {text}") for label, text in end or ()]
     return results
 
 
@@ -44,9 +50,3 @@ async def _try_mqtt(settings: MqttSettings) -> None:
     own_id = settings.client_id and f"{settings.client_id}-check"
     async with mqtt.connect(replace(settings, client_id=own_id)) as client:
         await mqtt.subscribe(client, settings.topics)
-
-
-async def _try_kafka(settings: KafkaSettings) -> None:
-    async with admin(settings) as client, asyncio.timeout(TIMEOUT):
-        if settings.topic("quote") not in await client.list_topics() and settings.feed == "topic":
-            raise BrokerError(f"there is no topic {settings.topic('quote')}")

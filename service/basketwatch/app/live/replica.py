@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from basketwatch.app.live.dispatch import Dispatch
@@ -19,12 +20,13 @@ from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.events import Reason
 from basketwatch.sections import KafkaSettings
-from basketwatch.sources.kafka.group import Lease, hold_lease
+from basketwatch.sources.kafka.group import instance_id
+from basketwatch.sources.kafka.lease import Lease, hold_lease
 from basketwatch.sources.kafka.leftovers import Leftovers
 from basketwatch.sources.kafka.tail import Positions
 
 _SWEEP_INTERVAL = 2.0
-_NO_LEASE = Lease(frozenset(), 1, math.inf)
+_NO_LEASE = Lease(frozenset(), 1, math.inf, math.inf)
 
 
 class _Plan(NamedTuple):
@@ -44,6 +46,7 @@ class Replica:
     def __init__(
         self,
         settings: KafkaSettings,
+        state: Path,
         intake: Intake,
         dispatch: Dispatch,
         open_alerts: OpenAlerts,
@@ -52,12 +55,13 @@ class Replica:
     ) -> None:
         self._settings, self._intake, self._dispatch = settings, intake, dispatch
         self._open_alerts, self._seq, self._tasks = open_alerts, seq, tasks
+        self._state = state
         self._books: tuple[Book, ...] = ()
         self._rules = AlertRules()
         self._lease = _NO_LEASE
         self._expiry: asyncio.TimerHandle | None = None
         self._running: list[_Running] = []
-        self._leftovers = Leftovers(settings, self._closed_by_another)
+        self._leftovers = Leftovers(settings, "others", self._closed_by_another)
         self._awaiting_sweep: list[asyncio.Event] = []
         self._sweep_wanted = asyncio.Event()
         # After a pause of this process, a worker's events can be read before the lease's timer fires.
@@ -72,12 +76,12 @@ class Replica:
         self._rearrange("reloaded")
 
     async def run(self) -> NoReturn:
-        backoff = Backoff()
+        backoff, instance = Backoff(), instance_id(self._state)
         async with self._tasks.running(self._sweep()):
             try:
                 while True:
                     try:
-                        await hold_lease(self._settings, self._positions, self._renew)
+                        await hold_lease(self._settings, instance, self._positions, self._renew)
                     except BrokerError as error:
                         self._renew(_NO_LEASE, "feed_lost")
                         throttled.warning("not in the consumer group", cause=str(error))
@@ -156,10 +160,12 @@ class Replica:
                         self._sweep_wanted.clear()
                         waiting = list(self._awaiting_sweep)
                         await catch_up()
-                        self._close_leftovers()
-                        for swept in waiting:
-                            swept.set()
-                            self._awaiting_sweep.remove(swept)
+                        self._check_lease()
+                        if time.monotonic() < self._lease.certain_until:  # or they may be a new owner's
+                            self._close_leftovers()
+                            for swept in waiting:
+                                swept.set()
+                                self._awaiting_sweep.remove(swept)
                         with suppress(TimeoutError):
                             async with asyncio.timeout(_SWEEP_INTERVAL):
                                 await self._sweep_wanted.wait()
@@ -168,7 +174,6 @@ class Replica:
             await backoff.wait()
 
     def _close_leftovers(self) -> None:
-        self._check_lease()
         left = self._leftovers.open
         ours = [alert for alert, event in left.items() if self._owns(event.data.book)]
         self._open_alerts.close([left.pop(alert) for alert in ours], "reassigned", self._seq())

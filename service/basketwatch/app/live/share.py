@@ -15,7 +15,7 @@ from basketwatch.market.errors import InputError
 from basketwatch.market.events import Reason
 from basketwatch.monitor.quotes.latest import ALREADY_STALE, MAX_CLOCK_LEAD
 from basketwatch.sections import KafkaSettings
-from basketwatch.sources.kafka.relay import SILENCE, Receiver
+from basketwatch.sources.kafka.relay import SILENCE, Pulse, Receiver, Turn
 from basketwatch.sources.kafka.tail import Positions, Tail, tail
 
 _CAUGHT_UP = 1.0
@@ -41,6 +41,8 @@ class Share:
         self._partitions = [TopicPartition(settings.topic("quote"), number) for number in partitions]
         self._alerting: frozenset[str] = frozenset()
         self._ended = False
+        self._turn: Turn | None = None
+        """For the next reading alone."""
 
     async def run(self, lifetime: int | None) -> None:
         """`lifetime` is the longest that any of its books keeps a quote."""
@@ -68,22 +70,31 @@ class Share:
         self._ended = True
 
     async def _read_plain(self, reader: Tail) -> NoReturn:
+        complain_at = time.monotonic() + _BEHIND
         while True:
             for record in await self._poll(reader):
                 if record.value is not None:  # a tombstone does not say which contract it means
                     key = (record.key or b"").decode(errors="replace")
                     self._intake.file(self._intake.decode(record.value, key), _arrival(record))
             self._vouch(self.books, reader)
+            if not self._alerting and time.monotonic() > complain_at and (blocked := reader.blocked):
+                log.warning("an open transaction holds up the quote topic", partitions=blocked)
+                complain_at = math.inf
 
-    async def _read_bridge(self, reader: Tail) -> NoReturn:
-        receiver, heard_at, complain_at = Receiver(), -math.inf, time.monotonic() + SILENCE
+    async def _read_bridge(self, reader: Tail) -> None:
+        """Returns if the partition must be read again."""
+        receiver, self._turn = Receiver(self._turn), None
+        pulse, complain_at = Pulse(), time.monotonic() + SILENCE
         (first_end,) = reader.first_ends.values()
         while True:
             for record in await self._poll(reader):
                 # Only a record written since we began shows, without trusting clocks, that the bridge lives.
                 if self._receive(receiver, record) and record.offset >= first_end:
-                    heard_at = time.monotonic()
-            if time.monotonic() - heard_at < SILENCE:
+                    pulse.hear(record)
+            if pulse.beating and receiver.turn is not None:
+                self._turn = receiver.turn
+                return
+            if pulse.beating:
                 self._vouch(self.books & receiver.books, reader)
             elif self._alerting:
                 raise BrokerError("the bridge has fallen silent")

@@ -1,130 +1,139 @@
 """Membership of the consumer group, which shares out the quote topic's partitions and with them the books.
 
-The member reads nothing. Rebalances take every partition away, if only for a moment, and reading
-through separate consumers lets the books that come back carry on undisturbed.
+The member reads nothing. A rebalance takes every partition from a consumer, if only for a moment, and reading
+apart from the group lets the books that come back carry on undisturbed.
 """
 
 import asyncio
-import os
+import hashlib
 import socket
-import time
-from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple, NoReturn
+from pathlib import Path
+from typing import Any
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import errors
+from aiokafka.conn import AIOKafkaConnection
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from aiokafka.errors import KafkaError
+from aiokafka.coordinator.protocol import ConsumerProtocol
+from aiokafka.protocol import group
+from aiokafka.protocol.api import Request
 from aiokafka.protocol.commit import OffsetCommitRequest
+from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.structs import TopicPartition
 
-from basketwatch.brokers.kafka_clients import consumer
-from basketwatch.brokers.kafka_topics import ensure_topic
-from basketwatch.sections import KafkaSettings
-from basketwatch.sources.kafka.tail import Positions
+from basketwatch.brokers.kafka_cluster import FAILURES, ClusterClient
+from basketwatch.brokers.outage import BrokerError
 
 SESSION_TIMEOUT = 10.0
 """How long the group waits for a silent member before it moves its partitions."""
-_LEASE = 6.0
-_RENEWAL = 1.0
-_REBALANCE = 30.0
-_GIVE_UP = 35.0
-"""After this long without a renewal, start again with a new client."""
+REBALANCE_TIMEOUT = 30.0
+_GOODBYE = 0.8
+_ASSIGNOR = StickyPartitionAssignor  # a book that moves starts cold
 
 
-class Lease(NamedTuple):
-    owned: frozenset[int]
-    partitions: int
-    """How many the topic has."""
-    until: float
-    """On the monotonic clock. The group cannot have given the partitions away for silence before this."""
+def instance_id(state: Path) -> str:
+    """The same at each start on this host with this state directory, and different for a copy of that.
 
-
-async def hold_lease(
-    settings: KafkaSettings, positions: Callable[[], Positions], on_lease: Callable[[Lease], None]
-) -> NoReturn:
-    """Renews it about once a second, until that fails with BrokerError.
-
-    The proof of membership is an accepted commit, since Kafka refuses those of a past generation. The
-    offsets are never read back, but they let the usual tools show a replica's lag.
+    Kafka gives a member that returns under its id its partitions back, and disturbs no other.
     """
-    topic = settings.topic("quote")
-    partitions = await ensure_topic(settings, "quote", create=settings.feed == "bridge")
-    async with consumer(
-        settings,
-        group_id=settings.group_id or settings.topic_prefix,
-        client_id=f"basketwatch-{socket.gethostname()}-{os.getpid()}",  # so that tools show who owns what
-        partition_assignment_strategy=[StickyPartitionAssignor],  # a book that moves starts cold
-        session_timeout_ms=int(SESSION_TIMEOUT * 1000),
-        rebalance_timeout_ms=int(_REBALANCE * 1000),
-        heartbeat_interval_ms=int(_RENEWAL * 1000),
-    ) as client:
-        _keep_member_id(client)
-        member = _Member(client)
-        client.subscribe([topic], listener=member)
-        async with asyncio.timeout(_GIVE_UP) as deadline:
-            while True:
-                await client.getmany()  # shows that we are alive, and raises the coordinator's errors
-                owned, asked, read = client.assignment(), time.monotonic(), positions()
-                offsets = {p.partition: read.get(p, 0) for p in owned}
-                accepted = member.settled and await _commit(client, topic, offsets)
-                # A late answer would give a lease about to lapse, and alerts that open only to close.
-                if accepted and time.monotonic() < asked + _LEASE / 2:
-                    partitions = len(client.partitions_for_topic(topic) or ()) or partitions
-                    on_lease(Lease(frozenset(p.partition for p in owned), partitions, asked + _LEASE))
-                    deadline.reschedule(asyncio.get_running_loop().time() + _GIVE_UP)
-                await member.news(asked + _RENEWAL - time.monotonic())
+    lock = (state / "lock").stat()  # made at the first start, and never written
+    identity = f"{socket.gethostname()} {lock.st_ino} {lock.st_mtime_ns}"
+    return f"basketwatch-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
 
 
-async def _commit(client: AIOKafkaConsumer, topic: str, offsets: dict[int, int]) -> bool:
-    """Whether Kafka took it. aiokafka's own heartbeats deal with whatever made it refuse.
+class Member:
+    """Its requests raise one of `FAILURES` if they may be tried again, and BrokerError if not."""
 
-    Its `commit` would start another rebalance on losing a race with one.
-    """
-    group = client._coordinator
-    if group.generation <= 0:
-        return False
-    rows = [(partition, offset, "") for partition, offset in offsets.items()]
-    request = OffsetCommitRequest(group.group_id, group.generation, group.member_id, -1, [(topic, rows)])
-    try:
-        response = await group._send_req(request)
-    except KafkaError:  # the coordinator may be moving to another broker, which the lease can outlast
-        return False
-    return not any(code for _, results in response.topics for _, code in results)
+    def __init__(self, client: ClusterClient, group_id: str, instance: str, topic: str) -> None:
+        self.owned: list[TopicPartition] = []
+        self._client, self._group, self._instance, self._topic = client, group_id, instance, topic
+        self._id, self._generation = "", -1
+        self._coordinator: tuple[int, str, int] | None = None
+        self._connection: AIOKafkaConnection | None = None
 
+    async def find_coordinator(self) -> tuple[int, str, int]:
+        """If it has moved, a request that waits for the old one fails at once."""
+        found = await self._client.ask(FindCoordinatorRequest(self._group, 0))
+        self._check(found.error_code)
+        coordinator = (found.coordinator_id, found.host, found.port)
+        if coordinator != self._coordinator:
+            self._coordinator = coordinator
+            self.disconnect()
+        return coordinator
 
-def _keep_member_id(client: AIOKafkaConsumer) -> None:
-    """After missing a generation, rejoin under the same id unless that is refused too.
+    async def join(self) -> None:
+        """Waits for the other members, and sets `owned`."""
+        claim = _ASSIGNOR._metadata([self._topic], self.owned or None).encode()
+        timeouts = int(SESSION_TIMEOUT * 1000), int(REBALANCE_TIMEOUT * 1000)
+        while True:
+            protocols = ConsumerProtocol.PROTOCOL_TYPE, [(_ASSIGNOR.name, claim)]
+            request = group.JoinGroupRequest(self._group, *timeouts, self._id, self._instance, *protocols)
+            joined = await self._send(request, patient=True)
+            if joined.error_code != errors.MemberIdRequired.errno:
+                break
+            self._id = joined.member_id
+        self._check(joined.error_code)
+        self._id, self._generation = joined.member_id, joined.generation_id
+        plan = []
+        if joined.leader_id == self._id:
+            await self._client.refresh()
+            claims = {member: ConsumerProtocol.METADATA.decode(data) for member, *_, data in joined.members}
+            shares = _ASSIGNOR.assign(self._client.cluster, claims)
+            plan = [(member, share.encode()) for member, share in shares.items()]
+        sync = group.SyncGroupRequest(self._group, self._generation, self._id, self._instance, plan)
+        synced = await self._send(sync, patient=True)
+        self._check(synced.error_code)
+        share = synced.member_assignment
+        self.owned = ConsumerProtocol.ASSIGNMENT.decode(share).partitions() if share else []
 
-    aiokafka takes a new id at once, and the whole group then waits for the old one to time out.
-    """
-    group = client._coordinator
-    reset = group.reset_generation
+    async def heartbeat(self) -> None:
+        """Raises RebalanceInProgressError or IllegalGenerationError if it must join again."""
+        self._check(
+            (await self._send(group.HeartbeatRequest(self._group, self._generation, self._id))).error_code
+        )
 
-    def reset_generation() -> None:
-        member_id, was_in = group.member_id, group.generation > 0
-        reset()
-        if was_in:
-            group.member_id = member_id
+    async def commit(self, positions: dict[TopicPartition, int]) -> None:
+        """They are never read back, but they let the usual tools show a replica's lag."""
+        if rows := [(p.partition, positions.get(p, 0), "") for p in self.owned]:
+            await self._send(
+                OffsetCommitRequest(self._group, self._generation, self._id, -1, [(self._topic, rows)])
+            )
 
-    group.reset_generation = reset_generation
+    async def leave(self) -> None:
+        """So that its books move at once. On another connection, since a join may still hold its own."""
+        if self._coordinator is not None and self._id:
+            with suppress(*FAILURES):
+                async with asyncio.timeout(_GOODBYE):
+                    await self._client.send(
+                        self._coordinator[0], group.LeaveGroupRequest(self._group, self._id)
+                    )
 
+    def disconnect(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
 
-class _Member(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, client: AIOKafkaConsumer) -> None:
-        self.settled = False
-        self._client = client
-        self._assigned = asyncio.Event()
+    async def _send(self, request: Request[Any], *, patient: bool = False) -> Any:
+        if self._connection is None:
+            _, host, port = await self.find_coordinator()
+            self._connection = await self._client.connect(host, port)
+        connection, usual = self._connection, self._connection._request_timeout
+        connection._request_timeout += REBALANCE_TIMEOUT if patient else 0
+        try:
+            return await connection.send(request)
+        except FAILURES:
+            self.disconnect()
+            raise
+        finally:
+            connection._request_timeout = usual
 
-    def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
-        self.settled = False
-
-    def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
-        self._client.pause(*assigned)
-        self.settled = True
-        self._assigned.set()
-
-    async def news(self, seconds: float) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._assigned.wait()
-        self._assigned.clear()
+    def _check(self, code: int) -> None:
+        error = errors.for_code(code)
+        if error is errors.UnknownMemberIdError:
+            raise BrokerError(f"the group {self._group} has dropped this replica")
+        if error is errors.GroupAuthorizationFailedError:
+            raise BrokerError(f"Kafka denies the group {self._group}: grant Read on it")
+        if error is errors.NotCoordinatorForGroupError:
+            self.disconnect()
+        if code:
+            raise error()

@@ -1,10 +1,11 @@
-"""Follows the alert topics, to know what other processes have left open."""
+"""Follows the alert topics, to know what has been left open."""
 
 import math
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from functools import partial
+from typing import Literal
 
 import msgspec
 from aiokafka import ConsumerRecord, TopicPartition
@@ -26,11 +27,16 @@ class _AskAgain(Exception):
 
 
 class Leftovers:
-    """`on_closed` is given the id of each alert that another process closes."""
+    """`open` holds the alerts of those `senders`. `on_closed` is given the id of each that another closes."""
 
-    def __init__(self, settings: KafkaSettings, on_closed: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        settings: KafkaSettings,
+        senders: Literal["others", "self", "all"],
+        on_closed: Callable[[str], None] = lambda _: None,
+    ) -> None:
         self.open: dict[str, AlertEvent] = {}
-        self._settings, self._on_closed = settings, on_closed
+        self._settings, self._senders, self._on_closed = settings, senders, on_closed
         self._positions: Positions = {}
         self._ask_again_at = -math.inf
 
@@ -49,7 +55,9 @@ class Leftovers:
                 for kind in kinds
                 for number in range(await ensure_topic(self._settings, kind))
             ]
-            async with tail(self._settings, partitions, resume=self._positions) as reader:
+            # Alerts are in no transaction, and another's must not hold them up.
+            reading = tail(self._settings, partitions, resume=self._positions, isolation="read_uncommitted")
+            async with reading as reader:
                 yield partial(self._catch_up, reader, self._ask_again_at if without else math.inf)
         except _AskAgain:
             pass
@@ -58,7 +66,7 @@ class Leftovers:
                 self._ask_again_at = time.monotonic() + _ASK_EVERY
                 log.error(
                     "Kafka denies a topic: create it, and grant Read on it",
-                    effect="opportunities that another replica left open are not closed",
+                    effect="opportunities that were left open are not closed",
                     cause=str(error),
                 )
             raise
@@ -83,5 +91,5 @@ class Leftovers:
             self.open.pop(event.data.alert_id, None)
             if not ours:
                 self._on_closed(event.data.alert_id)
-        elif not ours:
+        elif self._senders in ("all", "self" if ours else "others"):
             self.open[event.data.alert_id] = event
