@@ -6,6 +6,8 @@ import msgspec
 import pytest
 
 from basketwatch.monitor.alerts.life import closing
+from tests.support.apache_kafka import PASSWORD
+from tests.support.maven import java
 from tests.support.orders import opportunity
 from tests.support.running import Running, kafka_records, mispriced, produce, publish, target, write_config
 from tests.support.shipped import DEPLOY, script
@@ -19,7 +21,10 @@ def event(breach, number, state, edge=1.0):
 
 
 def consume(kafka, topic, lines):
-    words = [sys.executable, DEPLOY / "consumer.py", kafka.address, f"{kafka.prefix}.{topic}"]
+    return output([sys.executable, DEPLOY / "consumer.py", kafka.address, f"{kafka.prefix}.{topic}"], lines)
+
+
+def output(words, lines):
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as consumer:
         try:
             return [consumer.stdout.readline().rstrip() for _ in range(lines)]
@@ -79,4 +84,35 @@ def test_it_follows_the_real_service_through_a_redelivery(mqtt, kafka, tmp_path)
     assert lines == [
         ["opened", subject, "upper", "edge", "1;", "1", "open"],
         ["resolved", subject, "upper", "edge", "1;", "0", "open"],
+    ]
+
+
+def test_the_java_example_reads_real_events_with_only_the_right_to_read(mqtt, apache, tmp_path):
+    with Running(write_config(tmp_path, mqtt=mqtt, kafka=apache)) as service:
+        publish(mqtt, mispriced())
+        [opened] = service.wait(lambda: kafka_records(apache, "opportunities"), "the opportunity")
+        produce(
+            apache,
+            "opportunities",
+            {"key": opened.key, "value": opened.value, "headers": list(opened.headers)},
+        )
+        publish(mqtt, target(14))
+        service.wait(lambda: len(kafka_records(apache, "opportunities")) == 3, "its end")
+    apache.grant(("guest", "opportunities", "Read"))
+    login = "org.apache.kafka.common.security.scram.ScramLoginModule required"
+    login += f' username=guest password="{PASSWORD}";'
+    (tmp_path / "client.properties").write_text(
+        f"bootstrap.servers={apache.section['bootstrap_servers']}\nsecurity.protocol=SASL_SSL\n"
+        f"ssl.truststore.type=PEM\nssl.truststore.location={apache.section['ca_file']}\n"
+        f"sasl.mechanism=SCRAM-SHA-512\nsasl.jaas.config={login}\n"
+    )
+    arguments = tmp_path / "client.properties", f"{apache.prefix}.opportunities"
+    first, *legs, last = output([*java("deploy/java-consumer"), "FollowAlerts", *arguments], 5)
+    data = json.loads(opened.value)["data"]
+    assert first.endswith(f"Z opened   pair/-/pairAB profit {data['profit']:.2f}; 1 open")
+    assert last.endswith(f"Z resolved pair/-/pairAB profit {data['profit']:.2f}; 0 open")
+    assert sorted(legs) == [
+        "  buy 100 pairA 100.0 call at 10.0",
+        "  buy 100 pairB 50.0 call at 5.0",
+        "  sell 100 pairAB 150.0 call at 16.0",
     ]

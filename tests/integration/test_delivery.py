@@ -1,14 +1,18 @@
 """Alerts reach Kafka at least once, whatever happens to Kafka, the process or the disk."""
 
+import asyncio
 import resource
+import socket
 import sqlite3
 import sys
 from contextlib import closing
 
 import pytest
 from aiokafka.admin import NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
+from basketwatch.app.config.settings import load_settings
+from basketwatch.brokers.kafka_clients import connected
+from tests.support.brokers import free_port
 from tests.support.running import (
     Running,
     administer,
@@ -21,19 +25,15 @@ from tests.support.running import (
     mispriced,
     publish,
     states,
+    still_open,
     target,
     write_config,
 )
-
-
-def cleanup_policy(kafka, topic):
-    wanted = [ConfigResource(ConfigResourceType.TOPIC, f"{kafka.prefix}.{topic}")]
-    (response,) = administer(kafka, lambda client: client.describe_configs(wanted))
-    return next(entry[1] for entry in response.resources[0][4] if entry[0] == "cleanup.policy")
+from tests.support.topics import topic_config
 
 
 def test_events_go_to_topics_that_it_creates(tmp_path, mqtt, kafka):
-    config = write_config(tmp_path, mqtt=mqtt, kafka=kafka)
+    config = write_config(tmp_path, mqtt=mqtt, kafka=kafka.as_user("run"))
     with Running(config) as run:
         publish(mqtt, mispriced(), call("pairB", 60, 6, 7))
         run.wait(lambda: all(run.metric("events_published_total", type=t) for t in ("conflict", "bounds")))
@@ -49,7 +49,7 @@ def test_events_go_to_topics_that_it_creates(tmp_path, mqtt, kafka):
         assert record.key == key
         assert ("content-type", b"application/cloudevents+json") in record.headers
     assert states(kafka_events(kafka))[-1] == "unknown:stopped"
-    assert (cleanup_policy(kafka, "bounds"), cleanup_policy(kafka, "breaches")) == ("compact", "delete")
+    assert [topic_config(kafka, t)["cleanup.policy"] for t in ("bounds", "breaches")] == ["compact", "delete"]
     checked = command("check", config, "--connect")
     assert checked.returncode == 0, checked.stderr
 
@@ -99,6 +99,52 @@ def test_after_sigkill_the_next_start_sends_what_was_pending_and_closes_what_was
         kafka.start()
         run.start()
         run.wait_on_kafka(kafka, "opened", "unknown:restarted")
+
+
+@pytest.mark.slow
+def test_the_alerts_of_a_damaged_state_file_are_closed_from_what_kafka_holds(tmp_path, mqtt, kafka):
+    def left_open():
+        events = [event for topic in ("opportunities", "breaches") for event in kafka_events(kafka, topic)]
+        return sorted((event["data"]["book"], event["type"]) for event in still_open(events))
+
+    def config(name, books, **keys):
+        return write_config(tmp_path / name, books, mqtt=mqtt, kafka=kafka.as_user("run"), kafka_keys=keys)
+
+    books = book() + book("later")
+    with Running(config("one", books)) as run, Running(config("two", book("other"))):
+        publish(mqtt, mispriced(), mispriced("other"))
+        run.wait(lambda: len(left_open()) == 4)
+        run.kill()
+        (tmp_path / "one/state/outbox.sqlite-wal").unlink()
+        (tmp_path / "one/state/outbox.sqlite").write_bytes(b"not a database" * 100)
+
+        config("one", books, bootstrap_servers=f"127.0.0.1:{free_port()}")
+        run.start()  # sets the file aside, and ends before it has reached Kafka
+        assert run.metric("outbox_errors_total", cause="corrupt") == 1
+        run.kill()
+        config("one", books)
+        run.start()
+        publish(mqtt, mispriced("later"))
+        run.wait(lambda: [name for name, _ in left_open()] == ["later", "later", "other", "other"])
+        run.wait(lambda: not (tmp_path / "one/state/events-lost").exists())
+    closed = [event for event in kafka_events(kafka) if event["data"]["reason"]]
+    assert [(event["data"]["book"], event["data"]["reason"]) for event in closed] == [("pair", "restarted")]
+
+
+@pytest.mark.slow
+def test_a_silent_bootstrap_host_fails_no_connection(kafka, tmp_path):
+    async def connect(settings):
+        for _ in range(20):  # the hosts are tried in a random order
+            async with connected(settings):
+                pass
+
+    with socket.create_server(("127.0.0.1", 0), backlog=100) as silent:
+        hosts = kafka.section["bootstrap_servers"]
+        hosts += f",127.0.0.1:{silent.getsockname()[1]},127.0.0.1:{free_port()}"
+        config = write_config(tmp_path, kafka=kafka, kafka_keys={"bootstrap_servers": hosts})
+        asyncio.run(connect(load_settings(config).kafka))
+        silent.setblocking(False)
+        silent.accept()[0].close()  # it was asked
 
 
 @pytest.mark.slow

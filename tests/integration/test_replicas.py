@@ -1,21 +1,19 @@
 """Books shared out by Kafka's consumer group, with quotes from the bridge or from a plain topic."""
 
+import asyncio
 import json
 import signal
-import time
-from collections import Counter
 from contextlib import ExitStack
 
 import msgspec
 import pytest
-from aiokafka.protocol.group import LeaveGroupRequest
+from aiokafka import AIOKafkaProducer
 
-from basketwatch.sources.kafka.group import SESSION_TIMEOUT
-from tests.support.brokers import Cluster, wait_for
+from basketwatch.sources.kafka.relay import SILENCE
+from tests.support.brokers import wait_for
 from tests.support.orders import opportunity
+from tests.support.replicas import program, watched
 from tests.support.running import (
-    Running,
-    administer,
     book,
     call,
     kafka_events,
@@ -25,85 +23,65 @@ from tests.support.running import (
     produce,
     publish,
     references,
+    states,
     still_open,
     target,
-    write_config,
 )
 
 pytestmark = pytest.mark.slow
 
-NEVER_STALE = {"stale_after": "never"}
+
+def test_an_open_transaction_is_lag(tmp_path, apache):
+    topic = f"{apache.prefix}.quotes"
+    produce(apache, "quotes", {"value": json.dumps(mispriced()).encode()})
+
+    async def freeze_the_partition(replica):
+        async with AIOKafkaProducer(bootstrap_servers=apache.address, transactional_id=topic) as other:
+            await other.begin_transaction()
+            await other.send_and_wait(topic, json.dumps(target(30)).encode())
+            await asyncio.to_thread(produce, apache, "quotes", {"value": json.dumps(target(14)).encode()})
+            await asyncio.to_thread(replica.wait_on_kafka, apache, "opened", "unknown:feed_lost")
+            warning = "an open transaction holds up the quote topic"
+            [line] = await asyncio.to_thread(replica.wait, lambda: replica.logs(warning))
+            assert (line["partitions"], watched(replica)) == ([0], set())
+            await other.abort_transaction()
+
+    with program(tmp_path, "r", None, apache, feed="topic") as replica:
+        replica.wait_on_kafka(apache, "opened")
+        asyncio.run(freeze_the_partition(replica))
+        replica.wait_metric("book_watched", 1)
+        produce(apache, "quotes", {"value": json.dumps(target(17)).encode()})
+        *_, last = replica.wait_on_kafka(apache, "opened", "unknown:feed_lost", "opened")
+        assert last["data"]["quote"] == 17
 
 
-def program(tmp_path, name, mqtt, kafka, books=None, feed="bridge", alerts=NEVER_STALE, **keys):
-    config = write_config(
-        tmp_path / name, books, mqtt=mqtt, kafka=kafka, kafka_keys={"feed": feed, **keys}, alerts=alerts
-    )
-    return Running(config, "bridge" if name == "bridge" else "run")
+@pytest.mark.parametrize(("leaver", "how"), [("old", "stop"), ("new", "stop"), ("new", "kill")])
+def test_overlapping_bridges_lose_nothing(tmp_path, mqtt, kafka, leaver, how):
+    def stands(replica):
+        return replica.metric("open_breaches") == 1 == len(still_open(kafka_events(kafka)))
 
+    with (
+        program(tmp_path, "bridge-old", mqtt, kafka, partitions=1) as old,
+        program(tmp_path, "r", mqtt, kafka, partitions=1) as replica,
+        program(tmp_path, "bridge-new", mqtt, kafka, partitions=1) as new,
+    ):
+        for bridge in (old, new):
+            bridge.wait(lambda: bridge.logs("another bridge writes to the quote topic"))  # noqa: B023
+        publish(mqtt, mispriced())  # never sent again
+        replica.wait(lambda: stands(replica))
+        getattr(old if leaver == "old" else new, how)()
 
-def watched(replica):
-    return {sample.labels["book"] for sample in replica.samples("book_watched") if sample.value}
+        # The last record of each key is all that compaction keeps, so it must be the remaining bridge's.
+        def rewritten():
+            records = kafka_records(kafka, "quotes")
+            sessions = {r.key: json.loads(r.headers[0][1])["session"] for r in records}
+            return len(set(sessions.values())) == 1 and records[-1].timestamp > left + SILENCE * 1000
 
-
-def time_out(kafka, silent):
-    """Apache Kafka drops a member after its session timeout. noida-db never does, so this does it."""
-    time.sleep(SESSION_TIMEOUT)
-    if isinstance(kafka, Cluster):
-        return
-
-    async def drop(client):
-        (response,) = await client.describe_consumer_groups([kafka.prefix])
-        (member,) = [m[0] for m in response.groups[0][5] if m[1].endswith(f"-{silent.process.pid}")]
-        await client._send_request(LeaveGroupRequest(kafka.prefix, member))
-
-    administer(kafka, drop)
-
-
-def test_three_replicas_share_twelve_books_and_survive_the_loss_of_one(tmp_path, mqtt, kafka):
-    names = [f"book{number}" for number in range(12)]
-    books = "".join(map(book, names))
-
-    def shared_out(replicas):
-        shares = [watched(replica) for replica in replicas]
-        return all(shares) and Counter(name for share in shares for name in share) == Counter(names)
-
-    def one_breach_each():
-        return sorted(event["data"]["book"] for event in still_open(kafka_events(kafka))) == sorted(names)
-
-    with ExitStack() as stack:
-        stack.enter_context(program(tmp_path, "bridge", mqtt, kafka, books))
-        publish(mqtt, *map(mispriced, names))
-        replicas = [stack.enter_context(program(tmp_path, f"r{n}", mqtt, kafka, books)) for n in range(3)]
-        victim, *survivors = replicas
-        victim.wait(
-            lambda: shared_out(replicas) and one_breach_each() and not victim.metric("events_pending")
-        )
-        moved = watched(victim)
-        before = {event["id"]: event["data"]["book"] for event in still_open(kafka_events(kafka))}
-
-        victim.kill()
-        killed = time.monotonic()
-        time_out(kafka, victim)
-        survivors[0].wait(
-            lambda: shared_out(survivors), "the books to move", 30 - (time.monotonic() - killed)
-        )
-        print(f"{len(moved)} books moved in {time.monotonic() - killed:.1f} s")
-
-        def all_owned():
-            left = {event["id"] for event in still_open(kafka_events(kafka))}
-            kept = {event for event, name in before.items() if name not in moved}
-            return (
-                left & before.keys() == kept
-                and len(left) == sum(r.metric("open_breaches") for r in survivors) == 12
-            )
-
-        survivors[0].wait(all_owned)
-        assert one_breach_each()
-        publish(mqtt, *(target(14, name) for name in names))
-        survivors[0].wait(lambda: not still_open(kafka_events(kafka)), "every breach to resolve")
-        for survivor in survivors:
-            survivor.stop()
+        left = now_ms()
+        replica.wait(rewritten, "the quotes to be written again")
+        replica.wait(lambda: stands(replica))
+        if leaver == "old":
+            assert states(kafka_events(kafka)) == ["opened"]
 
 
 def test_a_replica_alerts_only_on_the_present_and_only_on_whole_messages(tmp_path, mqtt, kafka):
@@ -160,30 +138,28 @@ def test_sighup_adds_a_book_to_the_bridge_and_a_replica(tmp_path, mqtt, kafka):
 
 
 @pytest.mark.parametrize("frozen", ["kafka", "replica"])
-def test_a_replica_that_is_cut_off_stops_alerting_and_then_rebuilds(tmp_path, kafka, frozen):
-    produce(kafka, "market", {"value": json.dumps(mispriced()).encode()})
-    topic = f"{kafka.prefix}.market"
+def test_a_replica_that_is_cut_off_stops_alerting_and_then_rebuilds(tmp_path, apache, frozen):
+    produce(apache, "quotes", {"value": json.dumps(mispriced()).encode()})
     with ExitStack() as stack:
-        replica = stack.enter_context(program(tmp_path, "r", None, kafka, feed="topic", quotes_topic=topic))
-        replica.wait_on_kafka(kafka, "opened")
+        replica = stack.enter_context(program(tmp_path, "r", None, apache, feed="topic"))
+        replica.wait_on_kafka(apache, "opened")
         if frozen == "kafka":
-            kafka.freeze()
+            apache.freeze()
             replica.wait_metric("open_breaches", 0)
             replica.wait(lambda: replica.get("/readyz")[0] == 503)
-            kafka.thaw()
-            replica.wait_on_kafka(kafka, "opened", "unknown:feed_lost", "opened")
+            apache.thaw()
+            replica.wait_on_kafka(apache, "opened", "unknown:feed_lost", "opened")
         else:
             replica.send_signal(signal.SIGSTOP)
-            time_out(kafka, replica)
-            heir = stack.enter_context(program(tmp_path, "h", None, kafka, feed="topic", quotes_topic=topic))
-            heir.wait_on_kafka(kafka, "opened", "unknown:reassigned", "opened")
+            heir = stack.enter_context(program(tmp_path, "h", None, apache, feed="topic"))
+            heir.wait_on_kafka(apache, "opened", "unknown:reassigned", "opened")
             replica.send_signal(signal.SIGCONT)
             replica.wait(lambda: len(replica.logs("partitions assigned")) >= 2)
             replica.wait_ready()
             wait_for(
                 lambda: (
                     1
-                    == len(still_open(kafka_events(kafka)))
+                    == len(still_open(kafka_events(apache)))
                     == sum(r.metric("open_breaches") for r in (replica, heir))
                 )
             )

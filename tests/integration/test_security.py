@@ -10,13 +10,11 @@ import trustme
 
 from basketwatch.app.config.settings import load_settings
 from basketwatch.app.live.probe import probe
+from tests.support.apache_kafka import PASSWORD
 from tests.support.brokers import free_port, mosquitto, nats, program
-from tests.support.kafka_front import kafka_front
 from tests.support.running import Running, command, mispriced, publish, write_config
 
 pytestmark = pytest.mark.slow
-
-PASSWORD = "correct-horse"
 
 
 @pytest.fixture
@@ -31,6 +29,11 @@ def keys(tmp_path):
         )
     (tmp_path / "password").write_text(PASSWORD + "\n")
     return {"ca_file": "ca.pem", "cert_file": "client.pem", "username": "desk"}
+
+
+def refusal_in(config):
+    verdicts = asyncio.run(probe(load_settings(config)))
+    return next((text for label, text in verdicts if label == "FAILED"), None)
 
 
 def guarded_mqtt(folder):
@@ -51,7 +54,7 @@ def test_mqtt_with_tls_a_client_certificate_and_a_password(tmp_path, keys):
             section = {
                 key: value for key, value in {**keys, "password": PASSWORD, **changes}.items() if value
             }
-            return asyncio.run(probe(load_settings(write_config(tmp_path, mqtt_keys=section))))[0][1]
+            return refusal_in(write_config(tmp_path, mqtt_keys=section))
 
         assert refusal() is None
         assert refusal(password=None, password_file="password") is None
@@ -68,26 +71,27 @@ def test_mqtt_with_tls_a_client_certificate_and_a_password(tmp_path, keys):
             assert PASSWORD not in run.log_file.read_text() + run.get("/metrics")[1]
 
 
-def tls_front(kafka, folder):
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=folder / "ca.pem")
-    context.load_cert_chain(folder / "server.pem")
-    context.verify_mode = ssl.CERT_REQUIRED
-    return kafka_front(kafka, context)
+@pytest.mark.parametrize("mechanism", ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"])
+def test_kafka_with_tls_and_sasl(tmp_path, mqtt, apache, keys, mechanism):
+    section = {"sasl_mechanism": mechanism}
+    if mechanism == "PLAIN":
+        section["bootstrap_servers"] = apache.cluster.addresses("MUTUAL")
 
+    def config(**changes):
+        return write_config(tmp_path, mqtt=mqtt, kafka=apache, kafka_keys=section | changes)
 
-def test_kafka_with_tls_and_sasl(tmp_path, mqtt, kafka, keys):
-    with tls_front(kafka, tmp_path) as front:
-        keys |= {"tls": True, "password_file": "password"}
-        with Running(write_config(tmp_path, mqtt=mqtt, kafka=front, kafka_keys=keys)) as run:
-            publish(mqtt, mispriced())
-            run.wait_on_kafka(kafka, "opened")
-            assert PASSWORD not in run.log_file.read_text()
-        assert any(f"\0desk\0{PASSWORD}".encode() in request for request in front.requests)
-        assert any(b"basketwatch.breach.v1" in request for request in front.requests)
-        config = write_config(
-            tmp_path, mqtt=mqtt, kafka=front, kafka_keys={**keys, "ca_file": "other-ca.pem"}
-        )
-        assert [cause is None for _, cause in asyncio.run(probe(load_settings(config)))] == [True, False]
+    if mechanism == "PLAIN":
+        assert refusal_in(config())
+        section["cert_file"] = str(apache.cluster.folder / "key.pem")
+    assert refusal_in(config()) is None
+    assert "certificate verify failed" in refusal_in(config(ca_file="other-ca.pem"))
+    (tmp_path / "wrong").write_text("incorrect-horse")
+    refusal = refusal_in(config(password_file="wrong"))
+    assert "Authentication failed" in refusal and "horse" not in refusal
+    with Running(config()) as run:
+        publish(mqtt, mispriced())
+        run.wait_on_kafka(apache, "opened")
+        assert PASSWORD not in run.log_file.read_text()
 
 
 @pytest.mark.parametrize("key", ["ca_file", "cert_file", "password_file"])

@@ -1,8 +1,9 @@
 """Real brokers on loopback, which a test can stop, freeze and restart.
 
 By default they come from PyPI: NATS speaks MQTT and noida-db speaks Kafka's protocol.
-BASKETWATCH_TEST_MQTT=mosquitto uses the Mosquitto on the PATH instead, and
-BASKETWATCH_TEST_KAFKA=HOST:PORT an existing cluster, on which the tests that break Kafka skip.
+BASKETWATCH_TEST_MQTT=mosquitto uses the Mosquitto on the PATH instead. BASKETWATCH_TEST_KAFKA=apache starts
+Apache Kafka, and BASKETWATCH_TEST_KAFKA=HOST:PORT uses an existing cluster, on which the tests that break
+Kafka skip.
 """
 
 import os
@@ -13,7 +14,7 @@ import socket
 import subprocess
 import sysconfig
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -60,10 +61,24 @@ class Server:
         self._log = Path(folder) / "server.log"
         self._process = None
 
+    @property
+    def pid(self):
+        return self._process.pid
+
+    @property
+    def running(self):
+        return self._process is not None and self._process.poll() is None
+
     def start(self):
+        self.launch()
+        self.wait_listening()
+
+    def launch(self):
         with self._log.open("ab") as log:
             self._process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        wait_for(self._listening, f"{self._command[0]} to listen")
+
+    def wait_listening(self):
+        wait_for(self._listening, f"{self._command[0]} to listen", 120)
 
     def _listening(self):
         assert self._process.poll() is None, self._log.read_text()
@@ -71,14 +86,18 @@ class Server:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
     def stop(self):
-        if self._process is not None and self._process.poll() is None:
+        if self.running:
             self._process.terminate()
             self.thaw()
             try:
                 self._process.wait(20)
             except subprocess.TimeoutExpired:
-                self._process.kill()
-                self._process.wait()
+                self.kill()
+
+    def kill(self):
+        if self.running:
+            self._process.kill()
+            self._process.wait()
 
     def restart(self):
         self.stop()
@@ -140,7 +159,7 @@ class Noida(Server):
 
     def stop(self):
         """Its own command first: on a signal alone, it acknowledges writes that it then does not save."""
-        if self._process is not None and self._process.poll() is None:
+        if self.running:
             self.thaw()
             subprocess.run([self._binary, "stop", "kafka", *self._data], capture_output=True, timeout=60)
         super().stop()
@@ -166,9 +185,18 @@ class Cluster:
         pass
 
 
+@contextmanager
 def kafka_server(folder):
-    """With `address`, and a `prefix` for topics that no other test uses."""
+    """With `address`, a `prefix` for topics that no other test uses, and the service's [kafka] `section`."""
     address = os.environ.get("BASKETWATCH_TEST_KAFKA")
-    server = Cluster(address) if address else Noida(folder)
-    server.prefix = f"test-{secrets.token_hex(4)}"
-    return server
+    if address == "apache":
+        from tests.support.apache_kafka import ApacheKafka, Tenancy  # which builds on this module
+
+        with ApacheKafka(folder) as cluster, Tenancy(cluster) as tenancy:
+            yield tenancy
+        return
+    with Cluster(address) if address else Noida(folder) as server:
+        server.prefix = f"test-{secrets.token_hex(4)}"
+        server.section = {"bootstrap_servers": server.address, "topic_prefix": server.prefix}
+        server.as_user = lambda _: server
+        yield server

@@ -1,0 +1,96 @@
+"""Proxies on loopback, through which a test can cut a process off from the others. It needs Linux."""
+
+import asyncio
+import socket
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from tests.support.brokers import free_port
+
+
+def _holds(pid, port):
+    """Whether the process has a TCP socket on that local port."""
+    held = set()
+    with suppress(OSError):
+        for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+            with suppress(OSError):
+                held.add(str(descriptor.readlink()))
+    tables = [table for table in (Path("/proc/net/tcp"), Path("/proc/net/tcp6")) if table.exists()]
+    rows = (line.split() for table in tables for line in table.read_text().splitlines()[1:])
+    return any(row[1].endswith(f":{port:04X}") and f"socket:[{row[9]}]" in held for row in rows)
+
+
+class Network:
+    """As on a real one, what is sent across a cut gets no answer, and arrives late once that is mended."""
+
+    def __init__(self):
+        self._cut = frozenset()
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._listeners, self._links = [], set()
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        async def close():
+            for listener in self._listeners:
+                listener.close()
+            for link in self._links:
+                link.cancel()
+            await asyncio.gather(*self._links, return_exceptions=True)
+
+        asyncio.run_coroutine_threadsafe(close(), self._loop).result()
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def route(self, port):
+        """A port that leads to that one."""
+
+        def accept(reader, writer):
+            link = self._loop.create_task(self._link(reader, writer, port))
+            self._links.add(link)
+            link.add_done_callback(self._links.discard)
+
+        front = free_port()
+        listening = asyncio.start_server(accept, "127.0.0.1", front, family=socket.AF_INET)
+        self._listeners.append(asyncio.run_coroutine_threadsafe(listening, self._loop).result())
+        return front
+
+    def cut(self, pid):
+        self._cut |= {pid}
+
+    def mend(self, pid):
+        self._cut -= {pid}
+
+    async def _link(self, reader, writer, port):
+        ends, verdicts, writers = (writer.get_extra_info("peername")[1], port), {}, [writer]
+
+        def crosses_a_cut():
+            cut = self._cut
+            for pid in cut - verdicts.keys():
+                verdicts[pid] = any(_holds(pid, end) for end in ends)
+            return any(verdicts[pid] for pid in cut)
+
+        async def carry(source, sink):
+            with suppress(OSError):
+                while data := await source.read(2**16):
+                    while crosses_a_cut():
+                        await asyncio.sleep(0.05)
+                    sink.write(data)
+                    await sink.drain()
+            while crosses_a_cut():
+                await asyncio.sleep(0.05)
+            sink.close()
+
+        try:
+            with suppress(OSError):
+                answers, onward = await asyncio.open_connection("127.0.0.1", port)
+                writers.append(onward)
+                await asyncio.gather(carry(reader, onward), carry(answers, writer))
+        finally:
+            for each in writers:
+                each.close()
