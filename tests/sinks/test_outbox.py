@@ -182,3 +182,7 @@ def test_an_event_that_changed_on_disk_is_never_sent(tmp_path):
         assert box.drain() == ["e0", "e2"]
         assert box.metric("events_dropped_total", type="conflict", reason="corrupt") == 1
     assert json.loads((tmp_path / "rejected.jsonl").read_text())["id"] == "e1"
+    for losses in (1, 0):  # it may have been a closing event, so each start is told until one has seen to it
+        with closing(Box(tmp_path)) as box:
+            assert box.losses == losses
+            box.settle(losses)

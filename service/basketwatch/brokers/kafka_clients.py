@@ -4,6 +4,7 @@ import asyncio
 import math
 import os
 import secrets
+import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
@@ -152,11 +153,16 @@ async def _close(stops: Iterable[Callable[[], Awaitable[None]]]) -> None:
         task.cancel()
 
 
-def _options(settings: KafkaSettings) -> dict[str, Any]:
+def credentials(settings: KafkaSettings) -> tuple[str | None, ssl.SSLContext | None]:
+    """As their files now have them."""
     try:
-        password, context = read_password(settings), tls_context(settings) if settings.tls else None
+        return read_password(settings), tls_context(settings) if settings.tls else None
     except InputError as error:  # the file was there at start, so it is being replaced
         raise BrokerError(str(error)) from None
+
+
+def _options(settings: KafkaSettings) -> dict[str, Any]:
+    password, context = credentials(settings)
     transport = "SSL" if settings.tls else "PLAINTEXT"
     return {
         "bootstrap_servers": settings.servers,

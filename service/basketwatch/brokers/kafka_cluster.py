@@ -7,6 +7,7 @@ asks about.
 import asyncio
 import math
 import random
+import ssl
 import time
 from collections import defaultdict
 from collections.abc import Iterable
@@ -85,6 +86,10 @@ class ClusterClient(AIOKafkaClient):  # type: ignore[misc]
             sasl_plain_password=self._sasl_plain_password,
         )
 
+    def use_credentials(self, password: str | None, context: ssl.SSLContext | None) -> None:
+        """For the connections that it makes from now on."""
+        self._sasl_plain_password, self._ssl_context = password, context
+
     def get_random_node(self) -> int | None:
         if self.cluster.broker_metadata(self._responsive) is not None:
             return self._responsive
@@ -100,6 +105,7 @@ class ClusterClient(AIOKafkaClient):  # type: ignore[misc]
                 answer = await connection.send(request)
                 node = next((node for node, *at in answer.brokers if at[:2] == [host, port]), None)
                 if node is not None and (node, ConnectionGroup.DEFAULT) not in self._conns:
+                    connection._on_close_cb = self._on_connection_closed
                     self._conns[node, ConnectionGroup.DEFAULT], connection = connection, None
                 return node, answer
             finally:

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from aiokafka import AIOKafkaProducer
 
-from basketwatch.brokers.kafka_clients import Outgoing, check_topic, producer, write
+from basketwatch.brokers.kafka_clients import Outgoing, check_topic, credentials, producer, write
 from basketwatch.brokers.kafka_topics import QUOTE_REWRITE_INTERVAL, ensure_topic, partition_of
 from basketwatch.brokers.outage import Backoff, BrokerError
 from basketwatch.brokers.racing import until_one_fails
@@ -138,6 +138,7 @@ class QuoteWriter:
             await check_topic(client, self._topic, len(self._lanes))
             if held_up := self._held_up():
                 throttled.warning("Kafka takes no quotes in some partitions", partitions=held_up)
+                client.client.use_credentials(*credentials(self._settings))  # they may have been rotated
 
     async def _write(self, client: AIOKafkaProducer, lane: _Lane) -> NoReturn:
         while True:

@@ -62,7 +62,6 @@ class Replica:
         self._expiry: asyncio.TimerHandle | None = None
         self._running: list[_Running] = []
         self._leftovers = Leftovers(settings, "others", self._closed_by_another)
-        self._awaiting_sweep: list[asyncio.Event] = []
         self._sweep_wanted = asyncio.Event()
         # After a pause of this process, a worker's events can be read before the lease's timer fires.
         dispatch.before_report = self._check_lease
@@ -130,20 +129,16 @@ class Replica:
             if all(running.plan != plan for running in self._running):
                 names = [book.name for book in plan.books]
                 share = Share(self._settings, plan.partitions, names, self._intake, self._dispatch)
-                task = self._tasks.start(self._take_over(share, plan.books))
+                task = self._tasks.start(self._read(share, plan.books))
                 self._running.append(_Running(plan, share, task))
+                self._sweep_wanted.set()
 
     def _end(self, running: _Running, reason: Reason) -> None:
         running.share.end(reason)
         running.task.cancel()
         self._running.remove(running)
 
-    async def _take_over(self, share: Share, books: Iterable[Book]) -> None:
-        """The last owner's alerts are closed before ours can open."""
-        swept = asyncio.Event()
-        self._awaiting_sweep.append(swept)
-        self._sweep_wanted.set()
-        await swept.wait()
+    async def _read(self, share: Share, books: Iterable[Book]) -> None:
         lifetimes = [book.alerts.over(self._rules).lifetime for book in books]
         await share.run(None if None in lifetimes else max(filter(None, lifetimes)))
 
@@ -158,14 +153,13 @@ class Replica:
                 async with self._leftovers.connect() as catch_up:
                     while True:
                         self._sweep_wanted.clear()
-                        waiting = list(self._awaiting_sweep)
+                        shares = [running.share for running in self._running]
                         await catch_up()
                         self._check_lease()
                         if time.monotonic() < self._lease.certain_until:  # or they may be a new owner's
                             self._close_leftovers()
-                            for swept in waiting:
-                                swept.set()
-                                self._awaiting_sweep.remove(swept)
+                            for share in shares:
+                                share.swept = True
                         with suppress(TimeoutError):
                             async with asyncio.timeout(_SWEEP_INTERVAL):
                                 await self._sweep_wanted.wait()

@@ -37,6 +37,8 @@ class Share:
     ) -> None:
         self.books = frozenset(books)
         self.positions: Positions = {}
+        self.swept = False
+        """Whether the last owner's alerts have been closed. Until then it reads, but ours cannot open."""
         self._settings, self._intake, self._dispatch = settings, intake, dispatch
         self._partitions = [TopicPartition(settings.topic("quote"), number) for number in partitions]
         self._alerting: frozenset[str] = frozenset()
@@ -129,7 +131,7 @@ class Share:
 
     def _vouch(self, books: frozenset[str], reader: Tail) -> None:
         self._lose(self._alerting - books)
-        if books != self._alerting and time.monotonic() - reader.current_at < _CAUGHT_UP:
+        if books != self._alerting and self.swept and time.monotonic() - reader.current_at < _CAUGHT_UP:
             log.info("caught up", books=sorted(books - self._alerting))
             self._alerting = books
             for book in books:
