@@ -1,5 +1,7 @@
 """How topics are made on Apache Kafka, and what `check --connect` says of them and of the rights on them."""
 
+import signal
+
 import pytest
 
 from tests.support.apache_kafka import Tenancy, documented_rights
@@ -45,17 +47,22 @@ def test_segments_are_shortened_only_where_the_cluster_allows(tmp_path, mqtt, on
 
 
 def test_deleted_topics_come_back_compacted(tmp_path, mqtt, apache):
-    with program(tmp_path, "bridge", mqtt, apache), program(tmp_path, "r", mqtt, apache) as replica:
+    with program(tmp_path, "bridge", mqtt, apache) as bridge, program(tmp_path, "r", mqtt, apache) as replica:
         publish(mqtt, mispriced())
         replica.wait_on_kafka(apache, "opened")
         replica.wait(lambda: kafka_records(apache, "bounds"))
         doomed = [f"{apache.prefix}.{topic}" for topic in ("bounds", "quotes")]
+        bridge.send_signal(signal.SIGSTOP)  # so that it never sees its topic missing
+        created = len(replica.logs("topic created"))
         administer(apache, lambda client: client.delete_topics(doomed))
+        replica.wait(lambda: len(replica.logs("topic created")) == created + 2)
+        bridge.send_signal(signal.SIGCONT)
         replica.wait_on_kafka(apache, "opened", "unknown:feed_lost", "opened")
         publish(mqtt, call("pairA", 100, 9, 10.5))
         replica.wait(lambda: kafka_records(apache, "bounds"))
         policies = [topic_config(apache, topic)["cleanup.policy"] for topic in ("bounds", "quotes")]
         assert policies == ["compact", "compact,delete"]
+        assert not bridge.logs("another bridge writes to the quote topic")
 
 
 def test_a_wrongly_configured_topic_is_reported_and_used(tmp_path, mqtt, apache, check):

@@ -18,7 +18,7 @@ from typing import Any, cast
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.cluster import ClusterMetadata
 from aiokafka.conn import AIOKafkaConnection, create_conn
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, RequestTimedOutError
 from aiokafka.protocol.api import Request
 from aiokafka.protocol.metadata import MetadataRequest
 
@@ -46,6 +46,12 @@ class ClusterClient(AIOKafkaClient):  # type: ignore[misc]
     async def bootstrap(self) -> None:
         self.cluster.update_metadata(await self._ask_bootstrap_hosts(self._metadata_request()))
         self._sync_task = asyncio.create_task(self._md_synchronizer())
+
+    async def send(self, node_id: int, request: Request[Any], *, group: int = ConnectionGroup.DEFAULT) -> Any:
+        try:
+            return await super().send(node_id, request, group=group)
+        except KeyError:  # two requests timed out together, and the first has dropped their connection
+            raise RequestTimedOutError from None
 
     async def ask(self, request: Request[Any]) -> Any:
         """The first answer to a request that any broker can take, and that can be repeated."""

@@ -39,6 +39,7 @@ async def first_answer(attempts: Sequence[Callable[[], Awaitable[_T]]]) -> _T:
     finally:
         for task in running:
             task.cancel()
+            task.add_done_callback(lambda ended: ended.cancelled() or ended.exception())  # marks it as seen
     # A host that refused the credentials says more than one that is down.
     absent = (TimeoutError, ConnectionError)
     raise min(failures, key=lambda error: isinstance(error, absent), default=OSError("no broker is known"))

@@ -145,6 +145,8 @@ class QuoteWriter:
             lane.news.clear()
             now = time.monotonic()
             if offsets := await write(client, self._topic, list(self._records(lane, now))):
+                if lane.end is not None and 0 <= offsets[0] < lane.end:
+                    raise OSError(f"{self._topic} has lost records, or was deleted and made again")
                 if lane.end is not None and offsets[-1] + 1 != lane.end + len(offsets):
                     self._note_rival(lane)
                 lane.end, lane.written_as_of = offsets[-1] + 1, now
