@@ -14,7 +14,6 @@ from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import (
     ClusterAuthorizationFailedError,
     GroupAuthorizationFailedError,
-    KafkaError,
     KafkaTimeoutError,
     PolicyViolationError,
     TopicAuthorizationFailedError,
@@ -72,11 +71,8 @@ async def producer(settings: KafkaSettings, topic: str) -> AsyncIterator[AIOKafk
     # A batch that expired for want of a leader would leave a gap in the sequence, and so spoil the producer.
     client._message_accumulator._batch_ttl = math.inf
 
-    async def abandon() -> None:
-        client._message_accumulator.fail_all(KafkaError("closed"))  # or stop() would wait to flush it
-        await client.stop()
-
-    async with _running(settings, client.start, abandon, client.client.close):
+    client._closed = True  # or it would warn that stop() was never called, which would wait to flush it
+    async with _running(settings, client.start, client.client.close, client._sender.close):
         yield client
 
 

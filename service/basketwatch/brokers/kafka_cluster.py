@@ -35,6 +35,8 @@ class ClusterClient(AIOKafkaClient):  # type: ignore[misc]
     _connecting: defaultdict[tuple[int, int], asyncio.Lock]
     _responsive: int | None = None
     _refreshed_at = -math.inf
+    _closed = False
+    _md_update_fut: "asyncio.Future[bool] | None"
 
     @classmethod
     def adopt(cls, client: AIOKafkaClient, topics: Iterable[str]) -> "ClusterClient":
@@ -47,7 +49,20 @@ class ClusterClient(AIOKafkaClient):  # type: ignore[misc]
         self.cluster.update_metadata(await self._ask_bootstrap_hosts(self._metadata_request()))
         self._sync_task = asyncio.create_task(self._md_synchronizer())
 
-    async def send(self, node_id: int, request: Request[Any], *, group: int = ConnectionGroup.DEFAULT) -> Any:
+    async def close(self) -> None:
+        """For good, so that the tasks of an abandoned producer neither connect again nor wait for ever."""
+        self._closed = True
+        if self._sync_task is not None:
+            self._sync_task.cancel()
+        if self._md_update_fut is None:
+            self._md_update_fut = asyncio.get_running_loop().create_future()
+        if not self._md_update_fut.done():
+            self._md_update_fut.set_result(False)
+        await super().close()
+
+    async def send(
+        self, node_id: int | None, request: Request[Any], *, group: int = ConnectionGroup.DEFAULT
+    ) -> Any:
         try:
             return await super().send(node_id, request, group=group)
         except KeyError:  # two requests timed out together, and the first has dropped their connection
@@ -137,4 +152,8 @@ class ClusterClient(AIOKafkaClient):  # type: ignore[misc]
         self, node_id: int, *, group: int = ConnectionGroup.DEFAULT
     ) -> AIOKafkaConnection | None:
         async with self._connecting[node_id, group]:
-            return await super()._get_conn(node_id, group=group)
+            connection = None if self._closed else await super()._get_conn(node_id, group=group)
+        if self._closed and connection is not None:
+            connection.close()
+            return None
+        return connection
