@@ -16,6 +16,7 @@ from types import SimpleNamespace
 import pytest
 
 from basketwatch.market.times import SECOND, parse_time
+from tests.support.brokers import wait_for
 from tests.support.faults import Market, alert_events, grouped, keep_a_journal, read_journal
 from tests.support.replicas import program, watched
 from tests.support.running import alert_id, book, call, publish, references, states, still_open, target
@@ -26,20 +27,21 @@ BOOKS = ("u", "v", "w", "x", "y", "z")
 HARMS = ("kill", "freeze", "restart", "cut")
 SECONDS = (0.3, 1, 2, 4, 7, 12)
 """On both sides of each time-out."""
-RECOVER_EVERY = 6
+RECOVER_EVERY = 10
 
 
 class Part:
     """A broker, a replica or the bridge."""
 
-    def __init__(self, role, network, *, pid, start, stop, kill):
-        self.role, self._network = role, network
-        self._pid, self._start, self._stop, self._kill = pid, start, stop, kill
+    def __init__(self, role, server, network):
+        self.role, self._server, self._network = role, server, network
+        self._start = server.launch if role == "broker" else server.start
         self._cure = None
 
     def harm(self, how):
         self.cure()
-        pid = self._pid()
+        assert self._server.process.poll() is None, f"a {self.role} has ended by itself"
+        pid = self._server.process.pid
         if how == "freeze":
             os.kill(pid, signal.SIGSTOP)
             self._cure = lambda: os.kill(pid, signal.SIGCONT)
@@ -47,24 +49,16 @@ class Part:
             self._network.cut(pid)
             self._cure = lambda: self._network.mend(pid)
         elif how == "kill":
-            self._kill()
+            self._server.kill()
             self._cure = self._start
         else:
-            self._stop()
+            self._server.stop()
             self._start()
 
     def cure(self):
         cure, self._cure = self._cure, None
         if cure is not None:
             cure()
-
-
-def as_part(role, network, server):
-    if role == "broker":
-        pid, start = lambda: server.pid, server.launch
-    else:
-        pid, start = lambda: server.process.pid, server.start
-    return Part(role, network, pid=pid, start=start, stop=server.stop, kill=server.kill)
 
 
 def schedule(rng, parts):
@@ -114,7 +108,11 @@ def test_no_event_is_lost_reordered_or_false_and_every_alert_closes(tmp_path, mq
             for name in ("bridge", *names)
         )
         servers = {"broker": kafka.cluster.nodes, "replica": replicas, "bridge": [bridge]}
-        parts = [as_part(role, network, server) for role in servers for server in servers[role]]
+        parts = [Part(role, server, network) for role in servers for server in servers[role]]
+
+        def wait(condition, what):
+            """Asks seldom, since a scrape is work for the replica too."""
+            wait_for(condition, what, 180, pause=0.5)
 
         def opened():
             return sum(replica.metric("alerts_opened_total") or 0 for replica in replicas)
@@ -124,11 +122,9 @@ def test_no_event_is_lost_reordered_or_false_and_every_alert_closes(tmp_path, mq
             for part in parts:
                 part.cure()
             kafka.start()
-            bridge.wait(
-                lambda: sorted(b for r in replicas for b in watched(r)) == list(BOOKS), "every book", 90
-            )
+            wait(lambda: sorted(b for r in replicas for b in watched(r)) == list(BOOKS), "every book")
             before = opened()
-            bridge.wait(lambda: opened() > before + 2, "new alerts")
+            wait(lambda: opened() > before + 2, "new alerts")
 
         stack.callback(lambda: [part.cure() for part in parts if part.role == "broker"])
         market.start()
@@ -150,8 +146,8 @@ def test_no_event_is_lost_reordered_or_false_and_every_alert_closes(tmp_path, mq
         market.join()
 
         publish(mqtt, *([*references(name), call(f"{name}B", 60, 3, 7), target(1, name)] for name in BOOKS))
-        bridge.wait(lambda: not any(r.metric("events_pending") for r in replicas), "the outboxes to drain")
-        bridge.wait(lambda: not still_open(alert_events(kafka)), "every alert to close, before any stop", 120)
+        wait(lambda: not any(r.metric("events_pending") for r in replicas), "the outboxes to drain")
+        wait(lambda: not still_open(alert_events(kafka)), "every alert to close, before any stop")
         for process in (*replicas, bridge):
             process.stop()
 

@@ -167,7 +167,7 @@ class ApacheKafka:
                     for view in self.ask_each(MetadataRequest())
                 )
 
-        wait_for(whole, "the cluster to be whole", 180)
+        wait_for(whole, "the cluster to be whole", 180, pause=0.3)
 
     def ask_each(self, request):
         async def ask(client):

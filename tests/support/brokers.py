@@ -34,12 +34,12 @@ def free_port():
                 return port
 
 
-def wait_for(condition, what="", timeout=60.0):
+def wait_for(condition, what="", timeout=60.0, pause=0.02):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {timeout:g} s for {what or condition}"
-        time.sleep(0.02)
+        time.sleep(pause)
     return value
 
 
@@ -59,15 +59,11 @@ class Server:
         self.address = f"127.0.0.1:{port}"
         self._command = [str(word) for word in command]
         self._log = Path(folder) / "server.log"
-        self._process = None
-
-    @property
-    def pid(self):
-        return self._process.pid
+        self.process = None
 
     @property
     def running(self):
-        return self._process is not None and self._process.poll() is None
+        return self.process is not None and self.process.poll() is None
 
     def start(self):
         self.launch()
@@ -75,39 +71,39 @@ class Server:
 
     def launch(self):
         with self._log.open("ab") as log:
-            self._process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+            self.process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def wait_listening(self):
         wait_for(self._listening, f"{self._command[0]} to listen", 120)
 
     def _listening(self):
-        assert self._process.poll() is None, self._log.read_text()
+        assert self.process.poll() is None, self._log.read_text()
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
     def stop(self):
         if self.running:
-            self._process.terminate()
+            self.process.terminate()
             self.thaw()
             try:
-                self._process.wait(20)
+                self.process.wait(20)
             except subprocess.TimeoutExpired:
                 self.kill()
 
     def kill(self):
         if self.running:
-            self._process.kill()
-            self._process.wait()
+            self.process.kill()
+            self.process.wait()
 
     def restart(self):
         self.stop()
         self.start()
 
     def freeze(self):
-        self._process.send_signal(signal.SIGSTOP)
+        self.process.send_signal(signal.SIGSTOP)
 
     def thaw(self):
-        self._process.send_signal(signal.SIGCONT)
+        self.process.send_signal(signal.SIGCONT)
 
     def __enter__(self):
         try:

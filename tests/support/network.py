@@ -1,16 +1,18 @@
 """Proxies on loopback, through which a test can cut a process off from the others. It needs Linux."""
 
 import asyncio
+import math
 import socket
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from tests.support.brokers import free_port
 
 
-def _holds(pid, port):
-    """Whether the process has a TCP socket on that local port."""
+def _ports_of(pid):
+    """The local ports of the process's TCP sockets."""
     held = set()
     with suppress(OSError):
         for descriptor in Path(f"/proc/{pid}/fd").iterdir():
@@ -18,7 +20,7 @@ def _holds(pid, port):
                 held.add(str(descriptor.readlink()))
     tables = [table for table in (Path("/proc/net/tcp"), Path("/proc/net/tcp6")) if table.exists()]
     rows = (line.split() for table in tables for line in table.read_text().splitlines()[1:])
-    return any(row[1].endswith(f":{port:04X}") and f"socket:[{row[9]}]" in held for row in rows)
+    return {int(row[1][-4:], 16) for row in rows if f"socket:[{row[9]}]" in held}
 
 
 class Network:
@@ -26,6 +28,8 @@ class Network:
 
     def __init__(self):
         self._cut = frozenset()
+        self._ports = {}
+        """By process: when its ports were looked up, and what they were."""
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._listeners, self._links = [], set()
@@ -61,6 +65,7 @@ class Network:
         return front
 
     def cut(self, pid):
+        self._ports[pid] = -math.inf, set()
         self._cut |= {pid}
 
     def mend(self, pid):
@@ -68,11 +73,14 @@ class Network:
 
     async def _link(self, reader, writer, port):
         ends, verdicts, writers = (writer.get_extra_info("peername")[1], port), {}, [writer]
+        began = time.monotonic()
 
         def crosses_a_cut():
             cut = self._cut
             for pid in cut - verdicts.keys():
-                verdicts[pid] = any(_holds(pid, end) for end in ends)
+                if self._ports[pid][0] < began:
+                    self._ports[pid] = time.monotonic(), _ports_of(pid)
+                verdicts[pid] = not self._ports[pid][1].isdisjoint(ends)
             return any(verdicts[pid] for pid in cut)
 
         async def carry(source, sink):
