@@ -1,8 +1,9 @@
 """Real brokers on loopback, which a test can stop, freeze and restart.
 
 By default they come from PyPI: NATS speaks MQTT and noida-db speaks Kafka's protocol.
-BASKETWATCH_TEST_MQTT=mosquitto uses the Mosquitto on the PATH instead, and
-BASKETWATCH_TEST_KAFKA=HOST:PORT an existing cluster, on which the tests that break Kafka skip.
+BASKETWATCH_TEST_MQTT=mosquitto uses the Mosquitto on the PATH instead. BASKETWATCH_TEST_KAFKA=apache starts
+Apache Kafka, and BASKETWATCH_TEST_KAFKA=HOST:PORT uses an existing cluster, on which the tests that break
+Kafka skip.
 """
 
 import os
@@ -13,7 +14,7 @@ import socket
 import subprocess
 import sysconfig
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 from pathlib import Path
 
@@ -33,12 +34,12 @@ def free_port():
                 return port
 
 
-def wait_for(condition, what="", timeout=60.0):
+def wait_for(condition, what="", timeout=60.0, pause=0.02):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited {timeout:g} s for {what or condition}"
-        time.sleep(0.02)
+        time.sleep(pause)
     return value
 
 
@@ -58,37 +59,51 @@ class Server:
         self.address = f"127.0.0.1:{port}"
         self._command = [str(word) for word in command]
         self._log = Path(folder) / "server.log"
-        self._process = None
+        self.process = None
+
+    @property
+    def running(self):
+        return self.process is not None and self.process.poll() is None
 
     def start(self):
+        self.launch()
+        self.wait_listening()
+
+    def launch(self):
         with self._log.open("ab") as log:
-            self._process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        wait_for(self._listening, f"{self._command[0]} to listen")
+            self.process = subprocess.Popen(self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+
+    def wait_listening(self):
+        wait_for(self._listening, f"{self._command[0]} to listen", 120)
 
     def _listening(self):
-        assert self._process.poll() is None, self._log.read_text()
+        assert self.process.poll() is None, self._log.read_text()
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
     def stop(self):
-        if self._process is not None and self._process.poll() is None:
-            self._process.terminate()
+        if self.running:
+            self.process.terminate()
             self.thaw()
             try:
-                self._process.wait(20)
+                self.process.wait(20)
             except subprocess.TimeoutExpired:
-                self._process.kill()
-                self._process.wait()
+                self.kill()
+
+    def kill(self):
+        if self.running:
+            self.process.kill()
+            self.process.wait()
 
     def restart(self):
         self.stop()
         self.start()
 
     def freeze(self):
-        self._process.send_signal(signal.SIGSTOP)
+        self.process.send_signal(signal.SIGSTOP)
 
     def thaw(self):
-        self._process.send_signal(signal.SIGCONT)
+        self.process.send_signal(signal.SIGCONT)
 
     def __enter__(self):
         try:
@@ -140,7 +155,7 @@ class Noida(Server):
 
     def stop(self):
         """Its own command first: on a signal alone, it acknowledges writes that it then does not save."""
-        if self._process is not None and self._process.poll() is None:
+        if self.running:
             self.thaw()
             subprocess.run([self._binary, "stop", "kafka", *self._data], capture_output=True, timeout=60)
         super().stop()
@@ -166,9 +181,18 @@ class Cluster:
         pass
 
 
+@contextmanager
 def kafka_server(folder):
-    """With `address`, and a `prefix` for topics that no other test uses."""
+    """With `address`, a `prefix` for topics that no other test uses, and the service's [kafka] `section`."""
     address = os.environ.get("BASKETWATCH_TEST_KAFKA")
-    server = Cluster(address) if address else Noida(folder)
-    server.prefix = f"test-{secrets.token_hex(4)}"
-    return server
+    if address == "apache":
+        from tests.support.apache_kafka import ApacheKafka, Tenancy  # which builds on this module
+
+        with ApacheKafka(folder) as cluster, Tenancy(cluster) as tenancy:
+            yield tenancy
+        return
+    with Cluster(address) if address else Noida(folder) as server:
+        server.prefix = f"test-{secrets.token_hex(4)}"
+        server.section = {"bootstrap_servers": server.address, "topic_prefix": server.prefix}
+        server.as_user = lambda _: server
+        yield server
