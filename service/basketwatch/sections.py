@@ -98,6 +98,8 @@ class KafkaSettings(Credentials, frozen=True, kw_only=True, forbid_unknown_field
     """Events go to PREFIX.opportunities, PREFIX.breaches, PREFIX.conflicts and PREFIX.bounds."""
     partitions: int = 12
     """Of each topic that has to be created. The quote topic's count is the most replicas that can work."""
+    replication_factor: int | None = None
+    """The copies of each topic that has to be created. By default, the cluster's own default."""
     tls: bool = False
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
     """Used when `username` is set."""
@@ -119,6 +121,8 @@ class KafkaSettings(Credentials, frozen=True, kw_only=True, forbid_unknown_field
                 )
         if not 1 <= self.partitions <= 10_000:
             raise InputError(f"partitions must be from 1 to 10000, not {self.partitions}")
+        if self.replication_factor is not None and not 1 <= self.replication_factor <= 100:
+            raise InputError(f"replication_factor must be from 1 to 100, not {self.replication_factor}")
         self._check_credentials(self.tls, "set tls = true")
         if self.username is not None and self.password is None and self.password_file is None:
             raise InputError("username needs password or password_file")

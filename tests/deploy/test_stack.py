@@ -52,8 +52,10 @@ def stack(tmp_path_factory):
         kafka = running.enter_context(kafka_server(folder("kafka")))
         addresses = {
             "BASKETWATCH_MQTT__URL": mqtt.url,
-            "BASKETWATCH_KAFKA__BOOTSTRAP_SERVERS": kafka.address,
-            "BASKETWATCH_KAFKA__TOPIC_PREFIX": kafka.prefix,
+            **{
+                f"BASKETWATCH_KAFKA__{key.upper()}": "true" if value is True else value
+                for key, value in kafka.section.items()
+            },
             "BASKETWATCH_HTTP__LISTEN": listen,
         }
         config = shutil.copy(DEPLOY / "basketwatch.toml", folder("service"))

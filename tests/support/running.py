@@ -72,7 +72,7 @@ def write_config(folder, books=None, *, mqtt=None, kafka=None, **sections):
     if mqtt is not None:
         tables["mqtt"]["url"] = mqtt.url
     if kafka is not None:
-        tables["kafka"].update(bootstrap_servers=kafka.address, topic_prefix=kafka.prefix)
+        tables["kafka"].update(kafka.section)
     for name, keys in sections.items():
         tables[name.removesuffix("_keys")].update(keys)
     text = book() if books is None else books

@@ -15,6 +15,7 @@ from basketwatch.app.live.dispatch import Dispatch
 from basketwatch.app.live.intake import Intake
 from basketwatch.app.live.live_feed import LiveFeed
 from basketwatch.app.live.open_alerts import OpenAlerts
+from basketwatch.app.live.orphans import close_orphans
 from basketwatch.app.live.replica import Replica
 from basketwatch.app.live.tasks import Tasks
 from basketwatch.logs import log
@@ -79,7 +80,13 @@ class Service:
         self._intake = Intake(decoder, latest, self._dispatch, self._feed_metrics)
         if kafka is not None and kafka.feed != "mqtt":
             self._replica = Replica(
-                kafka, self._intake, self._dispatch, self._open_alerts, self._seq, self.tasks
+                kafka,
+                Path(settings.state.dir),
+                self._intake,
+                self._dispatch,
+                self._open_alerts,
+                self._seq,
+                self.tasks,
             )
         self._live_feed = LiveFeed(settings, self._intake, lambda: self.configure(self.settings))
         self.configure(settings)
@@ -134,6 +141,9 @@ class Service:
         await stack.enter_async_context(self._history.kept_in(Path(self.settings.state.dir)))
         self._open_alerts.close(delivery.left_open, "restarted", 0)
         self._history.close_left_open()
+        if kafka is not None:
+            orphans = close_orphans(kafka, delivery, self._open_alerts, lambda: self.settings.books)
+            await stack.enter_async_context(self.tasks.running(orphans))
 
     async def _read_feed(self) -> None:
         if self._feed is not None:
