@@ -1,15 +1,19 @@
 """Arbitrage that no one quote shows becomes an order: in a snapshot, and through time."""
 
 import json
+from datetime import date
 
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
 import basketwatch as bw
+from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.links.linked_lp import LinkedLp
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.errors import SolverError
+from basketwatch.monitor.analysis.snapshot import analyse
 from basketwatch.monitor.replay import Replay
 from basketwatch.trades.verify import refute
 from tests.support.desk import command
@@ -233,3 +237,51 @@ def test_a_failure_of_the_sparse_lp_is_reported_and_costs_no_bound(monkeypatch):
     [result] = bw.solve(book, quotes)
     assert (result.verdict, result.targets) == ("none_found", sound.targets)
     assert "the joint check failed: out of order" in result.warnings[0]
+
+
+@pytest.mark.parametrize("stocks", [2, pytest.param(40, marks=slow)])
+@pytest.mark.parametrize(
+    ("terms", "factor"), [({"rate": (0.03, 0.055)}, 0.98), ({"discount": "implied"}, 1.0)]
+)
+def test_forwards_are_traded_against_the_index_under_a_range_of_rates(stocks, terms, factor):
+    book, _ = parity_market(stocks, 0.0, **terms)
+    fields = {"bid_size": 200, "ask_size": 200, "expiry": date(2027, 7, 1)}
+
+    def solved(off):
+        quotes = [bw.Quote(name, "forward", None, 99.97, 100.03, **fields) for name in book.assets]
+        quotes.append(bw.Quote("INDEX", "call", 100, 4.97 + factor * off, 5.03 + factor * off, **fields))
+        return bw.solve(
+            book, [*quotes, bw.Quote("INDEX", "put", 100, 4.97, 5.03, **fields)], as_of=date(2027, 1, 1)
+        )[0]
+
+    assert (solved(0.0).verdict, solved(0.0).opportunities) == ("none_found", ())
+    [order] = solved(0.5).opportunities
+    assert order.profit == pytest.approx(200 * 100 * 0.4, rel=0.05)
+
+
+@pytest.mark.parametrize("watched", [["I"], ["I", "M"]])
+def test_one_bad_quote_on_a_mini_is_one_order(watched):
+    book, _ = index_of(final_prices(2), {"I": np.full(2, 0.5), "M": np.full(2, 0.05)}, watched)
+    quotes = [bw.Quote(name, "forward", None, 99.97, 100.03) for name in book.assets]
+    quotes += [bw.Quote("I", kind, 100, 5.57, 5.59) for kind in ("call", "put")]
+    quotes += [bw.Quote("M", "call", 10, 0.85, 0.87), bw.Quote("M", "put", 10, 0.55, 0.57)]
+    assert [order.underlying for order in bw.solve(book, quotes)[0].opportunities] == ["M"]
+
+
+def test_the_sparse_lp_waits_while_an_indexs_stocks_are_first_quoted_one_by_one():
+    book, quotes = parity_market(6, 0.0)
+    analysis = analyse(
+        book,
+        None,
+        [q for q in quotes if q.underlying == "INDEX"],
+        date(2027, 1, 1),
+        0,
+        None,
+        ProofLimits(0, 0),
+    )
+    owed = []
+    for name in book.assets:
+        analysis.relax(Budget())
+        analysis.apply({quote.contract: quote for quote in quotes if quote.underlying == name})
+        owed.append(analysis.unrelaxed)
+    assert owed == [False] * 5 + [True]

@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 from basketwatch import solve
 from basketwatch.market.book import Asset, Book, Target
+from basketwatch.market.portfolio import Leg, Portfolio
 from basketwatch.market.quote import Quote
-from basketwatch.trades.discount import discount_for, implied_discount
+from basketwatch.trades.discount import Discount, discount_for, implied_discount
 from tests.support.driver import Driver
 
 TODAY, EXPIRY = date(2026, 1, 5), date(2026, 7, 6)
@@ -133,3 +134,14 @@ def test_a_breach_that_only_a_new_factor_removes_is_unknown():
     driver = Driver(book, stale_after="never", min_edge=20)
     assert driver.states(0, *call) == ["opened"]
     assert driver.states(100 * 86_400) == ["undecided"]
+
+
+def test_stock_that_is_bought_on_a_loan_is_repriced_at_each_possible_factor():
+    discount = Discount(0.98, "implied", 0.5, possible=(0.97, 0.99))
+
+    def conversion(spot):
+        """Stock for 98 today, and the options that sell it for 100 at expiry, which take in 0.5."""
+        options = Leg("A", "call", 100.0, -1.0, 5.5), Leg("A", "put", 100.0, 1.0, 5.0)
+        return Portfolio(0.0, (Leg("A", "forward", None, 1.0, 100.0, spot=spot), *options))
+
+    assert [discount.losing_factor(conversion(spot)) for spot in (98.0, None)] == [0.97, None]

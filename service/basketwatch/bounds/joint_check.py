@@ -53,6 +53,9 @@ class JointCheck:
         self._generation: ColumnGeneration | None = None
         self._given: dict[str, int] = {}
         """The version of each underlying's references that column generation has."""
+        self._rows: dict[str, int] = {}
+        self._filling = False
+        """The last quotes were new contracts on a stock, and others have none. The dearer checks wait."""
         self._start()
 
     def _start(self) -> None:
@@ -83,13 +86,18 @@ class JointCheck:
             self._unquoted -= quoted
             self._start()
         self._forwards.follow(names)
+        rows = {name: len(self._curves[name].references) for name in names}
+        self._filling = (
+            len(names) == 1 and not rows.items() <= self._rows.items() and self._awaits_stocks(*names)
+        )
+        self._rows |= rows
         self._moved = self._behind = True
         self._found = None
 
     @property
     def unrelaxed(self) -> bool:
         """Whether `relax` has anything to do."""
-        return self._moved or self._task is not None
+        return (self._moved and not self._filling) or self._task is not None
 
     def relax(self) -> bool:
         """Take a step of the sparse LP. False once it has an answer."""
@@ -109,7 +117,7 @@ class JointCheck:
         """Whether `step` has anything to do. A large book that is known to hold arbitrage has nothing."""
         if self._lp is None or self._lp.is_exact or (self._forwards.broken and not self._relaxed):
             return False
-        if not self.few_assets and (self._relaxed or self._set_aside):
+        if not self.few_assets and (self._relaxed or self._set_aside or self._filling):
             return False
         generation = self._caught_up()
         return generation is not None and generation.unfitted
@@ -138,9 +146,14 @@ class JointCheck:
         if self._lp is None or self.suspected:
             return False
         if self._lp.is_exact:
-            return self._lp.fits and not self.unrelaxed
+            return self._lp.fits and not (self._moved or self._task)
         generation = self._generation and self._caught_up()
         return generation is not None and generation.brackets.has_distribution
+
+    def _awaits_stocks(self, name: str) -> bool:
+        assets = self._book.assets
+        unquoted = (len(self._curves[asset].references) == 1 for asset in assets)
+        return not self.few_assets and name in assets and any(unquoted)
 
     def _run_lp(self) -> Task[None]:
         self._moved = False

@@ -44,7 +44,11 @@ class Discount(NamedTuple):
 
     def losing_factor(self, trade: Portfolio) -> float | None:
         """A possible factor at which a bought portfolio would take nothing in."""
-        return next((factor for factor in self.possible if trade.value(factor) >= 0), None)
+        if not self.possible:
+            return None
+        # A spot's delivery price is its price today over `factor`, and would be another at another factor.
+        carried = sum(leg.quantity * leg.price for leg in trade.legs if leg.spot is not None)
+        return next((f for f in self.possible if trade.value(f) + carried * (self.factor - f) >= 0), None)
 
 
 def counts_days(book: Book) -> bool:

@@ -245,21 +245,26 @@ class Analysis:
         """A quick look, for when nothing is known to be wrong. `leads.py` takes the careful one."""
         if self._solver.failed:
             return False
-        discount, quotes = self.prices.discount, self.prices.quotes
         return bool(
             self._solver.conflicts
             or self._solver.suspected
-            or self._targets.breached(self._solver.outer, self._min_edge / discount.factor)
-            or (
-                discount.least_mass < 1
-                and any((name, "forward", None) in quotes for name in self._tolerances)
-            )
+            or self._targets.breached(self._solver.outer, self._min_edge / self.prices.discount.factor)
+            or self.loosened_forwards()
         )
+
+    def loosened_forwards(self) -> list[str]:
+        """The underlyings with a forward that the solver takes for less than it is worth.
+
+        Under a range of rates it charges interest on each delivery price, though two may cancel. So only the
+        search for an order can tell what they hold.
+        """
+        quotes, ranged = self.prices.quotes, self.prices.discount.least_mass < 1
+        return [name for name in self._tolerances if (name, "forward", None) in quotes] if ranged else []
 
     @property
     def fits(self) -> bool:
         """Whether one distribution is known to fit every quote, the watched baskets' too."""
-        return self._solver.fits and not self.unchecked
+        return self._solver.fits and not (self.unchecked or self.loosened_forwards())
 
     @property
     def conflicts_undecided(self) -> bool:

@@ -58,6 +58,10 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
         name = blamed[side] = about(book, conflict.contract, sides)
         lead = leads.setdefault(name, Lead())
         lead.suspects.append(side)
+        if (
+            name in book.baskets
+        ):  # the blame may be on the wrong leg, and another basket would trade the right one
+            blamed |= {other: name for other in sides if other[0].underlying == name}
         if all(contract.underlying == conflict.contract.underlying for contract, _ in sides):
             lead.in_chain = True
         else:
@@ -81,11 +85,15 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
         for family in _families(book, arbitrage.hedge.sides):
             if share := [side for side in arbitrage.blamed if side in family]:
                 _add_joint_lead(book, leads, share, family)
-    if prices.discount.least_mass < 1:  # the solver then takes a forward for less than it is worth
-        for name in book.underlyings:
-            if Contract(name, "forward") in prices.quotes:
-                leads.setdefault(name, Lead()).in_chain = True
-    blamed |= {side: name for name, lead in leads.items() if lead.joint for side in lead.suspects}
+    if forwards := analysis.loosened_forwards():
+        for name in forwards:
+            leads.setdefault(name, Lead()).in_chain = True
+        one_of_each = {contract.underlying: contract for contract in sorted(prices.quotes, key=str)}
+        for family in _families(book, {(contract, "ask") for contract in one_of_each.values()}):
+            names = {contract.underlying for contract, _ in family}
+            if len(names) > 1 and names & book.baskets.keys() and not names.isdisjoint(forwards):
+                _add_joint_lead(book, leads, [], family)
+    blamed = {side: name for name, lead in leads.items() if lead.joint for side in lead.suspects} | blamed
     for name, lead in leads.items():
         lead.barred = {side for side, other in blamed.items() if other != name and side[0].underlying != name}
     return leads
@@ -107,8 +115,8 @@ def _add_joint_lead(
     """To one of its baskets that is at fault already, so that one fault makes one order; else the largest."""
     baskets = sorted({contract.underlying for contract, _ in sides} & book.baskets.keys())
     at_fault = [name for name in baskets if name in leads and (leads[name].across or leads[name].joint)]
-    name = max(at_fault or baskets, key=lambda name: len(book.weights(name)), default=blamed[0][0].underlying)
+    name = max(at_fault or baskets or [blamed[0][0].underlying], key=lambda name: len(book.weights(name)))
     lead = leads.setdefault(name, Lead())
-    if len(baskets) > 1 or not set(blamed) <= set(lead.across):  # or else it is their breach
+    if len(baskets) > 1 or not blamed or not set(blamed) <= set(lead.across):  # or else it is their breach
         lead.suspects += [side for side in blamed[:MAX_BREACHES] if side not in lead.suspects]
         lead.joint = [*dict.fromkeys([*lead.joint, *blamed, *sorted(sides, key=str)])]
