@@ -330,6 +330,8 @@ def test_a_pod_answers_its_probes_on_ipv4_and_ipv6(mqtt, tmp_path):
 def test_a_rendered_bridge_and_two_replicas_raise_one_alert(mqtt, kafka, tmp_path):
     config = tomllib.loads(write_config(tmp_path, book(), mqtt=mqtt, kafka=kafka).read_text())
     config["kafka"] |= {"feed": "bridge", "partitions": 2}
+    secrets = config["kafka"].keys() & {"username", "password_file", "ca_file"}  # a pod's come from Secrets
+    credentials = {f"BASKETWATCH_KAFKA__{key.upper()}": config["kafka"].pop(key) for key in secrets}
     sections = {name: config[name] for name in ("mqtt", "kafka")}
     manifests = render({"replicas": 2, "books": config["book"], "config": sections})
     with ExitStack() as running:
@@ -337,7 +339,7 @@ def test_a_rendered_bridge_and_two_replicas_raise_one_alert(mqtt, kafka, tmp_pat
         for number, verb in enumerate(["bridge", "run", "run"]):
             path, environment = start_up(manifests, verb, tmp_path / str(number))
             environment |= {"BASKETWATCH_HTTP__LISTEN": "127.0.0.1:0", "BASKETWATCH_STATE__DIR": "state"}
-            started.append(running.enter_context(Running(path, verb, env=environment)))
+            started.append(running.enter_context(Running(path, verb, env=environment | credentials)))
         bridge, *replicas = started
 
         def shared_out():
