@@ -56,9 +56,12 @@ def test_an_order_that_has_slipped_since_its_last_event(desk, page):
     expect(page.locator(".hero.opportunity")).to_contain_text("213.30")
     run.market = index_market(bid=5.2)
     expect(page.locator(".hero .changed")).to_have_text("about 168.30 at the newest prices")
+    [worker] = run.worker_pids()
+    os.kill(worker, signal.SIGSTOP)  # or it would shrink the order at once
     run.market = index_market(size=8)
-    expect(page.locator(".hero .changed")).to_have_text("a size is now short of the order")
     expect(page.locator("#ticket .smaller .shown")).to_have_text("8")
+    os.kill(worker, signal.SIGCONT)
+    expect(page.locator(".hero.opportunity")).to_contain_text("142.20")
 
 
 def test_a_throttled_solver_is_behind(desk, page):

@@ -19,6 +19,8 @@ NEAR_EQUAL = 0.005
 MAX_SWAPPED_LEGS = 3
 """A longer order may drop legs, but not take others in their place, which is slow to search."""
 NODES = 100
+MAX_SUB_MILP_LEGS = 30
+"""On more, the heuristics that solve smaller MILPs can take many seconds, and cannot be cut short."""
 MAX_CUTTING_ROUNDS = 60
 WHOLE = 1e-6
 
@@ -52,9 +54,8 @@ class Program(Model):
         price: float,
         abort: Callable[[], bool],
     ) -> None:
-        super().__init__(
-            new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **_TOLERANCES, **_NO_SUB_MILPS)
-        )
+        options = _TOLERANCES | dict.fromkeys(_SUB_MILPS, len(candidates) <= MAX_SUB_MILP_LEGS)
+        super().__init__(new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **options))
         self.candidates = candidates
         self.price = price
         self.units = [candidate.position.units / unit for candidate in candidates]
@@ -159,10 +160,5 @@ _TOLERANCES = {
     "dual_feasibility_tolerance": 1e-7,
     "mip_feasibility_tolerance": 1e-7,
 }
-# These heuristics can take many seconds on one node, and cannot be cut short.
-_NO_SUB_MILPS = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
+_SUB_MILPS = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
 _ENDINGS = (HighsModelStatus.kOptimal, HighsModelStatus.kSolutionLimit, HighsModelStatus.kInterrupt)
