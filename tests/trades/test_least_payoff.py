@@ -4,6 +4,8 @@ import numpy as np
 
 from basketwatch.market.book import Asset, Book
 from basketwatch.market.portfolio import Leg, Portfolio
+from basketwatch.trades.checks import could_lose
+from basketwatch.trades.discount import unknown_discount
 from basketwatch.trades.least_payoff import holds_above_range, holds_at_any_price, payoff_of
 
 BOOK = Book(
@@ -30,3 +32,10 @@ def test_they_agree():
     quick = [holds_at_any_price(BOOK, portfolio) for portfolio in portfolios]
     assert quick == [holds_above_range(payoff_of(BOOK, portfolio)) for portfolio in portfolios]
     assert 80 < sum(quick) < 320
+
+
+def test_cash_that_is_only_the_rounding_of_strikes_is_no_loan():
+    book = Book("b", {"A": Asset(max=3_500)}, exercise="american")
+    legs = Leg("A", "put", 742.5, 1.0, 0.05), Leg("A", "put", 737.5, -742.5 / 737.5, 0.05)
+    losing = [could_lose(book, Portfolio(cash, legs), unknown_discount(0.0)) for cash in (-1.2e-13, -1e-9)]
+    assert losing == [False, True]

@@ -68,6 +68,7 @@ def worst_cases(book: Book, trade: Portfolio, discount: Discount) -> Iterator[Po
         yield trade
         return
     rounding = 1e-12 * (abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs))
+    rounding += 1e-15 * sum(abs(leg.quantity * (leg.strike or 0.0)) for leg in trade.legs)  # cash nets these
     if early and trade.cash >= -rounding and can_exercise_together(book, trade.sides):
         yield Portfolio(trade.cash * discount.factor / cost_of_cash_at_hand(discount), trade.legs)
     cash, spent_today, legs = trade.cash, 0.0, []
