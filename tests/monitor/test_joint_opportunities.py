@@ -81,8 +81,9 @@ def test_on_many_assets_only_a_time_limit_buys_the_proof():
     ]
 
 
-@pytest.mark.parametrize(("stocks", "sectors"), [(8, 2), pytest.param(200, 10, marks=slow)])
-@pytest.mark.parametrize("exercise", ["european", pytest.param("american", marks=slow)])
+@pytest.mark.parametrize(("stocks", "sectors"), [(8, 2), (200, 10)])
+@pytest.mark.parametrize("exercise", ["european", "american"])
+@slow
 def test_an_index_is_sold_against_its_sectors(stocks, sectors, exercise):
     order = only_order(*sector_market(stocks, sectors, 0.25, exercise=exercise))
     assert {leg.underlying for leg in order.legs} >= {"INDEX", *(f"SECTOR{n}" for n in range(sectors))}
@@ -147,6 +148,7 @@ def test_american_options_without_stated_dividends_have_no_parity_to_break():
 CASES = {"index-parity": 0.79, "basket-spread": 1.75, "basket-fly": 0.8457, "index-vs-sectors": None}
 
 
+@slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_small_cases(capsys, name):
     case = shared(f"cases/markets/{name}")

@@ -5,7 +5,7 @@ import os
 import pytest
 
 COUNT = int(os.environ.get("PROPERTY_SEEDS", "10"))
-QUICK = 0.3
+QUICK = 0.2
 """The share that is not marked as slow."""
 
 
