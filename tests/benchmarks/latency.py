@@ -18,6 +18,7 @@ from tests.benchmarks.release import RELEASE, release_tree
 from tests.support.brokers import kafka_server, mosquitto
 from tests.support.running import administer, kafka_records
 from tests.support.shared import ROOT
+from tests.support.wire import packet, wire
 
 TURNS = 10
 TURN = 4 * traffic.RATE
@@ -34,13 +35,13 @@ COMPARABLE = 0.9
 
 def _take_turn(mqtt, market, name, turn):
     ticks = traffic.stamped(market.ticks, TURN + 1, turn * TURN)  # the last resolves the last breach
-    packets = [traffic.packet(tick, f"{name}/ticks") for tick in ticks]
-    with traffic.wire(mqtt) as wire:
-        for number, packet in enumerate(traffic.steadily(packets)):
+    packets = [packet(tick, f"{name}/ticks") for tick in ticks]
+    with wire(mqtt) as connection:
+        for number, message in enumerate(traffic.steadily(packets)):
             if number % PROBE_EVERY == 0:
                 probe = market.probe(number // PROBE_EVERY % 2, ts=time.time_ns())
-                packet = traffic.packet(probe, f"{name}/probe")
-            wire.sendall(packet)
+                message = packet(probe, f"{name}/probe")
+            connection.sendall(message)
     time.sleep(REST)
 
 

@@ -14,15 +14,14 @@ from tests.benchmarks.traffic import (
     RATE,
     contract_of,
     generated_market,
-    packet,
     stamped,
     steadily,
     subscriber,
     warm_service,
-    wire,
 )
 from tests.support.brokers import mosquitto
 from tests.support.running import command
+from tests.support.wire import packet, wire
 
 FLOOD = 100_000
 ROUNDS = 3

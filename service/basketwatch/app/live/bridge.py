@@ -6,6 +6,7 @@ from typing import Self
 from prometheus_client import CollectorRegistry
 
 from basketwatch.app.config.settings import Settings
+from basketwatch.app.live.backlog import Backlog
 from basketwatch.app.live.intake import Intake
 from basketwatch.app.live.live_feed import LiveFeed
 from basketwatch.app.live.quote_writer import QuoteWriter
@@ -29,12 +30,13 @@ class Bridge:
         self.tasks = Tasks()
         self.registry = new_registry()
         self._latest = LatestQuotes(settings.books, settings.alerts, live=True)
-        self._writer = QuoteWriter(self._kafka, self._latest)
-        self._writer.configure(book.name for book in settings.books)
         metrics = FeedMetrics(
             self.registry, lambda: {self._feed.name: self._intake.is_up, "kafka": self._connected}
         )
-        self._intake = Intake(Decoder(settings.feed), self._latest, self._writer, metrics)
+        self._backlog = Backlog(lambda: metrics.messages)
+        self._writer = QuoteWriter(self._kafka, self._latest, self._backlog)
+        self._writer.configure(book.name for book in settings.books)
+        self._intake = Intake(Decoder(settings.feed), self._latest, self._writer, self._backlog, metrics)
         self._feed = LiveFeed(settings, self._intake)
 
     def configure(self, settings: Settings) -> None:
@@ -46,7 +48,7 @@ class Bridge:
         async with AsyncExitStack() as stack:
             app = operations_app(self._scrape, health=lambda: None, readiness=self._unready)
             url = await stack.enter_async_context(serve(app, self.settings.http))
-            await stack.enter_async_context(self.tasks.running(self._writer.run()))
+            await stack.enter_async_context(self.tasks.running(self._writer.run(), self._backlog.watch()))
             stack.push_async_callback(self._farewell)
             await stack.enter_async_context(self.tasks.running(self._feed.follow()))
             self._stack = stack.pop_all()

@@ -2,7 +2,8 @@
 
 A book has at most one batch in a worker. Meanwhile its quotes overwrite each other, so
 however slow the solver is, its next batch is the present market. A worker's clock moves only with its
-batches, so before it acts on a timer or on a long solve, it asks for one.
+batches, so before it acts on a timer or on a long solve, it asks for one. None is sent while
+a backlog is being read.
 """
 
 import asyncio
@@ -13,6 +14,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import count
 
+from basketwatch.app.live.backlog import Backlog
 from basketwatch.app.live.looks import Looks, wait_briefly
 from basketwatch.app.live.open_alerts import OpenAlerts
 from basketwatch.app.workers import protocol
@@ -46,6 +48,8 @@ class _Assignment:
     """None while no worker has it."""
     solving_since: int | None = None
     """When the oldest quote arrived of the batch that its worker has."""
+    asking: bool = False
+    """Its worker waits for a batch, even an empty one."""
     last_quote: int = 0
     heard: int = 0
     """When a quote last arrived. Unlike `last_quote`, a cold start does not count."""
@@ -74,6 +78,7 @@ class Dispatch:
         self,
         settings: SolverSettings,
         latest: LatestQuotes,
+        backlog: Backlog,
         open_alerts: OpenAlerts,
         metrics: SolverMetrics,
         seq: Callable[[], int],
@@ -82,6 +87,7 @@ class Dispatch:
         self.before_report: Callable[[], None] = lambda: None
         """A last chance to suspend books."""
         self._latest, self._open_alerts, self._metrics, self._seq = latest, open_alerts, metrics, seq
+        self._backlog, backlog.on_read = backlog, self._send_what_waited
         self._bounds_interval = seconds(settings.bounds_interval)
         self._rules = AlertRules()
         self._assignments: dict[str, _Assignment] = {}
@@ -135,7 +141,7 @@ class Dispatch:
         if not assignment.fed and not self._stopped:
             assignment.fed = True
             if assignment.epoch is not None:
-                self._send(assignment, self._latest.take(name))
+                self._send_news(assignment)
             elif assignment.retry is None:
                 self._open(assignment)
 
@@ -163,10 +169,20 @@ class Dispatch:
                 assignment = self._assignments[name]
                 assignment.heard = now
                 if assignment.active and assignment.solving_since is None:
-                    self._send(assignment, self._latest.take(name))
+                    self._send_news(assignment)
 
-    def _send(self, assignment: _Assignment, updates: list[Update], *, asked: bool = False) -> None:
+    def _send_news(self, assignment: _Assignment) -> None:
+        if not self._backlog.unread:
+            self._send(assignment, self._latest.take(assignment.book.name) if assignment.fed else [])
+
+    def _send_what_waited(self) -> None:
+        for assignment in self._assignments.values():
+            if assignment.epoch is not None and (assignment.asking or assignment.solving_since is None):
+                self._send_news(assignment)
+
+    def _send(self, assignment: _Assignment, updates: list[Update]) -> None:
         name, now = assignment.book.name, time.time_ns()
+        asked, assignment.asking = assignment.asking, False
         arrived = self._arrived.pop(name, None) or now
         if updates := updates if assignment.active else []:
             assignment.solving_since, assignment.last_quote = assignment.solving_since or arrived, arrived
@@ -175,7 +191,7 @@ class Dispatch:
 
     def _open(self, assignment: _Assignment) -> None:
         """A cold start, from every quote that is held."""
-        assignment.retry = None
+        assignment.retry, assignment.asking = None, False
         if assignment.fed:
             name, assignment.epoch = assignment.book.name, next(self._epochs)
             self.pool.open(
@@ -192,10 +208,11 @@ class Dispatch:
                 self._open_alerts.record(report.events)
                 if report.batch_done:
                     assignment.solving_since = None
-                    self._send(assignment, self._latest.take(report.name))
+                    self._send_news(assignment)
         elif isinstance(report, protocol.Behind):
             if assignment.epoch is not None:
-                self._send(assignment, self._latest.take(report.name) if assignment.fed else [], asked=True)
+                assignment.asking = True
+                self._send_news(assignment)
         elif isinstance(report, protocol.Measured):
             self._metrics.record(report.name, report.stats)
             for fault in report.stats.work.faults:

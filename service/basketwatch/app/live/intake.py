@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Protocol
 
+from basketwatch.app.live.backlog import Backlog
 from basketwatch.logs import log, throttled
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
@@ -29,10 +30,12 @@ class Taker(Protocol):
 
 
 class Intake:
-    def __init__(self, decoder: Decoder, latest: LatestQuotes, taker: Taker, metrics: FeedMetrics) -> None:
+    def __init__(
+        self, decoder: Decoder, latest: LatestQuotes, taker: Taker, backlog: Backlog, metrics: FeedMetrics
+    ) -> None:
         self.is_up = False
         self.decoder, self.gaps = decoder, metrics.gaps
-        self._latest, self._taker, self._metrics = latest, taker, metrics
+        self._latest, self._taker, self._backlog, self._metrics = latest, taker, backlog, metrics
         self._unmatched: set[tuple[str, date | None]] = set()
 
     def up(self) -> None:
@@ -53,6 +56,7 @@ class Intake:
         """One message's worth, arriving now."""
         now = time.time_ns()
         self.file(quotes, now, retained=retained)
+        self._backlog.note(quotes, now)
         self._taker.quotes_arrived(now)
 
     def decode(self, payload: bytes, topic: str) -> Sequence[Quote]:

@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from aiokafka import AIOKafkaProducer
 
+from basketwatch.app.live.backlog import Backlog
 from basketwatch.brokers.kafka_clients import Outgoing, check_topic, credentials, producer, write
 from basketwatch.brokers.kafka_topics import QUOTE_REWRITE_INTERVAL, ensure_topic, partition_of
 from basketwatch.brokers.outage import Backoff, BrokerError
@@ -46,8 +47,9 @@ class _Lane:
 class QuoteWriter:
     """The intake's taker."""
 
-    def __init__(self, settings: KafkaSettings, latest: LatestQuotes) -> None:
+    def __init__(self, settings: KafkaSettings, latest: LatestQuotes, backlog: Backlog) -> None:
         self._settings, self._latest, self._topic = settings, latest, settings.topic("quote")
+        self._backlog = backlog
         self._books: list[str] = []
         self._lanes: list[_Lane] = []
         self._lane_of: dict[str, _Lane] = {}
@@ -142,6 +144,7 @@ class QuoteWriter:
 
     async def _write(self, client: AIOKafkaProducer, lane: _Lane) -> NoReturn:
         while True:
+            await self._backlog.until_read()
             lane.news.clear()
             now = time.monotonic()
             if offsets := await write(client, self._topic, list(self._records(lane, now))):

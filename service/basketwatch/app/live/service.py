@@ -10,6 +10,7 @@ from typing import Self
 from prometheus_client import CollectorRegistry
 
 from basketwatch.app.config.settings import Settings
+from basketwatch.app.live.backlog import Backlog
 from basketwatch.app.live.delivery import Delivery
 from basketwatch.app.live.dispatch import Dispatch
 from basketwatch.app.live.intake import Intake
@@ -70,14 +71,15 @@ class Service:
         self._history = History(self.registry)
         self._open_alerts = OpenAlerts(emit or self._publish, self._market_metrics.opened, self._history)
         latest = LatestQuotes((), settings.alerts, live=True)
+        self._backlog = Backlog(self._seq)
         self._dispatch = Dispatch(
-            settings.solver, latest, self._open_alerts, SolverMetrics(self.registry), self._seq
+            settings.solver, latest, self._backlog, self._open_alerts, SolverMetrics(self.registry), self._seq
         )
         self._desk = Desk(lambda: self._overview([]), self._dispatch.look, latest, self._history)
         kafka = settings.kafka if feed is None else None
         bridged = kafka is not None and kafka.feed == "bridge"  # which has translated the quotes already
         decoder = Decoder(FeedSettings() if bridged else settings.feed)
-        self._intake = Intake(decoder, latest, self._dispatch, self._feed_metrics)
+        self._intake = Intake(decoder, latest, self._dispatch, self._backlog, self._feed_metrics)
         if kafka is not None and kafka.feed != "mqtt":
             self._replica = Replica(
                 kafka,
@@ -118,7 +120,7 @@ class Service:
             stack.push_async_callback(self._dispatch.pool.stop)
             await self._dispatch.pool.start(len(self.settings.books))
             await stack.enter_async_context(
-                self.tasks.running(self._dispatch.pool.watch(), self._read_feed())
+                self.tasks.running(self._dispatch.pool.watch(), self._backlog.watch(), self._read_feed())
             )
             stack.callback(self._dispatch.stop)
             self._stack = stack.pop_all()
