@@ -89,16 +89,24 @@ class ExpiryMonitor:
         self._bounds_events = BoundsEvents(analysis, context.bounds_ids)
         if context.as_of and counts_days(book):
             analysis.as_of = context.as_of
-        self._implied = book.discount == "implied"
-        self._next_discount = self._next_look = self._next_relax = 0
-        self._relax_owed = self._disorderly = self._looked = self._refit_owed = False
-        """The last two: whether the suspects have seen the analysis, and the implied factor has not."""
+
+        # When to solve, to relax, and to fit the discount factor.
+        self._disorderly, self._next_look = False, 0
+        self._relax_owed, self._next_relax = False, 0
+        self._implied, self._next_discount = book.discount == "implied", 0
+        self._refit_owed = False
+        """Quotes have changed since the factor was implied."""
+
+        # Who has yet to see the analysis as it is: the alerts, the bounds events, the suspects.
+        self._unreviewed = self._unpublished = self._unlooked = True
         self._present: dict[Suspect, Present] | None = None
         """What the analysis shows, until it changes."""
-        self._unreviewed = self._unpublished = True
-        self._requoted = self._repriced = self._withheld = False
-        """Both since the last review; and whether that left an event unconfirmed."""
+
+        # Since the last review: whether quotes were solved, whether any was repriced, and which have lapsed.
+        self._requoted = self._repriced = False
         self._lapsed: Lapsed = {}
+        self._withheld = False
+        """That review left an event unconfirmed."""
 
     def take(self, updates: Sequence[Update], now: int, *, conflated: bool = False) -> bool:
         """File quotes, and drop those that have lapsed. Says whether any changed.
@@ -179,13 +187,13 @@ class ExpiryMonitor:
         if lapsed and not self._unsolved:
             self._lapsed = {}
         released = self._withheld and not moving and self.solve_at is None
-        unlooked = moving and not self._looked
+        unlooked = moving and self._unlooked
         if not (
             self._unreviewed or released or unlooked or (alerts.by_key and (lapsed or alerts.waiting(now)))
         ):
             return []
         if not alerts.by_key and self._analysis.is_orderly:
-            self._unreviewed, self._withheld, self._looked = False, False, True
+            self._unreviewed = self._withheld = self._unlooked = False
             return []
         present = self._observe_present()
         if self._refit_owed and any(self._may_open(key, now, moving) for key in present):
@@ -195,8 +203,8 @@ class ExpiryMonitor:
             # Wide quotes can overlap their old selves and still contradict their neighbours.
             self._motion.note(self._analysis.expiry, [contract_of(new[0])], now)
             moving = now < self._motion.still_at
-        if moving and not self._looked:
-            self._looked = True
+        if moving and self._unlooked:
+            self._unlooked = False
             self._suspects.look(now)
         self._unreviewed = self._withheld = False
         seen: dict[AlertKey, Observation] = {}
@@ -352,7 +360,7 @@ class ExpiryMonitor:
 
     def _note_change(self) -> None:
         self._unreviewed = self._unpublished = True
-        self._present, self._looked = None, False
+        self._present, self._unlooked = None, True
 
     def _observe_present(self) -> dict[Suspect, Present]:
         if self._present is None:

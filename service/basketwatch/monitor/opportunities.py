@@ -73,8 +73,10 @@ class Opportunities:
         self._lapsed: Lapsed = {}
         self._discount: Discount | None = None
         """At which the orders were last proven."""
-        self._put_off = self._unsent = False
-        """A look for leads waits for the book to be still; events wait for the quotes since a long search."""
+        self._put_off = False
+        """A look for leads waits for the book to be still."""
+        self._unsent = False
+        """Events wait for the quotes that came during a long search."""
         self._tried: dict[str, object] = {}
         """The confirmed trades that were last searched, by underlying."""
         self.set_rules(rules)

@@ -113,8 +113,10 @@ class Schedule:
         self._now = self._seq = 0
         self._steps: float | None = None
         """The last batch's."""
-        self._was_late = self._only_filing = False
-        """The last step; and this one."""
+        self._was_late = False
+        """The last step ran for more than `LATE`."""
+        self._only_filing = False
+        """This step takes quotes in, and solves none."""
         self._halfway = False
         """Whether the expiry whose turn it is has been solved, and not yet reviewed."""
         self._credit = 0.0
