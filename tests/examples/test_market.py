@@ -10,7 +10,11 @@ from basketwatch.examples import CRACK
 from basketwatch.examples.simulated_market import TICKS_PER_SECOND, SimulatedMarket
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import Contract
+from basketwatch.market.message import Message
+from basketwatch.market.times import SECOND
 from basketwatch.monitor.analysis.snapshot import solve_snapshot
+from basketwatch.monitor.replay import Replay
+from tests.support.driver import START
 
 [BOOK] = load_books(CRACK / "book.toml")
 
@@ -76,6 +80,19 @@ def test_a_move_goes_from_one_fair_state_to_another_through_false_arbitrage(seed
             moves.append(most)
     assert len(moves) >= 5 and min(moves) < 0 < max(moves)
     assert "arbitrage" in verdicts_halfway
+
+
+@pytest.mark.parametrize("seconds", [4, pytest.param(36, marks=pytest.mark.slow)])
+def test_through_time_each_episode_opens_one_opportunity(seconds):
+    """A joint arbitrage blames now one of the three spreads and now another."""
+    market, lines, episodes = SimulatedMarket(BOOK), [], []
+    for tick, quotes in enumerate(islice(market.messages(), seconds * TICKS_PER_SECOND)):
+        lines.append(Message(quotes, tick + 1, START + tick * SECOND // TICKS_PER_SECOND))
+        episodes.append(market.episode)
+    events = Replay([BOOK], AlertRules(), bounds=False, opportunities=True).events(lines)
+    opened = [e.data.underlying for e in events if e.kind == "opportunity" and e.data.state == "opened"]
+    about = {"rich": "CRACK321", "cheap": "CRACK321", "fat_finger": "UG"}
+    assert opened == [about[episode] for episode, _ in groupby(episodes) if episode]
 
 
 def test_a_move_is_played_quote_by_quote_at_the_pace_of_its_ticks(monkeypatch):

@@ -16,12 +16,12 @@ from basketwatch.market.order import Order
 from basketwatch.market.quote import Quote, shown_price
 from basketwatch.market.times import SECOND, earliest, parse_duration
 from basketwatch.monitor.alerts.alert_events import opportunity_event
-from basketwatch.monitor.alerts.confirmation import Standing, Suspects, contract_of
+from basketwatch.monitor.alerts.confirmation import JointSuspect, Standing, Suspects, contract_of
 from basketwatch.monitor.alerts.life import AlertKey, Alerts, Gone, Observation, Present, Undecided
 from basketwatch.monitor.alerts.observations import gone_by_time, greatest_first
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.best_order import best_order
-from basketwatch.monitor.analysis.leads import Lead, about, find_leads, lead_among
+from basketwatch.monitor.analysis.leads import Lead, about, find_leads, joint_about, lead_among
 from basketwatch.monitor.quotes.live import Lapsed
 from basketwatch.monitor.quotes.motion import Motion
 from basketwatch.trades.discount import Discount
@@ -269,9 +269,21 @@ class Opportunities:
     def _confirmed_trades(self) -> dict[str, list[set[QuoteSide]]]:
         """The sides of the best few, by the underlying that an order on them would be about."""
         book, trades = self._analysis.book, dict[str, list[set[QuoteSide]]]()
-        for key, trade in sorted(self._suspects.confirmed.items(), key=lambda entry: -entry[1].first_edge):
+        confirmed = sorted(self._suspects.confirmed.items(), key=lambda entry: -entry[1].first_edge)
+        names = {
+            key: about(book, contract_of(key), trade.sides)
+            for key, trade in confirmed
+            if not isinstance(key, JointSuspect)
+        }
+        at_fault = {*names.values(), *(name for name, followed in self._followed.items() if followed.order)}
+        for key, trade in confirmed:
             sides = trade.sides
-            known = trades.setdefault(about(book, contract_of(key), sides), [])
+            name = (
+                joint_about(book, key.contract, sides, at_fault)
+                if isinstance(key, JointSuspect)
+                else names[key]
+            )
+            known = trades.setdefault(name, [])
             if len(known) < CONFIRMED_TRADES_TRIED and sides not in known:
                 known.append(sides)
         return trades

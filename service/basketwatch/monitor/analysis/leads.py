@@ -40,6 +40,14 @@ def about(book: Book, suspect: Contract, sides: Collection[QuoteSide]) -> str:
     return next((name for name in names if name in book.baskets), names[0])
 
 
+def joint_about(
+    book: Book, suspect: Contract, sides: Collection[QuoteSide], at_fault: Collection[str]
+) -> str:
+    """As `about`, for a joint arbitrage, whose blame wanders among its baskets as their quotes tick."""
+    family = next((f for f in _families(book, sides) if any(c == suspect for c, _ in f)), set())
+    return _main_basket(book, family, at_fault) or suspect.underlying
+
+
 def lead_among(underlying: str, sides: Collection[QuoteSide]) -> Lead:
     """For an order on the legs of a trade that is confirmed."""
     own = sorted((side for side in sides if side[0].underlying == underlying), key=str)
@@ -58,9 +66,8 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
         name = blamed[side] = about(book, conflict.contract, sides)
         lead = leads.setdefault(name, Lead())
         lead.suspects.append(side)
-        if (
-            name in book.baskets
-        ):  # the blame may be on the wrong leg, and another basket would trade the right one
+        # The blame may be on the wrong leg, and another basket would trade the right one.
+        if name in book.baskets:
             blamed |= {other: name for other in sides if other[0].underlying == name}
         if all(contract.underlying == conflict.contract.underlying for contract, _ in sides):
             lead.in_chain = True
@@ -109,14 +116,18 @@ def _families(book: Book, sides: Collection[QuoteSide]) -> list[set[QuoteSide]]:
     return [{side for side in sides if side[0].underlying in family} for family in families] or [set(sides)]
 
 
+def _main_basket(book: Book, sides: Collection[QuoteSide], at_fault: Collection[str]) -> str | None:
+    """One that is at fault already, so that one fault makes one order; else the largest."""
+    baskets = sorted({contract.underlying for contract, _ in sides} & book.baskets.keys())
+    return max(baskets, key=lambda name: (name in at_fault, len(book.weights(name))), default=None)
+
+
 def _add_joint_lead(
     book: Book, leads: dict[str, Lead], blamed: list[QuoteSide], sides: set[QuoteSide]
 ) -> None:
-    """To one of its baskets that is at fault already, so that one fault makes one order; else the largest."""
-    baskets = sorted({contract.underlying for contract, _ in sides} & book.baskets.keys())
-    at_fault = [name for name in baskets if name in leads and (leads[name].across or leads[name].joint)]
-    name = max(at_fault or baskets or [blamed[0][0].underlying], key=lambda name: len(book.weights(name)))
-    lead = leads.setdefault(name, Lead())
+    at_fault = [name for name, lead in leads.items() if lead.across or lead.joint]
+    lead = leads.setdefault(_main_basket(book, sides, at_fault) or blamed[0][0].underlying, Lead())
+    baskets = {contract.underlying for contract, _ in sides} & book.baskets.keys()
     if len(baskets) > 1 or not blamed or not set(blamed) <= set(lead.across):  # or else it is their breach
         lead.suspects += [side for side in blamed[:MAX_BREACHES] if side not in lead.suspects]
         lead.joint = [*dict.fromkeys([*lead.joint, *blamed, *sorted(sides, key=str)])]
