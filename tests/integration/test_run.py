@@ -202,8 +202,10 @@ def test_a_flood_of_contracts_is_refused_and_the_service_goes_on(tmp_path, mqtt)
 
 @pytest.mark.slow
 def test_a_closed_standard_output_ends_the_service_and_loses_nothing(tmp_path, mqtt):
-    config = write_config(tmp_path, mqtt=mqtt)
+    config = write_config(tmp_path, mqtt=mqtt, solver={"bounds_interval": "1h"})
     with Running(config, stdout=subprocess.PIPE) as run:
+        publish(mqtt, references())  # so that the breach, and no bounds event, finds the output closed
+        assert b"basketwatch.bounds" in run.process.stdout.readline()
         run.process.stdout.close()
         publish(mqtt, mispriced())
         assert run.process.wait(60) == 1
