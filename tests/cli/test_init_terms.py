@@ -1,5 +1,6 @@
 """The style, multiplier, fee and rate that `init` writes, and the reasons that it gives."""
 
+import json
 import re
 
 import pytest
@@ -168,10 +169,23 @@ def test_a_rate_is_doubted_without_a_date_and_on_premiums_in_coin(init):
         ("yfinance_spy_calls_2026.csv", [], "SPY", ("american", 100, 0.65)),
         ("datashop_vix_eod_2016-06-01.csv", ["--column", "bid=bid_eod"], "VIX", ("european", 100, 0.65)),
         ("orats_strikes.json", ["--column", "expiry=expirDate"], "IBM", ("american", 100, 0.65)),
-        ("option-chain-ED-NIFTY-04-Aug-2026.csv", ["--underlying", "N"], "N", ("european", 1, 0)),
+        ("option-chain-ED-NIFTY-04-Aug-2026.csv", ["--underlying", "N"], "N", ("european", 65, 0)),
         ("deribit_btc_book_summary_2026-03-13.json", [], "BTC", ("european", 1, 0)),
     ],
 )
 def test_vendors_files(init, file, options, name, terms):
     written = init(shared(f"chains/{file}"), *options)
     assert written.terms(name) == terms and "warning" not in written.err
+
+
+def test_nses_sizes_count_units_and_an_order_is_in_whole_lots(init, capsys, tmp_path):
+    lines = ["CALLS,,PUTS", "CHNG IN OI,LTP,BID QTY,BID,ASK,ASK QTY,STRIKE,BID QTY,BID,ASK,ASK QTY,LTP"]
+    for step, bid in enumerate([30, 22, 19, 10, 6, 3]):  # the third is 2 over its neighbours' asks
+        lines.append(f"-,-,{75 * (4 + step)},{bid},{bid + 1},{75 * (20 + step)},{100 + 10 * step},-,-,-,-,-")
+    written = init("\n".join(lines), "--underlying", "N")
+    assert written.terms("N") == ("european", 75, 0) and "every size" in written.reason("multiplier")
+    files = tmp_path / "book.toml", tmp_path / "quotes.csv"
+    [book] = json.loads(command(capsys, "bounds", *files, "--underlying", "N", "--json").out)["books"]
+    [order] = book["opportunities"]
+    assert {leg["strike"]: leg["contracts"] for leg in order["legs"]}[120] == -6
+    assert order["profit"] == pytest.approx(6 * 75 * 2)

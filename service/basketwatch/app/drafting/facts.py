@@ -29,7 +29,7 @@ class Facts(NamedTuple):
 
 _NO_MULTIPLIER = Fact(1.0, "not known, so the default: give the units in one contract", known=False)
 _SIZES_IN_UNITS = Fact(
-    1.0, "not known; the default suits sizes that count units, as Deribit's and NSE's do", known=False
+    1.0, "not known; the default suits sizes that count units, as in crypto and India", known=False
 )
 NO_FEE = Fact(0.0, "not known, so the default: give what you pay for one contract", known=False)
 US_FEE = Fact(_TYPICAL_US_FEE, "typical for one US listed contract: replace it with your own")
@@ -46,6 +46,8 @@ def facts_of(name: str, specs: Counter[Spec], exercise: Exercise | None = None) 
 
     if stated := _stated_multipliers(specs):
         multiplier = Fact(stated[0], "from the multiplier column")
+    elif lots := [spec.lot for spec in specs if spec.lot]:
+        multiplier = Fact(float(max(lots)), "the lot, as every size is a multiple of it")
     elif is_us and root and root.us_multiplier:
         multiplier = Fact(root.us_multiplier, "from the root: a US index option")
     elif is_us:

@@ -1,5 +1,6 @@
 """Reads the quotes in a table's rows, once its columns are known."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 from basketwatch.market.contract import ContractType
 from basketwatch.market.errors import InputError
+from basketwatch.market.limits import MAX_MAGNITUDE
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import Timestamp, parse_time
 from basketwatch.sources.decoding.amounts import in_contracts
@@ -35,7 +37,7 @@ from basketwatch.sources.files.columns import Layout
 from basketwatch.sources.files.notes import is_trade
 from basketwatch.sources.files.numbers import decimal_mark, is_in_ticks, parse_number, parse_ticks
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.specs import BYBIT, UNKNOWN, Spec, read_spec, venue_of_format
+from basketwatch.sources.files.specs import BYBIT, NSE, UNKNOWN, Spec, read_spec, venue_of_format
 from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Columns, Row
 
 _NUMERIC = ("strike", "bid", "ask", "bid_size", "ask_size", "coin_price")
@@ -49,6 +51,7 @@ _RFC3339 = re.compile(
     r"[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?(Z|[-+][0-9]{2}:[0-9]{2})"
 )
 _LIKE_A_CONTRACT = re.compile(r"(?=.{13}).*[0-9]{5}.*")  # longer than an ISIN
+_SIZES_THAT_SHOW_A_LOT = 10
 _MOST_IN_COIN = 20
 """A chain on bitcoin or ether with no premium above this is not priced in dollars."""
 _MOST_FOR_A_CALL = 1.5
@@ -104,7 +107,8 @@ class RowReader:
             try:
                 symbol = _symbol(cells)
                 readings.append(self._reading(cells, symbol, kind))
-                specs.append(read_spec(cells, symbol, self._venue, self._mark))
+                spec = read_spec(cells, symbol, self._venue, self._mark)
+                specs.append(spec._replace(lot=self._lot) if self._venue == NSE else spec)
             except InputError as error:
                 readings.append(error if isinstance(error, Unsettled) else self._fault(error, cells, kind))
                 specs.append(UNKNOWN)
@@ -139,7 +143,7 @@ class RowReader:
         if isinstance(contract, str) or self._options.coin_price or self._priced_in_coin(symbol):
             return None
         underlying, kind, strike, expiry = contract
-        if strike is None or kind not in ("call", "put") or self._sized_in_coin(symbol):
+        if strike is None or kind not in ("call", "put") or self._sized_in_units(symbol):
             return None
         return PlainOption(
             underlying, kind, strike, expiry, (read_spec(cells, symbol, self._venue, self._mark),)
@@ -204,7 +208,7 @@ class RowReader:
         bid_size, ask_size = self._size("bid_size", cells), self._size("ask_size", cells)
         ts = self._timestamp(cells["ts"]) if "ts" in cells else None
         quote = self._units.convert(Quote(underlying, kind, strike, bid, ask, bid_size, ask_size, expiry, ts))
-        if self._sized_in_coin(symbol):
+        if self._sized_in_units(symbol):
             quote = in_contracts(quote, self._options.multipliers)
         if strike is not None and (self._options.coin_price or self._priced_in_coin(symbol)):
             return self._coin_quote(quote, cells)
@@ -314,9 +318,18 @@ class RowReader:
             )
         return self._marks_with_minus_one
 
-    def _sized_in_coin(self, symbol: Symbol | None) -> bool:
-        """As in a table made from Deribit's tickers."""
-        return self._has_amounts and symbol is not None and symbol.settles_in is not None
+    def _sized_in_units(self, symbol: Symbol | None) -> bool:
+        """As in NSE's download, or a table made from Deribit's tickers."""
+        return self._venue == NSE or (self._has_amounts and bool(symbol and symbol.settles_in))
+
+    @cached_property
+    def _lot(self) -> int | None:
+        sizes = set()
+        for text in self._texts("bid_size", "ask_size"):
+            with suppress(InputError):  # reported when the row's turn comes
+                sizes.add(parse_number("size", text, self._mark) or 0.0)
+        whole = [int(size) for size in sizes if 0 < size <= MAX_MAGNITUDE]
+        return math.gcd(*whole) if len(whole) >= _SIZES_THAT_SHOW_A_LOT else None
 
     def _priced_in_coin(self, symbol: Symbol | None) -> bool:
         if symbol is None or symbol.settles_in != symbol.root:

@@ -36,6 +36,8 @@ class Spec(NamedTuple):
     """The cells that were not understood."""
     settlement: str | None = None
     """When, how or in what it settles, in the file's own word."""
+    lot: int | None = None
+    """Where sizes count units: the greatest number that divides them all."""
 
 
 UNKNOWN = Spec()
@@ -52,6 +54,7 @@ _STYLES: dict[str, Exercise] = {
 }
 _AROUND_STYLE = re.compile("option|exercise|style|type")
 BYBIT = Venue("crypto", "Bybit's format")
+NSE = Venue("india", "NSE's format")
 _FORMATS = {  # headings that only this vendor has together
     BYBIT: {"bid1price", "ask1price"},
     Venue("us", "Cboe's format"): {"calls", "puts", "lastsale", "net"},
@@ -60,7 +63,7 @@ _FORMATS = {  # headings that only this vendor has together
     Venue("us", "OptionMetrics' format"): {"secid", "cpflag", "bestoffer"},
     Venue("us", "OptionsDX's format"): {"quoteunixtime", "cbid", "pbid"},
     Venue("us", "ORATS' format"): {"ticker", "tradedate", "expirdate"},
-    Venue("india", "NSE's format"): {"chnginoi", "ltp"},
+    NSE: {"chnginoi", "ltp"},
 }
 _EXCHANGES: dict[str, Market] = {
     **dict.fromkeys(("opra", "opr", "cboe"), "us"),
