@@ -9,10 +9,10 @@ import asyncio
 import json
 import sys
 from collections import OrderedDict
-from contextlib import suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer
+from aiokafka.errors import KafkaError
 
 ID_FIELDS = {"basketwatch.opportunity.v1": "opportunity_id", "basketwatch.breach.v1": "breach_id"}
 OPEN = ("opened", "updated")
@@ -77,5 +77,9 @@ async def follow(servers: str = "127.0.0.1:9092", *topics: str) -> None:
 
 
 if __name__ == "__main__":
-    with suppress(KeyboardInterrupt):
+    try:
         asyncio.run(follow(*sys.argv[1:]))
+    except KafkaError as error:
+        sys.exit(str(error))
+    except KeyboardInterrupt:
+        pass

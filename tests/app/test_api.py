@@ -35,6 +35,11 @@ def test_bad_input_raises():
         bw.solve(book, [bw.Quote("OTHER", "call", 1, 1, 2)])
     with pytest.raises(bw.InputError, match="time_limit"):
         bw.solve(book, [], time_limit=math.nan)
+    for path in (str(BOOK), BOOK):
+        with pytest.raises(bw.InputError, match="such as read_quotes gives"):
+            bw.solve(book, path)
+    with pytest.raises(bw.InputError, match="each path as an argument"):
+        bw.read_quotes([BOOK])
 
 
 def test_options_fill_in_a_file_and_unused_rows_are_logged(tmp_path, caplog):

@@ -75,6 +75,16 @@ def test_the_fault_is_named_and_its_remedy_works(doubts, quotes, keys, said, rem
     assert remedy is None or doubts(quotes, f"assets.A.max = 1000\n{remedy}") == []
 
 
+def test_the_doubt_is_not_buried(doubts, capsys, tmp_path):
+    doubts(table(with_early_exercise), 'assets.A.max = 1000\ndiscount = "implied"')
+    _, out, err = command(
+        capsys, "bounds", tmp_path / "book.toml", tmp_path / "quotes.csv", "--opportunities"
+    )
+    warnings = [line for line in err.splitlines() if line.startswith("warning")]
+    assert len(warnings) <= 4 and "doubt the input" in warnings[-1]
+    assert "doubt the input" in out.splitlines()[1]
+
+
 def test_too_narrow_a_range(doubts):
     assert "With a wider range, none would" in doubts(table(), "assets.A.max = 110")[0]
 

@@ -47,6 +47,19 @@ def test_it_opens_with_what_to_trade_and_what_it_pays(run):
     assert "  IDX calls" in lines
 
 
+@pytest.mark.parametrize(("keys", "narrowed"), [("", False), ('exercise = "american"', True)])
+def test_a_proof_of_no_arbitrage_says_if_trades_are_off(run, keys, narrowed):
+    book = f'[[book]]\nname = "b"\nassets.A.max = 500\n{keys}'
+    out = run([call("A", 100, 4, 5)], "--opportunities", "--all", book=book).out
+    assert "proves that there is none" in out and ("what those leave out" in out) == narrowed
+
+
+@pytest.mark.parametrize("fee", [0, 0.5])
+def test_the_table_says_when_its_prices_are_after_fees(run, fee):
+    book = f'[[book]]\nname = "b"\nassets.A.max = 500\ntargets = [{{ underlying = "A" }}]\nfee = {fee}'
+    assert ("are after fees" in run([call("A", 100, 4, 5)], book=book).out) == bool(fee)
+
+
 def test_it_says_when_there_is_nothing_or_only_fractions(run):
     fair = run(index_market(bid=4.8)).out
     assert fair.startswith("No opportunity") and "arbitrage" not in fair

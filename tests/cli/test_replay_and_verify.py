@@ -112,6 +112,11 @@ def test_verify_refuses_what_is_no_event(capsys, save, events, line):
     assert "line 2: not a basketwatch event" in err
 
 
+def test_a_file_of_the_wrong_kind_gets_the_step_that_works(capsys, save):
+    assert "replay --opportunities" in command(capsys, "verify", BOOK, save(['{"books": []}'])).err
+    assert "the first argument" in command(capsys, "replay", BOOK.with_name("quotes.csv"), BOOK).err
+
+
 def test_verify_needs_only_what_the_proof_needs(capsys, save, events):
     event = json.loads(events[1])
     del event["subject"], event["time"]

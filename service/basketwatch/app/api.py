@@ -31,6 +31,9 @@ def load_books(path: str | os.PathLike[str]) -> list[Book]:
 
 def read_quotes(*paths: str | os.PathLike[str], options: FileOptions | None = None) -> list[Quote]:
     """The quotes in some files, of any kind that `basketwatch bounds` reads. Unused rows are logged."""
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"read_quotes takes each path as an argument, not a {type(path).__name__}")
     read = files.read_quotes(paths, options or FileOptions(), FeedSettings())
     level = logging.WARNING if any(tally.unused for tally in read.tallies) else logging.INFO
     _log.log(level, "\n".join(read.report()))
@@ -51,7 +54,12 @@ def solve(
         raise InputError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
     if not isinstance(book, Book):
         raise InputError(f"solve takes one Book, not a {type(book).__name__}")
-    listed, as_of = list(quotes), None if as_of is None else as_date("as_of", as_of)
+    listed = list(quotes) if isinstance(quotes, Iterable) else [quotes]
+    if strangers := [quote for quote in listed if not isinstance(quote, Quote)]:
+        raise InputError(
+            f"solve takes Quotes, such as read_quotes gives, not a {type(strangers[0]).__name__}"
+        )
+    as_of = None if as_of is None else as_date("as_of", as_of)
     check_coverage([book], listed)
     # HiGHS fixes its number of threads for each thread that calls it, and the caller's may want another.
     interrupted = Event()

@@ -18,6 +18,7 @@ from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookResult
 from basketwatch.market.times import SECOND, parse_time
 
+DOUBT = "doubt the input"
 _FEWEST, _SHARE = 4, 0.1
 """This many of a chain's quotes, and this share of them, are much."""
 _MOST_EXPLAINED = 3
@@ -111,7 +112,7 @@ def _is_much(count: int, chain: Sequence[Quote]) -> bool:
 
 def _finding(name: str, count: int, chain: Sequence[Quote], other_expiries: int) -> str:
     more = f", and much of {other_expiries:,} more of its expiries" * bool(other_expiries)
-    return f"doubt the input: {count:,} of {len(chain):,} quotes on {name} show arbitrage{more}."
+    return f"{DOUBT}: {count:,} of {len(chain):,} quotes on {name} show arbitrage{more}."
 
 
 def _explanation(

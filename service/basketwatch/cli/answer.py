@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.text import Text
 
 from basketwatch.app.config.settings import Settings
+from basketwatch.app.input_doubts import DOUBT
 from basketwatch.cli.terminal import OPPORTUNITY, Cell, action, columns, print_lines, print_ticket
 from basketwatch.market.order import Order
 from basketwatch.market.results import BookResult
@@ -28,6 +29,11 @@ def print_answer(
     which = ", which" if len(ranked) == 1 else ". The best"
     opening = f"{counted(len(ranked), 'opportunity')}{which} makes at least {money(ranked[0][1].profit)}."
     print_lines(console, [Text(opening, OPPORTUNITY)])
+    if any(warning.startswith(DOUBT) for result in results for warning in result.warnings):
+        print_lines(
+            console,
+            [Text("! Much of a chain shows arbitrage, so doubt the input: see the warnings.", "yellow")],
+        )
     books = {book.name: book for book in settings.books}
     shown = ranked if whole else ranked[:_MOST_ORDERS]
     for result, order in shown:
@@ -70,9 +76,11 @@ def _nothing(settings: Settings, results: Sequence[BookResult]) -> Text:
             f" fractions.\nNo order in whole contracts was found that makes {enough} at any final prices.",
         )
     if results and all(result.verdict == "none" for result in results):
+        narrowed = "\nThat holds on the book's terms, and the warnings say what those leave out."
         return Text.assemble(
             ("No opportunity.", "bold"),
             " A distribution fits every quote, which proves that there is none.",
+            narrowed if any(result.warnings for result in results) else "",
         )
     return Text.assemble(
         ("No opportunity was found.", "bold"),

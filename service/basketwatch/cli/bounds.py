@@ -15,7 +15,7 @@ import msgspec
 
 from basketwatch.app.config.settings import Settings, load_settings
 from basketwatch.app.coverage import check_coverage, describe_outcomes
-from basketwatch.app.input_doubts import with_doubts
+from basketwatch.app.input_doubts import DOUBT, with_doubts
 from basketwatch.app.timed_solve import solve_now
 from basketwatch.cli.arguments import add_as_of, add_config, seconds
 from basketwatch.cli.file_arguments import add_file_options, file_options
@@ -43,11 +43,10 @@ def configure(parser: ArgumentParser) -> None:
         "--json", action="store_true", help="print the whole result, with its portfolios, as JSON"
     )
     output.add_argument("--csv", action="store_true", help="print a row for each target and conflict")
-    extent = parser.add_mutually_exclusive_group()
-    extent.add_argument(
+    parser.add_argument(
         "--opportunities", action="store_true", help="print only those; with --csv, a row for each leg"
     )
-    extent.add_argument("--all", action="store_true", help="print every row and ticket, however many")
+    parser.add_argument("--all", action="store_true", help="print every row and ticket, however many")
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="draw the bounds into a .png, .svg or .pdf file"
     )
@@ -128,13 +127,16 @@ def _print_for_reading(args: Namespace, settings: Settings, results: Sequence[Bo
 
 
 def _warnings(results: Sequence[BookResult]) -> Iterator[str]:
-    """Each once for its book, with the expiries that it is about unless that is all of several."""
+    """Each once for its book, with the expiries that it is about unless that is all of several.
+
+    A doubt of the input comes last, next to the answer that it is about.
+    """
     expiries = defaultdict(list)
     for result in results:
         for text in dict.fromkeys(result.warnings):
             expiries[result.book, text].append(result.expiry)
     counts = Counter(result.book for result in results)
-    for (book, text), days in expiries.items():
+    for (book, text), days in sorted(expiries.items(), key=lambda entry: entry[0][1].startswith(DOUBT)):
         dated = "" if 1 < len(days) == counts[book] else some(map(str, filter(None, days)), 3)
         yield f"warning: {book}{dated and ' '}{dated}: {text}"
 

@@ -33,6 +33,10 @@ def print_findings(
         for result in results:
             console.print()
             print_result(console, result)
+        if any(result.targets for result in results) and any(
+            book.fee_of(name) for book in books for name in book.underlyings
+        ):
+            print_lines(console, [Text(), Text("Bids, asks and bounds are after fees.")])
     else:
         hint = Text(f"This sums up {rows:,} rows: --all prints everything.")
         print_lines(console, [Text(), *_summary(results), Text(), hint])

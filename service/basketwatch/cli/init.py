@@ -99,7 +99,7 @@ def _rate(text: str) -> float | tuple[float, float]:
     if len(rates) != len(parts) or len(rates) > 2:
         raise ArgumentTypeError(f"must be a rate such as 0.04, or a range such as 0.03:0.055, not {text!r}")
     if max(map(abs, rates)) > 1:
-        raise ArgumentTypeError(f"must be from -1 to 1 (0.05 is 5% a year), not {text!r}")
+        raise ArgumentTypeError(f"must be from -1 to 1 (0.05 is 5% a year; 3%:5% is a range), not {text!r}")
     if rates != sorted(rates):
         raise ArgumentTypeError(f"must give the lower rate first, not {text!r}")
     return rates[0] if len(rates) == 1 else (rates[0], rates[1])

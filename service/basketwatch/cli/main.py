@@ -59,7 +59,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments[:1] in (["run"], ["bridge"]):  # until the Reloader can take it, SIGHUP would end them
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     parser = argparse.ArgumentParser(
-        prog="basketwatch", description="Static-arbitrage bounds for basket options, proven by a portfolio."
+        prog="basketwatch",
+        description="Finds static arbitrage in option chains, baskets and indices, and proves it.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show program's version number and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

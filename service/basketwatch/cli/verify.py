@@ -68,6 +68,8 @@ def _read_claim(line: bytes, where: str) -> tuple[AlertEvent | None, set[str]]:
         document = _unwrap(line)
         if document.get("type") == BoundsEvent.__struct_config__.tag:
             return None, absent
+        if "books" in document and "type" not in document:
+            raise ValueError("to check a snapshot's orders, give it the output of `replay --opportunities`")
         if isinstance(data := document.get("data"), dict):
             absent, document["data"] = _OPTIONAL.keys() - data.keys(), _OPTIONAL | data
         event: AlertEvent = msgspec.convert({"subject": "", "time": ""} | document, AlertEvent)

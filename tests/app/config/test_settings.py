@@ -100,6 +100,8 @@ def test_variables_of_kubernetes_and_empty_ones_are_ignored(load):
     [
         ("expiry", "expiri", 3, "unknown key 'expiri'; did you mean 'expiry'?"),
         ("min =", "mni =", 7, "book.assets.B: unknown key 'mni'; did you mean 'min'?"),
+        ("expiry", "dividend_yield", 3, "it belongs in an asset's entry in [book.assets]"),
+        ("[1, 2.5]", "[1]\n[alerts]\nrate = 0.04", 16, "it belongs in [[book]], above its tables"),
         ("strikes", "strike", 14, "did you mean 'strikes'?"),
         ("[[book.targets]]", "[[book.target]]", 12, "did you mean 'targets'?"),
         ("[[book.targets]]", "[book.targets]", 12, "needs double brackets: [[book.targets]]"),

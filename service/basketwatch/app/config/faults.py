@@ -14,6 +14,8 @@ import msgspec
 from msgspec.structs import fields
 
 from basketwatch.app.config.toml_lines import KeyPath
+from basketwatch.market.alert_rules import AlertRules
+from basketwatch.market.book import Asset, Book
 
 _TOML_WORDS = {
     "object": "a table",
@@ -26,6 +28,12 @@ _TOML_WORDS = {
     "datetime": "a date with a time",
     "time": "a time of day",
 }
+_HOMES = {
+    "[[book]], above its tables": Book,
+    "an asset's entry in [book.assets]": Asset,
+    "[alerts]": AlertRules,
+}
+"""The tables whose keys are most often put in another."""
 
 
 class Fault(NamedTuple):
@@ -90,6 +98,9 @@ def _unknown_key(key: str, value: object, keys: Mapping[str, Any], path: KeyPath
     if path[-2:-1] == ("assets",) and isinstance(value, dict):
         dotted = f"{path[-1]}.{key}"
         return f"unknown key {key!r}; a name with a dot needs quotes: {dotted!r}"
+    homes = [name for name, kind in _HOMES.items() if key in (keys_of(kind) or ())]
+    if homes and not get_close_matches(key, keys, cutoff=0.8):
+        return f"unknown key {key!r}; it belongs in {' or '.join(homes)}"
     return f"unknown key {key[:60]!r}; {suggest(key, keys)}"
 
 

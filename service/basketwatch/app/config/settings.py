@@ -113,7 +113,9 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         cause, _, place = str(error).partition(" (at ")
         position = re.match(r"line \d+, column \d+", place)
         where = position[0] if position else f"line {len(text.splitlines())}"
-        raise InputError(f"{path}, {where}: not valid TOML: {cause}") from None
+        is_data = path.suffix.lower() in (".csv", ".json", ".jsonl")
+        advice = "; the configuration is the first argument, and `basketwatch init` writes one" * is_data
+        raise InputError(f"{path}, {where}: not valid TOML: {cause}{advice}") from None
     return document
 
 

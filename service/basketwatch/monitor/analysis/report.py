@@ -28,10 +28,6 @@ def book_result(analysis: Analysis, orders: Sequence[Order] = ()) -> BookResult:
     prices, breaches = analysis.prices, analysis.breaches()
     discount, doubtful = prices.discount, _losing_factors(analysis, breaches)
     breaches = {goal: edge for goal, edge in breaches.items() if goal not in doubtful}
-    doubts = (
-        f"the breach of {goal.target} is no arbitrage at a discount factor of {factor:.5f}, which is possible"
-        for goal, factor in doubtful.items()
-    )
     options, _ = analysis.bounds()
     crossed = (contract for contract, quote in prices.quotes.items() if quote.crossed)
     excluded = [Excluded(*contract, side, "crossed") for contract in crossed for side in _BOTH_SIDES]
@@ -54,7 +50,7 @@ def book_result(analysis: Analysis, orders: Sequence[Order] = ()) -> BookResult:
             for conflict, trade in trades
         ),
         excluded=tuple(excluded),
-        warnings=(*analysis.warnings(), *doubts, *failures),
+        warnings=(*analysis.warnings(), *_doubts(doubtful), *failures),
         opportunities=tuple(orders),
         verdict="arbitrage" if orders else _verdict(analysis),
         discount_range=discount.range,
@@ -152,6 +148,14 @@ def _joint_trades(analysis: Analysis) -> Iterator[tuple[JointArbitrage, Portfoli
         ):
             seen |= names
             yield arbitrage, trade
+
+
+def _doubts(losing_factors: dict[Goal, float]) -> Iterator[str]:
+    """One for each factor, as a chain may have hundreds of such breaches."""
+    for factor in dict.fromkeys(losing_factors.values()):
+        first, *rest = (goal.target for goal, losing in losing_factors.items() if losing == factor)
+        which = f"breaches of {first} and {len(rest):,} more are" if rest else f"breach of {first} is"
+        yield f"the {which} no arbitrage at a discount factor of {factor:.5f}, which is possible"
 
 
 def _losing_factors(analysis: Analysis, breached: Iterable[Goal]) -> dict[Goal, float]:

@@ -43,7 +43,10 @@ async def serve(app: web.Application, settings: HttpSettings) -> AsyncIterator[s
         try:
             await web.TCPSite(runner, *settings.address).start()
         except OSError as error:
-            raise InputError(f"cannot listen on {settings.listen}: {error.strerror or error}") from None
+            raise InputError(
+                f"cannot listen on {settings.listen}: {error.strerror or error}; "
+                "[http] listen sets the address, as --listen does for demo and watch"
+            ) from None
         host, port = runner.addresses[0][:2]
         yield f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     finally:
