@@ -65,9 +65,22 @@ def download():
     with tempfile.TemporaryDirectory() as folder:
         quotes, title = _real_or_generated("chains/cboe_xsp_quotedata_2023.csv", folder, lines)
         book = _drafted(quotes, folder, "--exercise", "european")
-        runs = [_command("bounds", book, quotes, "--json") for _ in range(3)]
         top = max(float(line.split("max =")[1].split("}")[0]) for line in book.open() if "max =" in line)
-    ours, results = np.median([seconds for _, seconds in runs]), json.loads(runs[0][0])["books"]
+        runs = []
+        for _ in range(5):  # in turns, as the machine's speed drifts
+            output, seconds = _command("bounds", book, quotes, "--json")
+            runs.append((seconds, *_by_one_lp_a_bound(json.loads(output)["books"], top)))
+    ours, theirs, count, _ = np.median(runs, axis=0)
+    worst = max(run[-1] for run in runs)
+    assert worst < 1e-5, f"the answers differ by {worst}"
+    return [
+        f"bounds --json on {title}, {count:,.0f} bounds: {ours:.2f} s; one warm LP a bound: {theirs:.1f} s; "
+        f"{theirs / ours:.1f} times as fast; answers within {worst:.0e}"
+    ]
+
+
+def _by_one_lp_a_bound(results, top):
+    """Its seconds, the number of bounds, and how far the results are from its own."""
     theirs = worst = count = 0
     for result in results:
         start = time.process_time()
@@ -79,11 +92,7 @@ def download():
         for side, values in expected.items() if not result["excluded"] else ():
             worst = max(worst, np.abs(np.array([t[side]["value"] for t in targets]) - values).max())
         count += 2 * len(targets)
-    assert worst < 1e-5, f"the answers differ by {worst}"
-    return [
-        f"bounds --json on {title}, {count:,} bounds: {ours:.2f} s; one warm LP a bound: {theirs:.1f} s; "
-        f"{theirs / ours:.1f} times as fast; answers within {worst:.0e}"
-    ]
+    return theirs, count, worst
 
 
 def half_moved():

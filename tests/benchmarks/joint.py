@@ -76,7 +76,9 @@ def joint_quotes():
 def _usage(tree, *arguments):
     """CPU seconds and peak MiB of a command."""
     command = [sys.executable, "-m", "basketwatch", *arguments]
-    with subprocess.Popen(command, env=environment(tree), stdout=subprocess.DEVNULL) as child:
+    with subprocess.Popen(
+        command, env=environment(tree), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as child:
         _, status, usage = os.wait4(child.pid, 0)
     assert status == 0
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024

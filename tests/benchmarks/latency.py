@@ -60,15 +60,19 @@ def _delays(kafka, market):
     return delays
 
 
+def _with_own_topics(kafka, name):
+    prefix = f"{kafka.prefix}-{name}"
+    return SimpleNamespace(
+        address=kafka.address, prefix=prefix, section=kafka.section | {"topic_prefix": prefix}
+    )
+
+
 def measure(market, trees):
     """The delays of `run` from each of the named trees, and those of the forwarder."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         mqtt, kafka = stack.enter_context(mosquitto(folder)), stack.enter_context(kafka_server(folder))
-        outputs = {
-            name: SimpleNamespace(address=kafka.address, prefix=f"{kafka.prefix}-{name}")
-            for name in (*trees, FORWARDER)
-        }
+        outputs = {name: _with_own_topics(kafka, name) for name in (*trees, FORWARDER)}
         stamping = {"message.timestamp.type": "LogAppendTime"}
         topics = [NewTopic(f"{o.prefix}.breaches", 1, 1, topic_configs=stamping) for o in outputs.values()]
         administer(kafka, lambda client: client.create_topics(topics))

@@ -87,7 +87,8 @@ class References:
         self._extremes = np.concatenate([self._extremes, extremes])
         self.claims = self.claims.joined(claims)
         spans = np.abs(claims.normals) @ (self.space.high - self.space.low)
-        codes = [[crc32(f"{side}{contract}".encode()) for side in "ba"] for contract in contracts]
+        names = (str(contract).encode() for contract in contracts)
+        codes = [(crc32(b"b" + name), crc32(b"a" + name)) for name in names]
         self.spans = np.append(self.spans, spans)
         self.negligible = np.concatenate([self.negligible, [[rounding(s) / s] for s in spans.tolist()]])
         self.tie_breaks = np.concatenate([self.tie_breaks, 1 + np.array(codes) * (1e-3 / 2**32)])

@@ -73,7 +73,10 @@ class Claims(NamedTuple):
 
     def at(self, points: Floats) -> Floats:
         """What each claim (a column) pays at each point (a row)."""
-        return np.maximum(points @ self.normals.T - self.strikes, self.floors)
+        # On one axis, a product of matrices takes several times as long.
+        payoffs = points * self.normals.T if points.shape[1:] == (1,) else points @ self.normals.T
+        payoffs -= self.strikes
+        return np.maximum(payoffs, self.floors, out=payoffs)
 
     def extremes(self, space: Space) -> tuple[Floats, Floats]:
         least, most = reach(self.normals, space.low, space.high)

@@ -30,6 +30,8 @@ COMMANDS = {
     "record": "save the live feed for replay",
     "bridge": "copy live quotes to a Kafka topic, for several replicas to share",
 }
+_BATCH_COMMANDS = ("bounds", "replay", "init")
+"""They keep most of what they make, and nothing waits on a long pause, so garbage is collected seldom."""
 
 
 class _Version(argparse.Action):
@@ -47,6 +49,8 @@ def _load(command: str) -> ModuleType:
         with collector_paused():
             import_module(name)
             gc.freeze()
+        if command in _BATCH_COMMANDS:
+            gc.set_threshold(100_000)
     return import_module(name)
 
 
