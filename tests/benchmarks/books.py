@@ -43,5 +43,6 @@ def files_of(name):
     )
     files[0].write_text(as_toml(book))
     files[1].write_bytes(msgspec.json.encode(quotes))
-    files[2].write_bytes(msgspec.json.Encoder().encode_lines([quotes, *jiggled(quotes, count)]))
+    ticks = jiggled(quotes, count, decimals=4 if name == "crack" else 2)
+    files[2].write_bytes(msgspec.json.Encoder().encode_lines([quotes, *ticks]))
     return files

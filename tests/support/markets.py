@@ -127,10 +127,11 @@ def spread_market(assets, links, seed=0, correlation=0.5, strikes=(80, 100, 120)
     return book, [_two_sided(c, float(pays(book, c, points).mean()), 0.05) for c in contracts]
 
 
-def jiggled(quotes, count, seed=0):
-    """A stream that widens one quote at a time by a random few cents, and so never makes arbitrage."""
+def jiggled(quotes, count, seed=0, decimals=2):
+    """A stream that widens one quote at a time by a few of its last decimal, and so makes no arbitrage."""
     random = np.random.default_rng(seed)
     for _ in range(count):
         quote = quotes[random.integers(len(quotes))]
-        below, above = (random.integers(0, 4, 2) / 100).tolist()
-        yield replace(quote, bid=quote.bid and round(quote.bid - below, 2), ask=round(quote.ask + above, 2))
+        below, above = (random.integers(0, 4, 2) / 10**decimals).tolist()
+        bid = quote.bid and round(quote.bid - below, decimals)
+        yield replace(quote, bid=bid, ask=round(quote.ask + above, decimals))
