@@ -3,10 +3,12 @@
 import signal
 import time
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 from basketwatch.market.times import SECOND
+from tests.support.network import Network
 from tests.support.replicas import NEVER_STALE, program
 from tests.support.running import (
     Running,
@@ -60,6 +62,20 @@ def test_a_mispricing_that_came_and_went_during_a_pause_is_not_raised(tmp_path, 
         last.wait(lambda: any(event["data"]["quote"] == 40 for event in kafka_events(kafka)))
         opened = [event["data"] for event in kafka_events(kafka) if event["data"]["state"] == "opened"]
         assert {data["quote"] for data in opened} == {16, 40}
+
+
+def test_a_reset_behind_unread_quotes_is_a_gap_at_once(tmp_path, mqtt):
+    with Network() as network:
+        routed = SimpleNamespace(url=f"mqtt://127.0.0.1:{network.route(mqtt.port)}")
+        config = write_config(tmp_path, mqtt=routed, mqtt_keys={"keepalive": "10m"}, alerts=NEVER_STALE)
+        with Running(config) as run:
+            publish(mqtt, mispriced())
+            run.wait_states("opened")
+            with paused(run):
+                publish(mqtt, *PADDING[:3])
+                time.sleep(LONG_ENOUGH / 2)  # for the proxy to pass them on
+                network.reset()
+            run.wait_states("opened", "unknown:feed_lost")
 
 
 def test_a_pause_confirms_no_order_and_loses_no_quote(tmp_path, mqtt):

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import socket
+import struct
 import threading
 import time
 from contextlib import suppress
@@ -32,7 +33,7 @@ class Network:
         """By process: when its ports were looked up, and what they were."""
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
-        self._listeners, self._links = [], set()
+        self._listeners, self._links, self._clients = [], set(), set()
 
     def __enter__(self):
         self._thread.start()
@@ -71,9 +72,21 @@ class Network:
     def mend(self, pid):
         self._cut -= {pid}
 
+    def reset(self):
+        """Each client gets a TCP reset, behind whatever it has yet to read."""
+
+        async def reset():
+            for writer in self._clients:
+                no_linger = struct.pack("ii", 1, 0)
+                writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_linger)
+                writer.transport.abort()
+
+        asyncio.run_coroutine_threadsafe(reset(), self._loop).result()
+
     async def _link(self, reader, writer, port):
         ends, verdicts, writers = (writer.get_extra_info("peername")[1], port), {}, [writer]
         began = time.monotonic()
+        self._clients.add(writer)
 
         def crosses_a_cut():
             cut = self._cut
@@ -100,5 +113,6 @@ class Network:
                 writers.append(onward)
                 await asyncio.gather(carry(reader, onward), carry(answers, writer))
         finally:
+            self._clients.discard(writer)
             for each in writers:
                 each.close()

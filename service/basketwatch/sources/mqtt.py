@@ -1,6 +1,7 @@
 """MQTT 3.1.1, through aiomqtt."""
 
 import asyncio
+import os
 import secrets
 import socket
 from collections.abc import AsyncIterator
@@ -41,6 +42,9 @@ class _ReadAhead:
 
     def recv(self, size: int) -> bytes:
         if not self._block:
+            # After a reset uvloop calls the reader only once more, so its error cannot wait behind the data.
+            if error := self._sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+                raise OSError(error, os.strerror(error))
             self._block, self._read = self._sock.recv(_BLOCK), 0
         elif self._read == len(self._block):
             raise BlockingIOError  # one block to a turn, or a flood would never let the loop go
