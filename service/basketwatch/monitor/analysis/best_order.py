@@ -7,7 +7,7 @@ from basketwatch.market.contract import QuoteSide
 from basketwatch.market.errors import SolverError
 from basketwatch.market.order import Order
 from basketwatch.monitor.analysis.analysis import Analysis
-from basketwatch.monitor.analysis.leads import MAX_BREACHES, Lead, find_leads
+from basketwatch.monitor.analysis.leads import MAX_BREACHES, Lead, baskets_among, find_leads
 from basketwatch.monitor.analysis.order_sides import near_the_proofs, sides_on, sold_outright
 from basketwatch.trades.orders.proof import MAX_MILP_ASSETS
 from basketwatch.trades.orders.search_order import OrderSearch, best_of
@@ -99,9 +99,9 @@ def _across_the_book(
         for contract, side in lead.across:
             goal = Goal(contract, "upper" if side == "bid" else "lower")
             proofs |= dict.fromkeys(sorted(analysis.breach_sides(goal), key=str))
-    baskets = {contract.underlying for contract, _ in proofs} & book.baskets.keys()
+    baskets = baskets_among(book, proofs)
     sides = sides_on(analysis, {underlying, *baskets, *book.assets, *book.reference_baskets}, lead)
-    quoted = {contract.underlying for contract, _ in sides} & book.baskets.keys()
+    quoted = baskets_among(book, sides)
     is_small = len(sides) <= MAX_LINKED_SIDES and len(book.assets) <= MAX_MILP_ASSETS
     bought = any(side == "ask" for _, side in lead.across)
     if not (lead.joint or bought or underlying in book.assets or len(quoted if is_small else baskets) > 1):

@@ -34,6 +34,10 @@ class Lead:
         return side not in self.barred if self.only is None else side in self.only
 
 
+def baskets_among(book: Book, sides: Collection[QuoteSide]) -> set[str]:
+    return {contract.underlying for contract, _ in sides} & book.baskets.keys()
+
+
 def about(book: Book, suspect: Contract, sides: Collection[QuoteSide]) -> str:
     """The underlying that an order on a suspect's trade is filed under: a basket, or else its own."""
     names = [suspect.underlying, *sorted({contract.underlying for contract, _ in sides})]
@@ -45,7 +49,7 @@ def joint_about(
 ) -> str:
     """As `about`, for a joint arbitrage, whose blame wanders among its baskets as their quotes tick."""
     family = next((f for f in _families(book, sides) if any(c == suspect for c, _ in f)), set())
-    return _main_basket(book, family, at_fault) or suspect.underlying
+    return _main_basket(book, baskets_among(book, family), at_fault) or suspect.underlying
 
 
 def lead_among(underlying: str, sides: Collection[QuoteSide]) -> Lead:
@@ -109,25 +113,24 @@ def find_leads(analysis: Analysis) -> dict[str, Lead]:
 def _families(book: Book, sides: Collection[QuoteSide]) -> list[set[QuoteSide]]:
     """One trade may be the sum of several, on baskets that share no asset."""
     families: list[set[str]] = []
-    for basket in sorted({contract.underlying for contract, _ in sides} & book.baskets.keys()):
+    for basket in sorted(baskets_among(book, sides)):
         names = {basket, *book.weights(basket)}
         joined = names.union(*(family for family in families if family & names))
         families = [*(family for family in families if not family & names), joined]
     return [{side for side in sides if side[0].underlying in family} for family in families] or [set(sides)]
 
 
-def _main_basket(book: Book, sides: Collection[QuoteSide], at_fault: Collection[str]) -> str | None:
+def _main_basket(book: Book, baskets: set[str], at_fault: Collection[str]) -> str | None:
     """One that is at fault already, so that one fault makes one order; else the largest."""
-    baskets = sorted({contract.underlying for contract, _ in sides} & book.baskets.keys())
-    return max(baskets, key=lambda name: (name in at_fault, len(book.weights(name))), default=None)
+    return max(sorted(baskets), key=lambda name: (name in at_fault, len(book.weights(name))), default=None)
 
 
 def _add_joint_lead(
     book: Book, leads: dict[str, Lead], blamed: list[QuoteSide], sides: set[QuoteSide]
 ) -> None:
     at_fault = [name for name, lead in leads.items() if lead.across or lead.joint]
-    lead = leads.setdefault(_main_basket(book, sides, at_fault) or blamed[0][0].underlying, Lead())
-    baskets = {contract.underlying for contract, _ in sides} & book.baskets.keys()
+    baskets = baskets_among(book, sides)
+    lead = leads.setdefault(_main_basket(book, baskets, at_fault) or blamed[0][0].underlying, Lead())
     if len(baskets) > 1 or not blamed or not set(blamed) <= set(lead.across):  # or else it is their breach
         lead.suspects += [side for side in blamed[:MAX_BREACHES] if side not in lead.suspects]
         lead.joint = [*dict.fromkeys([*lead.joint, *blamed, *sorted(sides, key=str)])]
