@@ -46,17 +46,10 @@ class MergedHull:
         moved = [s for a in assets if (s := slots.get(a)) is not None and parts[s][0].version != versions[s]]
         if not moved:
             return False
-        owners = self._segments[2]
-        runs = [
-            self._segments.compress(owners != moved[0] if len(moved) == 1 else ~np.isin(owners, moved), 1)
-        ]
         for slot in moved:
             hull, weight = parts[slot]
             versions[slot], self._forwards[slot] = hull.version, weight * hull.forward
-            slopes, lengths = hull.segments
-            runs.append(run := np.empty((3, len(slopes))))
-            run[0], run[1], run[2] = slopes, weight * lengths, slot
-        unsorted = np.concatenate(runs, axis=1)
+        unsorted = self._with_segments_of(moved)
         self._segments = unsorted.take(unsorted[0].argsort(kind="stable"), 1)  # merges runs in linear time
         self.forward = sum(self._forwards)
         # The first segment starts at the low end, where the call is the forward less the strike.
@@ -66,12 +59,31 @@ class MergedHull:
         steps = np.empty((2, unsorted.shape[1] + 1))
         steps[0, 0], steps[1, 0], steps[0, 1:] = self._low, first, self._segments[1]
         np.multiply(self._segments[0], self._segments[1], out=steps[1, 1:])
-        self._knots, self._prices = steps.cumsum(axis=1)
+        np.add.accumulate(steps, 1, out=steps)
+        self._knots, self._prices = steps[0], steps[1]
         self._prices[-1] = 0.0
         return True
 
+    def _with_segments_of(self, slots: list[int]) -> Floats:
+        """The segments, with those parts' new ones in place of their old."""
+        segments, runs = self._segments, []
+        theirs = segments[2] == slots[0] if len(slots) == 1 else np.isin(segments[2], slots)
+        for slot in slots:
+            hull, weight = self._parts[slot]
+            slopes, lengths = hull.segments
+            if len(slots) == 1 and len(places := theirs.nonzero()[0]) == len(slopes):
+                segments[0][places], segments[1][places] = slopes, weight * lengths
+                return segments
+            runs.append(run := np.empty((3, len(slopes))))
+            run[0], run[1], run[2] = slopes, weight * lengths, slot
+        return np.concatenate([segments.compress(~theirs, 1), *runs], axis=1)
+
     def values(self, strikes: Floats) -> Floats:
-        return np.asarray(np.interp(strikes, self._knots, self._prices) + np.maximum(self._low - strikes, 0))
+        """At strikes that rise."""
+        values = np.asarray(np.interp(strikes, self._knots, self._prices))
+        if len(strikes) and strikes.item(0) < self._low:
+            values += np.maximum(self._low - strikes, 0)
+        return values
 
     def opposite_floors(self, strikes: Floats) -> Floats:
         """Jensen's lower bounds for calls on minus this sum, whose least forward is minus this greatest."""
@@ -114,28 +126,31 @@ class BasketBounds:
 
     def __init__(self, weights: dict[str, float], curves: Curves) -> None:
         self._merged = {sign: MergedHull(weights, curves, sign) for sign in _SIGNS.values()}
+        self._ranged = curves.least_mass < 1
         self._watched = {
             (sign, side): (np.empty(0, np.intp), np.empty(0)) for sign in _SIGNS.values() for side in _SIDES
         }
-        """The goals' places, and their signed strikes."""
+        """The goals' places, and their signed strikes, which rise."""
 
     def watch(self, goals: dict[int, Goal]) -> None:
         for (sign, side), (places, strikes) in self._watched.items():
             ours = {p: g.target for p, g in goals.items() if g.side == side and _SIGNS[g.target.type] == sign}
-            self._watched[sign, side] = (
-                np.append(places, np.array([*ours], np.intp)),
-                np.append(strikes, sign * np.array([target.strike for target in ours.values()], float)),
-            )
+            places = np.append(places, np.array([*ours], np.intp))
+            strikes = np.append(strikes, sign * np.array([target.strike for target in ours.values()], float))
+            rising = strikes.argsort()
+            self._watched[sign, side] = places[rising], strikes[rising]
 
     def write_outer(self, outer: Floats, assets: Collection[str], *, everything: bool) -> bool:
         """Follow these assets, and write the values that they moved. Says whether there were any."""
         moved = False
         for sign, merged in self._merged.items():
+            forward = merged.forward
             if merged.follow(assets) or everything:
                 places, strikes = self._watched[sign, "upper"]
                 outer[places] = -merged.values(strikes)
-                places, strikes = self._watched[-sign, "lower"]
-                outer[places] = merged.opposite_floors(strikes)
+                if everything or self._ranged or merged.forward != forward:
+                    places, strikes = self._watched[-sign, "lower"]
+                    outer[places] = merged.opposite_floors(strikes)
                 moved = True
         return moved
 

@@ -146,7 +146,7 @@ class Curve:
     def _follow(self, sides: list[RowSide], *, feasible: bool = False) -> bool:
         """Make the hulls sharp again. False if no distribution fits."""
         for hull in self.hulls.values():
-            if hull.unmoved_by(sides):
+            if hull.unmoved_by(sides) or hull.move_corner(sides):
                 self._work.solves_skipped += 1
             elif not self._settle(hull, feasible=feasible):
                 return False

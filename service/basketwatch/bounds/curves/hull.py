@@ -58,19 +58,48 @@ class AskHull:
         self._bound_cap: Holdings = {}
         self._binding: set[RowSide] = set()
         """The sides of those two."""
-        self._expected = np.empty(0)
+        self._parity = self._expected = np.empty(0)
+        """By row: what parity adds to the call at its strike, and the price that the hull then gives."""
 
     def unmoved_by(self, sides: list[RowSide]) -> bool:
         """True if these sides shape nothing here, and the hull still satisfies them."""
         return self._binding.isdisjoint(sides) and self._references.admits(self._expected, sides)
+
+    def move_corner(self, sides: list[RowSide]) -> bool:
+        """Follow the usual quote, on which a corner rises or falls and stays one. False asks for a `redraw`.
+
+        Only the prices between its neighbours change, so only those quotes are checked.
+        """
+        row, limit, slopes = sides[0][0], self._references.limits.item, self.segments[0]
+        if row >= len(self._expected) or row in self.forward_cap or row not in self._corner_rows:
+            return False
+        corner = self._corner_rows.index(row)
+        low, knot, high = self.knots[corner - 1 : corner + 2]
+        price = limit(row, ASK) - self._parity.item(row)
+        left = (price - self._prices[corner - 1]) / (knot - low)
+        right = (self._prices[corner + 1] - price) / (high - knot)
+        before = slopes.item(corner - 2) if corner > 1 else -1.0
+        after = slopes.item(corner + 1) if corner + 1 < len(slopes) else 0.0
+        if not (before < left < right < after and set(sides) <= {(row, BID), (row, ASK)}):
+            return False
+        between = self._ask_rows[self._corners.item(corner - 1) + 1 : self._corners.item(corner + 1)]
+        for other in between.tolist():
+            away = self._row_strikes.item(other) - knot
+            expected = self._expected[other] = (
+                price + away * (left if away < 0 else right) + self._parity.item(other)
+            )
+            if not limit(other, BID) - self._tolerance <= expected <= limit(other, ASK) + self._tolerance:
+                return False
+        self._prices[corner], slopes[corner - 1], slopes[corner] = price, left, right
+        self.version += 1
+        return True
 
     def redraw(self) -> bool:
         """Reprice the forward's cap and draw the hull. True if it fits the quotes, and so is sharp."""
         references = self._references
         if self._rows != len(references):
             self._lay_out()
-        bids, asks = references.limits[:, BID], references.limits[:, ASK]
-        caps, parity = self._caps(asks)
+        caps, self._parity = self._caps(references.limits[:, ASK])
         # A point above the lines between any others is no corner, and the last corners are a good guess.
         corners, strikes = self._corners, self._strikes
         near = (caps <= np.interp(strikes, strikes[corners], caps[corners])).nonzero()[0]
@@ -89,12 +118,13 @@ class AskHull:
         if shaped_by != (self._corner_rows, self._bound_cap):
             self._corner_rows, self._bound_cap = shaped_by
             self._binding = {*[(row, ASK) for row in self._corner_rows], *sides_sold(self.forward_cap)}
-        expected = self._expected = np.interp(self._row_strikes, knots, prices) + parity
-        tolerance = self._tolerance
+        limits, tolerance = references.limits, self._tolerance
+        expected = self._expected = np.interp(self._row_strikes, knots, prices) + self._parity
+        room = np.minimum(expected - limits[:, BID], limits[:, ASK] - expected)
         return bool(
             self._prices[0] - self._prices[1] <= self.knots[1] - self.knots[0] + tolerance
             and self._prices[-2] >= -tolerance
-            and np.minimum(expected - bids, asks - expected).min() >= -tolerance
+            and room.item(room.argmin()) >= -tolerance
         )
 
     def settle(self) -> bool:

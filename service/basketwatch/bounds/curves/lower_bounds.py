@@ -59,8 +59,8 @@ class BasketLowerBounds:
 
     @property
     def tightened(self) -> list[Tightened]:
-        brackets = self._generation.brackets if self._generation else None
-        return [floors for floors in (brackets, self._linked) if floors]
+        linked: list[Tightened] = [self._linked] if self._linked else []
+        return [self._generation.brackets, *linked] if self._generation else linked
 
     @property
     def columns(self) -> int:

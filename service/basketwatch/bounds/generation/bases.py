@@ -5,6 +5,8 @@ again whenever it is primal feasible, and its primal solution is linear in the l
 therefore stored as a matrix whose product with the limits is nowhere negative just when it is optimal.
 """
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,12 +31,10 @@ class Bases:
     def __init__(self, references: References, vertices: Floats, watched: list[Goal]) -> None:
         goals, sides = len(watched), 2 * len(references)
         self._references = references
-        self._targets = Claims.of(references.space, [goal.target for goal in watched])
+        self._claims = references.claims.joined(Claims.of(references.space, [g.target for g in watched]))
         self._signs = np.array([goal.sign for goal in watched])[:, None]
-        self._side_rows = np.arange(len(references)).repeat(2)
         self._side_signs = np.tile(INWARD, len(references))
-        self._payoffs = np.ascontiguousarray(references.claims.at(vertices).T)
-        self._costs = np.ascontiguousarray(self._costs_at(vertices))
+        self._payoffs, self._costs = map(np.ascontiguousarray, self._at(vertices))
         self._spans = np.array([references.space.span(goal.target.underlying) for goal in watched])
         self._largest = np.abs(references.implied).max(axis=1).repeat(2)
         self._per_span = 1 / references.spans.repeat(2)
@@ -47,11 +47,11 @@ class Bases:
         self._stacked = self._present.reshape(-1, sides)
 
         capacity = min(MAX_POOL_BYTES // (8 * sides * (sides + goals)), MAX_BASES)
-        self._size = self._clock = 0
+        self._clock = 0
         self._tests = np.empty((capacity, sides, sides))
         self._hedges = np.empty((capacity, goals, sides + 1))
         self._serves = np.zeros((goals, capacity), bool)
-        self._last_used = np.zeros(capacity, np.intp)
+        self._last_used: list[int] = []
         # The row on which each basis last failed. While that still fails, the rest need no look.
         self._blockers = np.zeros((capacity, sides))
 
@@ -66,17 +66,16 @@ class Bases:
     def recall(self) -> list[int]:
         """Keep or find an optimal basis for every goal that the pool can serve. Returns the others."""
         limits = self._floors = self._references.limits.ravel() * self._side_signs
-        size = self._size
-        failing = (self._stacked.dot(limits) < -FIT).nonzero()[0]
-        if not len(failing):
+        slack = self._stacked.dot(limits)
+        if not len(slack) or slack.item(slack.argmin()) >= -FIT:
             return []
-        goals = sorted({test // len(limits) for test in failing.tolist()})
-        useful = self._serves[goals[0], :size] if len(goals) == 1 else self._serves[goals, :size].any(axis=0)
-        slots = (useful & (self._blockers[:size].dot(limits) >= -FIT)).nonzero()[0]
-        for slot in slots.tolist():  # one at a time, as the first few nearly always do
-            slack = self._tests[slot].dot(limits)
+        goals = sorted({test // len(limits) for test in (slack < -FIT).nonzero()[0].tolist()})
+        slots = reduce(np.logical_or, [self._serves[goal] for goal in goals]).nonzero()[0]
+        unblocked = slots[self._blockers.take(slots, 0).dot(limits) >= -FIT].tolist()
+        for slot in sorted(unblocked, key=self._last_used.__getitem__, reverse=True):  # the first few will do
+            slack = (test := self._tests[slot]).dot(limits)
             if slack.item(worst := slack.argmin()) < -FIT:
-                self._blockers[slot] = self._tests[slot, worst]
+                self._blockers[slot] = test[worst]
             elif not (goals := self._serve(slot, goals)):
                 break
         return goals
@@ -85,8 +84,9 @@ class Bases:
         self, goal: int, master: PhaseTwoMaster, holdings: Holdings, waiting: list[int]
     ) -> list[int]:
         """Store the basis of a goal's converged master. Returns the waiting goals that it does not serve."""
-        slot = self._size if self._size < len(self._tests) else int(self._last_used.argmin())
-        self._size = max(self._size, slot + 1)
+        used = self._last_used
+        slot = len(used) if len(used) < len(self._tests) else used.index(min(used))
+        used[slot : slot + 1] = [self._clock]
         self._blockers[slot] = 0.0
         self._serves[:, slot] = self._store(slot, master)
         if not self._serves[goal, slot]:  # by rounding only: pricing has proven its own hedge
@@ -101,32 +101,38 @@ class Bases:
     def _store(self, slot: int, master: PhaseTwoMaster) -> NDArray[np.bool_] | bool:
         """Write a basis's test and hedges. Says for which goals it is optimal."""
         test = self._tests[slot]
-        test[:] = 0.0
+        test.fill(0.0)
         points, rows = master.basis()
-        payoffs = self._references.claims.at(points).T * self._per_span[::2, None]
-        inverse = _inverse(payoffs[rows])
+        payoffs, costs = self._at(points)
+        payoffs *= self._per_span[::2, None]
+        inverse = _inverse(payoffs.take(rows, 0))
         if inverse is None:
             test[0, 0] = -1.0
             return False
         held = self._held_sides(master, rows)
         probabilities = inverse * (self._side_signs[held] * self._per_span[held])
-        test[::2, held] = payoffs @ probabilities
-        np.negative(test[::2], out=test[1::2])
-        test.reshape(-1)[:: len(test) + 1] -= self._per_span
+        worth = payoffs.dot(probabilities).repeat(2, 0) * self._side_signs[:, None]
         # A side that is held at its limit has no slack, so its row can test a probability instead.
-        test[held[:, None], held] = probabilities
-        return self._dual(self._costs_at(points) @ probabilities, held, self._hedges[slot])
+        worth[held], own_limits = probabilities, -self._per_span
+        own_limits[held] = probabilities.diagonal()
+        test.T[held] = worth.T
+        test.reshape(-1)[:: len(test) + 1] = own_limits
+        return self._dual(costs.dot(probabilities), held, self._hedges[slot])
 
-    def _costs_at(self, points: Floats) -> Floats:
-        return np.asarray(self._targets.at(points).T * self._signs)
+    def _at(self, points: Floats) -> tuple[Floats, Floats]:
+        """What each reference pays at each point (a column), and what each goal costs there."""
+        payoffs, rows = self._claims.at(points).T, len(self._references)
+        return payoffs[:rows], payoffs[rows:] * self._signs
 
     def _held_sides(self, master: PhaseTwoMaster, rows: Ints) -> Ints:
         """A held row is on the side of its dual or, where that is 0, on whichever it touches."""
-        middles = self._references.limits[rows].sum(axis=1) / 2
-        duals, expected = master.quantities[rows], master.expected()[rows]
-        on_ask = np.where(duals, duals < 0, expected > middles)
-        on_ask[0] &= rows[0] > 0  # cash is side 0
-        return np.asarray(2 * rows + on_ask)
+        limits, duals = self._references.limits.tolist(), master.quantities.tolist()
+        expected = master.expected().tolist()
+        sides = [
+            2 * row + (duals[row] < 0 if duals[row] else row != CASH and 2 * expected[row] > sum(limits[row]))
+            for row in rows.tolist()
+        ]
+        return np.array(sides)
 
     def _dual(self, duals: Floats, held: Ints, hedges: Floats) -> NDArray[np.bool_]:
         """Price every goal's duals under one basis, into `hedges`. Says for which goals it is optimal.
@@ -134,17 +140,18 @@ class Bases:
         Bounds at neighbouring strikes often rest on the same distribution.
         """
         weights = duals * (duals > self._spans[:, None] * (DUST * self._per_span[held]))
-        weights[:, 0] *= held[0] > 0
         # The most by which the basis's own value can exceed a hedge's, at any limits. Cash adds to that.
         lost = np.abs(duals - weights)
-        lost[:, 0] *= held[0] > 0
-        gaps = lost @ self._largest[held]
+        if holds_cash := held.item(0) == CASH:
+            weights[:, 0] = lost[:, 0] = 0.0
+        gaps = lost.dot(self._largest[held])
         near = (gaps <= self._tolerances).nonzero()[0]
-        paid = (weights[near] * self._side_signs[held]) @ self._payoffs[self._side_rows[held]]
-        cash = (self._costs[near] - paid).min(axis=1)
-        gaps[near] += np.abs(cash) if held[0] else np.abs(duals[near, 0] - cash) * self._largest[0]
         hedges[:] = 0.0
         hedges[:, held] = weights
+        sides = hedges.take(near, 0)
+        paid = (sides[:, BID:-1:2] - sides[:, ASK:-1:2]).dot(self._payoffs)
+        cash = (self._costs.take(near, 0) - paid).min(axis=1)
+        gaps[near] += np.abs(duals[near, 0] - cash) * self._largest[0] if holds_cash else np.abs(cash)
         hedges[near, 0], hedges[:, -1] = cash, gaps
         return np.asarray(gaps <= self._tolerances)
 
@@ -167,4 +174,5 @@ def _inverse(matrix: Floats) -> Floats | None:
         inverse = np.asarray(np.linalg.inv(matrix), float)
     except np.linalg.LinAlgError:
         return None
-    return inverse if np.abs(inverse).max(initial=0.0) < MAX_INVERSE and len(inverse) else None
+    sizes = np.abs(inverse)
+    return inverse if len(inverse) and sizes.item(sizes.argmax()) < MAX_INVERSE else None

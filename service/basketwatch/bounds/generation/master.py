@@ -98,8 +98,8 @@ class Master:
 
     def least_residual(self) -> float:
         """The dual τ: the least, over the master's own points, of the objective less `quantities`."""
-        held = self._entries @ (self.quantities * self.references.spans) + self.quantities @ self._origins
-        return float((self._objective_payoffs - held).min())
+        left = self._objective_payoffs - self._entries.dot(self.quantities * self.references.spans)
+        return float(left[left.argmin()] - self.quantities.dot(self._origins))
 
     def _objective_at(self, points: Floats) -> Floats:
         return np.zeros(len(points))
@@ -116,9 +116,9 @@ class Master:
 
     def _read_solution(self) -> None:
         solution = self._lp.highs.getSolution()
-        self._values = np.array(solution.col_value)
+        self._values = np.array(solution.col_value, float)
         self.probabilities = self._values[self._is_point] / UNITS
-        duals = np.array(solution.row_dual)
+        duals = np.array(solution.row_dual, float)
         duals[np.abs(duals) < DUST * UNITS] = 0.0
         duals[CASH] = 0.0  # pricing sets the cash exactly
         self.quantities = duals * (self.unit / UNITS) / self.references.spans

@@ -63,15 +63,15 @@ class PhaseTwoMaster(Master):
 
     def expected(self) -> Floats:
         """What each reference is worth under the distribution found."""
-        return np.asarray(self.probabilities @ self._entries * self.references.spans + self._origins)
+        return np.asarray(self.probabilities.dot(self._entries) * self.references.spans + self._origins)
 
     def basis(self) -> tuple[Floats, Ints]:
         """The basic points, and as many rows that are held at a limit."""
         status, basic = self._lp.highs.getBasicVariables()  # type: ignore[attr-defined]
         checked(status)
-        held = np.ones(len(self.references), bool)
-        held[-1 - basic[basic < 0]] = False
-        return self.points[basic[basic >= 0]], held.nonzero()[0]
+        variables = basic.tolist()  # a row is -1 less its index
+        held = sorted(set(range(len(self.references))).difference([-1 - v for v in variables]))
+        return self.points.take([v for v in variables if v >= 0], 0), np.array(held, np.intp)
 
     def _objective_at(self, points: Floats) -> Floats:
         return self.goal.sign * self._target.at(points)[:, 0]

@@ -81,17 +81,17 @@ class VertexPricer:
     def price(self, master: Master, budget: Budget) -> Priced:
         self._work.pricing_calls["vertices"] += 1
         budget.steps -= self._payoffs.size / 1e6
-        values = -(master.quantities @ self._payoffs)
+        values = (-master.quantities).dot(self._payoffs)
         for contract, sign in master.objective.items():
             if contract not in self._targets:
                 self._targets[contract] = Claims.of(self._space, [contract]).at(self.vertices)[:, 0]
             values += sign * self._targets[contract]
-        cash, bar = values.min(), master.least_residual() - IMPROVEMENT * master.unit
+        cash, bar = values.item(values.argmin()), master.least_residual() - IMPROVEMENT * master.unit
         if cash >= bar:
-            return Priced(float(cash), self.vertices[:0], final=True)
+            return Priced(cash, self.vertices[:0], final=True)
         below = (values < bar).nonzero()[0]
         best = below[np.argsort(values[below], kind="stable")[: len(self._payoffs)]]
-        return Priced(float(cash), self.vertices[best], final=True)
+        return Priced(cash, self.vertices[best], final=True)
 
 
 class SearchPricer:

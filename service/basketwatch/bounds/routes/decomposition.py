@@ -100,7 +100,10 @@ class Decomposition:
         return sum(tightener.columns for tightener in self._tighteners.values())
 
     def _tightened(self) -> list[Tightened]:
-        return [floors for bounds in self._tighteners.values() for floors in bounds.tightened]
+        tightened: list[Tightened] = []
+        for tightener in self._tighteners.values():
+            tightened += tightener.tightened
+        return tightened
 
     def _proven(self) -> Floats:
         """Only a basket has several kinds of floor, each of which can spare another its work."""

@@ -46,15 +46,16 @@ class Enumeration:
         references = self._references
         changed = references.apply(changes)
         self._goals += goals
-        if self._shape != (len(references), len(self._goals)):
+        if moved := self._shape != (len(references), len(self._goals)):
             self._reshape()
         elif not changed:
             return False
         # An optimal basis is itself a distribution that fits, so Phase I is needed only when there is none.
         if references.excluded or not self._masters or not self._solve_masters(None):
             self._solve_masters(self._fit())
-        self.outer = self._bases.values()
-        return True
+            moved = True
+        before, self.outer = self.outer, self._bases.values()
+        return moved or self.outer.tolist() != before.tolist()
 
     def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
         return False

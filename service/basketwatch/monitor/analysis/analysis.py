@@ -152,7 +152,8 @@ class Analysis:
     def bounds(self) -> tuple[list[Option], Floats]:
         """The targets to report, and a row for each with its lower and upper bound."""
         options, places, signs = self._targets.listing()
-        return options, (self._solver.outer * self.prices.discount.factor).take(places) * signs + 0.0
+        bounds, factor = self._solver.outer.take(places) * signs, self.prices.discount.factor
+        return options, (bounds if factor == 1 else bounds * factor) + 0.0
 
     def gaps(self) -> Floats:
         """Of `bounds`; inf where no distribution is known to fit the quotes."""

@@ -27,7 +27,7 @@ class BoundsEvents:
         options, bounds = analysis.bounds()
         if options != self._options:
             self._options, self._columns = options, tuple(zip(*options, strict=True)) or ((), (), ())
-        elif not options or np.abs(bounds - self._sent).max() <= self._noise:
+        elif not options or (moves := np.abs(bounds - self._sent)).item(moves.argmax()) <= self._noise:
             return None
         self._sent = bounds
         data = BoundsData(

@@ -82,7 +82,7 @@ class Targets:
         return {self._goals[place]: values.item(place) for place in places}
 
     def any_breached(self, values: Floats) -> bool:
-        return bool(np.count_nonzero(values > self._thresholds))
+        return len((values > self._thresholds).nonzero()[0]) > 0
 
     def listing(self) -> Listing:
         if self._listing is None:

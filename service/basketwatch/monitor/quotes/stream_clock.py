@@ -33,7 +33,7 @@ def clocked(messages: Iterable[Message]) -> Iterator[tuple[Message, int]]:
 
     while timed := (ahead.popleft() if ahead else next(source, None)):
         message, times = timed
-        for time in sorted(times, reverse=True):
+        for time in sorted(times, reverse=True) if len(times) > 1 else times:
             if time <= clock + CLOCK_NOISE or message.received or _borne_out(time, times, later_times()):
                 clock = max(clock, time)
                 break
@@ -46,6 +46,8 @@ def clocked(messages: Iterable[Message]) -> Iterator[tuple[Message, int]]:
 def _times(message: Message) -> list[int]:
     if message.received is not None:
         return [message.received]
+    if len(message.quotes) == 1:
+        return [] if (ts := message.quotes[0].ts) is None else [parse_time(ts)]
     return [parse_time(quote.ts) for quote in message.quotes if quote.ts is not None]
 
 
