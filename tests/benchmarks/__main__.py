@@ -9,6 +9,7 @@ import pytest
 BENCHMARKS = {
     "crack": "streams",
     "dow30": "streams",
+    "streams": "streams",
     "spreads": "streams",
     "paper": "cold",
     "search": "cold",

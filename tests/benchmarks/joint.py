@@ -1,8 +1,5 @@
 """What the sparse LP finds in a second, and what the joint check costs. In CPU time."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -10,6 +7,7 @@ from statistics import median
 from unittest.mock import patch
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 import basketwatch as bw
@@ -17,7 +15,7 @@ from basketwatch.app.config.settings import load_settings
 from basketwatch.monitor import expiry_monitor
 from basketwatch.monitor.replay import Replay
 from tests.benchmarks.books import files_of
-from tests.benchmarks.release import RELEASE, environment, release_tree
+from tests.benchmarks.release import RELEASE, release_tree, usages
 from tests.benchmarks.streams import messages_of
 from tests.support.indices import dominated_market
 from tests.support.markets import index_market
@@ -73,17 +71,6 @@ def joint_quotes():
     ]
 
 
-def _usage(tree, *arguments):
-    """CPU seconds and peak MiB of a command."""
-    command = [sys.executable, "-m", "basketwatch", *arguments]
-    with subprocess.Popen(
-        command, env=environment(tree), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-
-
 def _released_toml(book):
     assets = ", ".join(f"{name} = {{ max = {asset.max} }}" for name, asset in book.assets.items())
     weights = ", ".join(f"{name} = {weight}" for name, weight in book.weights("INDEX").items())
@@ -98,10 +85,8 @@ def joint_start():
         config.write_text(_released_toml(book))
         ticks.write_bytes(msgspec.json.encode(quotes))
         replay = "replay", config, ticks, "--bounds"
-        runs = [
-            (*_usage(ROOT, *replay, "--opportunities"), *_usage(release_tree(), *replay)) for _ in range(3)
-        ]
-    ours, memory, theirs, their_memory = map(median, zip(*runs, strict=True))
+        runs = [usages((ROOT, *replay, "--opportunities"), (release_tree(), *replay)) for _ in range(3)]
+    (ours, memory), (theirs, their_memory) = np.median(runs, axis=0)
     return [
         f"500 stocks, {len(quotes):,} quotes, to sharp bounds and a joint check: {ours:.1f} s in "
         f"{memory:.0f} MiB; {RELEASE}, to sharp bounds: {theirs:.1f} s in {their_memory:.0f} MiB; "

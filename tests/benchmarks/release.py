@@ -4,8 +4,10 @@ import atexit
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
-from functools import cache
+from contextlib import ExitStack
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -29,6 +31,29 @@ def release_tree() -> Path:
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     return folder
+
+
+def usages(*commands):
+    """CPU seconds and peak MiB of each command, given as a tree and arguments.
+
+    They run at once on one CPU, so that whatever slows the machine falls on all alike.
+    """
+    one_cpu = hasattr(os, "sched_setaffinity") and partial(
+        os.sched_setaffinity, 0, [min(os.sched_getaffinity(0))]
+    )
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "preexec_fn": one_cpu or None}
+    with ExitStack() as stack:
+        children = [
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-m", "basketwatch", *words], env=environment(tree), **quiet
+                )
+            )
+            for tree, *words in commands
+        ]
+        ends = [os.wait4(child.pid, 0) for child in children]
+    assert not any(status for _, status, _ in ends)
+    return [(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024) for _, _, usage in ends]
 
 
 def environment(tree: Path) -> dict[str, str]:

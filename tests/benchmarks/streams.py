@@ -15,6 +15,8 @@ from basketwatch.monitor.replay import Replay
 from basketwatch.sources.files import FileOptions, read_messages
 from tests.benchmarks.baselines import AllVertices, SplitMarginals
 from tests.benchmarks.books import files_of
+from tests.benchmarks.release import RELEASE, release_tree, usages
+from tests.support.shared import ROOT
 
 REPEATS = 3
 
@@ -105,6 +107,28 @@ def dow30():
         lambda book, quotes, targets: SplitMarginals(book, quotes, _contract(at_the_money(targets))),
         lambda targets: [at_the_money(targets).upper],
     )
+
+
+def streams():
+    """`replay --bounds` as a process, less one that stops after the opening snapshot."""
+    lines = []
+    for name in ("crack", "dow30"):
+        config, _, ticks = files_of(name)
+        with tempfile.TemporaryDirectory() as folder:
+            opening = Path(folder) / "opening.jsonl"
+            opening.write_text(ticks.read_text().partition("\n")[0])
+            commands = [
+                (tree, "replay", config, quotes, "--bounds")
+                for tree in (ROOT, release_tree())
+                for quotes in (ticks, opening)
+            ]
+            seconds = np.array([usages(*commands) for _ in range(7)])[..., 0]
+        ratios = (seconds[:, 0] - seconds[:, 1]) / (seconds[:, 2] - seconds[:, 3])
+        lines.append(
+            f"{name}: a quote takes {np.median(ratios):.2f} times the CPU that it takes in {RELEASE} "
+            f"({ratios.min():.2f} to {ratios.max():.2f})"
+        )
+    return lines
 
 
 def spreads():
