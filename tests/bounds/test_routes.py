@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.generation import warm_masters
+from basketwatch.bounds.generation import pivots, warm_masters
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.routes import enumeration
 from basketwatch.bounds.routes.decomposition import Decomposition
@@ -117,6 +117,42 @@ def test_masters_are_kept_and_most_quotes_solve_none():
     assert analysis.work.master_solves - solves < 400 * 4 / 10
     assert analysis.work.columns_pruned > 0
     assert route.columns < analysis.work.columns_generated
+
+
+@pytest.mark.parametrize("most_pivots", [1, pivots.MAX_PIVOTS])
+def test_pivoting_gives_the_bounds_of_highs_and_spares_it_solves(monkeypatch, most_pivots):
+    book, quotes = spread_market(3, [(0, 1), (1, 2)], strikes=range(70, 131, 10), spreads=(-10, 0, 10))
+
+    def stream(limit):
+        monkeypatch.setattr(pivots, "MAX_PIVOTS", limit)
+        analysis, bounds = solved(book, quotes), []
+        solves = analysis.work.master_solves
+        for quote in jiggled(quotes, 300):
+            analysis.apply({quote.contract: quote})
+            bounds.append(values(analysis))
+        assert analysis.status().gap < 1e-7 and not analysis.work.faults
+        return np.array(bounds), analysis.work.master_solves - solves
+
+    (expected, by_highs), (bounds, solves) = stream(0), stream(most_pivots)
+    assert bounds == pytest.approx(expected, abs=1e-8, rel=0)
+    assert solves < by_highs * (0.75 if most_pivots == 1 else 0.1)
+
+
+def test_a_proposed_basis_that_is_not_optimal_is_not_believed(monkeypatch):
+    book, quotes = spread_market(3, [(0, 1), (1, 2)], strikes=range(70, 131, 10), spreads=(-10, 0, 10))
+    analysis, live = solved(book, quotes), {quote.contract: quote for quote in quotes}
+    follow, random = pivots.Pivots.follow, np.random.default_rng(0)
+
+    def astray(self, basis, inverse, duals, costs, limits):
+        stays = random.random() < 0.5  # and so misses a quote; or else fits them, at other costs
+        return basis if stays else follow(self, basis, inverse, duals, random.permutation(costs), limits)
+
+    monkeypatch.setattr(pivots.Pivots, "follow", astray)
+    for number, quote in enumerate(jiggled(quotes, 200)):
+        live[quote.contract] = quote
+        analysis.apply({quote.contract: quote})
+        if number % 50 == 49:
+            assert values(analysis) == pytest.approx(values(solved(book, [*live.values()])), abs=1e-8, rel=0)
 
 
 def test_a_book_that_outgrows_enumeration_moves_on_with_the_same_bounds(monkeypatch):

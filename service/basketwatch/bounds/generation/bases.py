@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basketwatch.bounds.generation.phases import PhaseTwoMaster
+from basketwatch.bounds.generation.pivots import MAX_PIVOTED_ENTRIES, Basis, Pivots
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.references import ASK, BID, CASH, INWARD, Holdings, References, holdings_of
 from basketwatch.bounds.space import Claims, Floats, Ints
@@ -44,10 +45,14 @@ class Bases:
         self._weights, self.gaps = self._present_hedges[:, :-1], self._present_hedges[:, -1]
         self._present = np.zeros((goals, sides, sides))
         self._present[:, 0, 0] = -1.0  # fails, as the limit of side 0 is 1
+        self._present_bases: list[Basis | None] = [None] * goals
+        small = self._payoffs.size <= MAX_PIVOTED_ENTRIES
+        self._pivots = Pivots(vertices, self._payoffs, references.spans) if small else None
         self._stacked = self._present.reshape(-1, sides)
 
         capacity = min(MAX_POOL_BYTES // (8 * sides * (sides + goals)), MAX_BASES)
         self._clock = 0
+        self._bases: dict[int, Basis] = {}
         self._tests = np.empty((capacity, sides, sides))
         self._hedges = np.empty((capacity, goals, sides + 1))
         self._serves = np.zeros((goals, capacity), bool)
@@ -80,15 +85,27 @@ class Bases:
                 break
         return goals
 
+    def pivot(self, goal: int, waiting: list[int]) -> list[int] | None:
+        """As `remember`, for an optimal basis a few pivots from the goal's last. None if there is none."""
+        if self._pivots is None or (last := self._present_bases[goal]) is None:
+            return None
+        basis = self._pivots.follow(
+            last, self._present[goal], self._weights[goal], self._costs[goal], self._floors
+        )
+        if basis is None:
+            return None
+        slot = self._add(basis)
+        slack = self._tests[slot].dot(self._floors)
+        if not (self._serves[goal, slot] and slack.item(slack.argmin()) >= -FIT):
+            return None
+        return self._serve(slot, [goal, *waiting])
+
     def remember(
         self, goal: int, master: PhaseTwoMaster, holdings: Holdings, waiting: list[int]
     ) -> list[int]:
         """Store the basis of a goal's converged master. Returns the waiting goals that it does not serve."""
-        used = self._last_used
-        slot = len(used) if len(used) < len(self._tests) else used.index(min(used))
-        used[slot : slot + 1] = [self._clock]
-        self._blockers[slot] = 0.0
-        self._serves[:, slot] = self._store(slot, master)
+        points, rows = master.basis()
+        slot = self._add(Basis(points, self._held_sides(master, rows)))
         if not self._serves[goal, slot]:  # by rounding only: pricing has proven its own hedge
             self._serves[goal, slot], hedge = True, self._hedges[slot, goal]
             hedge[:] = 0.0
@@ -98,18 +115,25 @@ class Bases:
             hedge[-1] = max(master.least_residual() - holdings[CASH], 0.0)
         return self._serve(slot, [goal, *waiting])
 
-    def _store(self, slot: int, master: PhaseTwoMaster) -> NDArray[np.bool_] | bool:
+    def _add(self, basis: Basis) -> int:
+        """To the pool, in place of the one that was used longest ago if it is full. Returns its slot."""
+        used = self._last_used
+        slot = len(used) if len(used) < len(self._tests) else used.index(min(used))
+        used[slot : slot + 1], self._bases[slot] = [self._clock], basis
+        self._blockers[slot] = 0.0
+        self._serves[:, slot] = self._store(slot, *basis)
+        return slot
+
+    def _store(self, slot: int, points: Floats, held: Ints) -> NDArray[np.bool_] | bool:
         """Write a basis's test and hedges. Says for which goals it is optimal."""
         test = self._tests[slot]
         test.fill(0.0)
-        points, rows = master.basis()
         payoffs, costs = self._at(points)
         payoffs *= self._per_span[::2, None]
-        inverse = _inverse(payoffs.take(rows, 0))
+        inverse = _inverse(payoffs.take(held // 2, 0))
         if inverse is None:
             test[0, 0] = -1.0
             return False
-        held = self._held_sides(master, rows)
         probabilities = inverse * (self._side_signs[held] * self._per_span[held])
         worth = payoffs.dot(probabilities).repeat(2, 0) * self._side_signs[:, None]
         # A side that is held at its limit has no slack, so its row can test a probability instead.
@@ -161,7 +185,7 @@ class Bases:
         serves, others = self._serves[:, slot].tolist(), []
         for goal in goals:
             if serves[goal]:
-                self._present[goal] = self._tests[slot]
+                self._present[goal], self._present_bases[goal] = self._tests[slot], self._bases[slot]
                 self._present_hedges[goal] = self._hedges[slot, goal]
             else:
                 others.append(goal)

@@ -101,6 +101,9 @@ class Enumeration:
         unsolved, skipped = self._bases.recall(), len(self._masters)
         while unsolved:
             place, *waiting = unsolved
+            if (left := self._bases.pivot(place, waiting)) is not None:
+                unsolved = left
+                continue
             master = self._masters[place]
             hedge = self._converge(master, feasible=False)
             if hedge is None and fitting is not None:
