@@ -61,9 +61,12 @@ class Hedge:
     def add(self, other: "Hedge", times: float) -> None:
         self.cash += times * other.cash
         for contract, quantity in other.positions.items():
-            net = self.positions.pop(contract, 0.0) + times * quantity
-            if abs(net) > ROUNDING * abs(times * quantity):
-                self.positions[contract] = net
+            self.trade(contract, times * quantity)
+
+    def trade(self, contract: Contract, quantity: float) -> None:
+        net = self.positions.pop(contract, 0.0) + quantity
+        if abs(net) > ROUNDING * abs(quantity):
+            self.positions[contract] = net
 
     @property
     def sides(self) -> set[QuoteSide]:

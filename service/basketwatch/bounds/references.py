@@ -172,6 +172,15 @@ class References:
                 hedge.cash += held * self._extremes.item(side)
         return hedge
 
+    def add_to(self, hedge: Hedge, holdings: Holdings, times: float) -> None:
+        """As adding `self.hedge(holdings)`, which would be slow for each of an index's stocks."""
+        for row, held in holdings.items():
+            side = (row, BID if held > 0 else ASK)
+            if side in self.present and side not in self.excluded:
+                hedge.trade(self.contracts[row], times * held)
+            else:
+                hedge.cash += times * held * self._extremes.item(side)
+
     def quantities(self, hedge: Hedge) -> Floats:
         """A hedge's positions, as an array by row."""
         quantities = np.zeros(len(self))

@@ -100,24 +100,26 @@ class MergedHull:
             return hedge
         if len(self._parts) == 1:
             [(hull, weight)] = self._parts
-            hedge.add(hull.hedge(max(strike, self._low) / weight), weight)
+            hull.add_call(hedge, max(strike, self._low) / weight, weight)
             return hedge
         owners = self._segments[2].astype(np.intp)
         taken = min(int(np.searchsorted(self._knots[1:], strike)), len(owners) - 1)
         counts = np.bincount(owners[:taken], minlength=len(self._parts)).tolist()
-        splits = [hull.knots[count] for (hull, _), count in zip(self._parts, counts, strict=True)]
-        rest = strike - sum(weight * split for (_, weight), split in zip(self._parts, splits, strict=True))
-        if strike > self._low:
-            splits[owners[taken]] += rest / self._parts[owners[taken]][1]
-        for (hull, weight), split in zip(self._parts, splits, strict=True):
-            hedge.add(hull.hedge(split), weight)
+        at_knots = list(zip(self._parts, counts, strict=True))
+        rest = strike - sum([weight * hull.knots[knot] for (hull, weight), knot in at_knots])
+        between_knots = owners.item(taken) if strike > self._low else None
+        for slot, ((hull, weight), knot) in enumerate(at_knots):
+            if slot == between_knots:
+                hull.add_call(hedge, hull.knots[knot] + rest / weight, weight)
+            else:
+                hull.add_call_at_knot(hedge, knot, weight)
         return hedge
 
     def forward_hedge(self) -> Hedge:
         """A hedge of minus the signed basket."""
         hedge = Hedge()
         for hull, weight in self._parts:
-            hedge.add(hull.forward_hedge(), weight)
+            hull.add_forward(hedge, weight)
         return hedge
 
 

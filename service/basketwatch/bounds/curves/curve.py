@@ -11,7 +11,7 @@ from basketwatch.bounds.conflicts import Fit, find_fit
 from basketwatch.bounds.curves.curve_lp import CurveLp
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.curves.hull import AskHull, RangedHull
-from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, by_underlying
+from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge, by_underlying
 from basketwatch.bounds.references import (
     ASK,
     BID,
@@ -135,7 +135,7 @@ class Curve:
         for row, column in options:
             if column == BID:
                 sign = 1.0 if contracts[row].type == "call" else -1.0
-                hedge = self.hulls[sign].hedge(sign * (contracts[row].strike or 0.0))
+                self.hulls[sign].add_call(hedge := Hedge(), sign * (contracts[row].strike or 0.0), 1.0)
                 hedges[row, BID] = holdings_of(references.quantities(hedge), hedge.cash)
         return hedges
 

@@ -202,20 +202,24 @@ class AskHull:
         """The signed prices and their probabilities under which the calls are worth the hull."""
         return np.array(self.knots), np.diff(self.segments[0], prepend=-1.0, append=0.0).clip(0)
 
-    def forward_hedge(self) -> Hedge:
-        return self._references.hedge(self.forward_cap)
+    def add_forward(self, hedge: Hedge, times: float) -> None:
+        """Add a hedge of minus the signed price."""
+        self._references.add_to(hedge, self.forward_cap, times)
 
-    def hedge(self, strike: float) -> Hedge:
-        """A hedge of minus the call at a strike in the range: a mix of the two hull points around it."""
-        hedge = Hedge()
+    def add_call(self, hedge: Hedge, strike: float, times: float) -> None:
+        """Add a hedge of minus the call at a strike in the range: a mix of the two knots around it."""
         for knot, part in self._around(strike):
-            row = self._corner_rows[knot]
-            if knot > 0:
-                hedge.add(self._references.hedge({row: -1.0}), part)
-            if knot == 0 or self._in_forward[row]:
-                hedge.add(self.forward_hedge(), part)
-                hedge.cash += part * self.knots[knot]
-        return hedge
+            self.add_call_at_knot(hedge, knot, times * part)
+
+    def add_call_at_knot(self, hedge: Hedge, knot: int, times: float) -> None:
+        if knot == len(self.knots) - 1:  # at the top of the range, it is worth 0
+            return
+        row = self._corner_rows[knot]
+        if knot > 0:
+            self._references.add_to(hedge, {row: -1.0}, times)
+        if knot == 0 or self._in_forward.item(row):
+            self._references.add_to(hedge, self.forward_cap, times)
+            hedge.cash += times * self.knots[knot]
 
     def _lay_out(self) -> None:
         claims = self._references.claims
