@@ -1,6 +1,7 @@
 """The quick proof that a portfolio never loses, against the general one."""
 
 import numpy as np
+import pytest
 
 from basketwatch.market.book import Asset, Book
 from basketwatch.market.portfolio import Leg, Portfolio
@@ -13,22 +14,25 @@ BOOK = Book(
 )
 
 
-def random_portfolio(random):
+def random_portfolio(random, underlyings, sold):
     def leg(name, quantity):
         kind = random.choice(["call", "call", "put", "forward"]).item()
         return Leg(name, kind, None if kind == "forward" else float(random.integers(-3, 12)), quantity, 1.0)
 
     legs = [
-        leg(random.choice(["A", "B"]).item(), float(random.choice([-1, 1, 2, 2])))
+        leg(random.choice(underlyings).item(), float(random.choice([-1, 1, 2, 2])))
         for _ in range(random.integers(5))
     ]
-    legs += [leg(random.choice(["SUM", "GAP"]).item(), -1.0)] * (random.random() < 0.7)
+    legs += [leg(random.choice(sold).item(), -1.0)] * (random.random() < 0.7)
     return Portfolio(float(random.integers(-3, 15)), tuple(legs))
 
 
-def test_they_agree():
+@pytest.mark.parametrize(
+    ("underlyings", "sold"), [(["A", "B"], ["SUM", "GAP"]), (["SUM"], ["SUM"]), (["GAP"], ["GAP"])]
+)
+def test_they_agree(underlyings, sold):
     random = np.random.default_rng(0)
-    portfolios = [random_portfolio(random) for _ in range(400)]
+    portfolios = [random_portfolio(random, underlyings, sold) for _ in range(400)]
     quick = [holds_at_any_price(BOOK, portfolio) for portfolio in portfolios]
     assert quick == [holds_above_range(payoff_of(BOOK, portfolio)) for portfolio in portfolios]
     assert 80 < sum(quick) < 320

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 from difflib import get_close_matches
 from fractions import Fraction
+from functools import lru_cache
 from typing import Literal
 
 from msgspec import Struct
@@ -138,6 +139,8 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
                 raise InputError(f"{name!r} is both an asset and a basket")
             for asset in weights:
                 _check_known(f"basket {name!r} holds", asset, "asset", self.assets)
+            for asset, weight in weights.items():
+                _check_weight(f"the weight of {asset!r} in basket {name!r}", weight)
             if not self.weights(name):
                 raise InputError(f"basket {name!r} needs a weight that is not 0")
         for target in self.targets:
@@ -180,8 +183,7 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
         """The assets in an underlying, less those that weigh nothing."""
         if underlying in self.assets:
             return {underlying: 1.0}
-        weights = {asset: _weight(underlying, asset, w) for asset, w in self.baskets[underlying].items()}
-        return {asset: weight for asset, weight in weights.items() if weight}
+        return {asset: weight for asset, w in self.baskets[underlying].items() if (weight := _as_float(w))}
 
     def exact_weights(self, underlying: str) -> dict[str, Fraction]:
         """`weights` as they were written: 0.1 is a tenth, and "1/3" a third."""
@@ -241,15 +243,21 @@ def _check_yearly(what: str, span: float | tuple[float, float], least: float) ->
         raise InputError(f"{what} must give the lower of its two numbers first, not {list(pair)}")
 
 
-def _weight(basket: str, asset: str, weight: float | str) -> float:
-    what = f"the weight of {asset!r} in basket {basket!r}"
+def _as_float(weight: float | str) -> float:
+    return _read_weight(weight) if isinstance(weight, str) else float(weight)
+
+
+@lru_cache(maxsize=4096)
+def _read_weight(text: str) -> float:
+    return float(Fraction(text.replace(" ", "")) if "/" in text else text)
+
+
+def _check_weight(what: str, weight: float | str) -> None:
     try:
-        is_fraction = isinstance(weight, str) and "/" in weight
-        value = float(Fraction(str(weight).replace(" ", "")) if is_fraction else weight)
+        value = _as_float(weight)
     except (ValueError, ZeroDivisionError, OverflowError):
         raise InputError(f'{what} must be a number or a fraction such as "2/3", not {weight!r}') from None
     check_number(what, value)
-    return value
 
 
 def _check_known(where: str, name: str, kind: str, known: Iterable[str]) -> None:

@@ -54,6 +54,8 @@ class Portfolio(Struct, frozen=True, gc=False):
         return {(leg.contract, "ask" if leg.quantity > 0 else "bid") for leg in self.legs}
 
     def scaled(self, times: float) -> "Portfolio":
+        if times == 1:
+            return self
         legs = [replace(leg, quantity=times * leg.quantity) for leg in self.legs]
         return Portfolio(times * self.cash + 0.0, tuple(legs))
 
@@ -68,5 +70,5 @@ def breach_trade(target: Contract, side: BoundSide, quote: float, portfolio: Por
     """The target and its hedge as one bought portfolio. Like a conflict's, it never pays less than 0."""
     sign = 1.0 if side == "upper" else -1.0
     option = Leg(target.underlying, "put" if target.type == "put" else "call", target.strike, -sign, quote)
-    hedge = portfolio if side == "upper" else portfolio.scaled(sign)
+    hedge = portfolio.scaled(sign)
     return Portfolio(hedge.cash, (option, *hedge.legs))

@@ -1,8 +1,9 @@
 """Checking that a portfolio never pays less than 0, without solving for any bound."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,11 @@ from basketwatch.market.portfolio import Portfolio
 MAX_RANGE_KINKS = 60
 RANGE_NODES = 200
 WIDENING = 10
+
+
+class _PriceRange(NamedTuple):
+    min: float
+    max: float
 
 
 def space_of(book: Book, portfolio: Portfolio) -> Space:
@@ -59,9 +65,11 @@ def widened(payoff: Payoff) -> Payoff:
 def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
     """As `holds_above_range`. Every bound and alert asks this, so the usual ones skip NumPy.
 
-    They are on assets, with at most one short option on a basket. That pays the lesser of 0 and a forward.
+    They are on one index, or on assets with at most one short option on a basket. That pays the lesser of 0
+    and a forward.
     """
-    assets, cash, size, sold = book.assets, portfolio.cash, abs(portfolio.cash), None
+    assets: Mapping[str, Asset | _PriceRange] = _index_as_asset(book, portfolio) or book.assets
+    cash, size, sold = portfolio.cash, abs(portfolio.cash), None
     slopes: dict[str, float] = {}
     kinks: dict[str, list[tuple[float, float]]] = {}
     for leg in portfolio.legs:
@@ -95,8 +103,18 @@ def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
     return True
 
 
+def _index_as_asset(book: Book, portfolio: Portfolio) -> dict[str, _PriceRange]:
+    """If every leg is on one basket of positive weights, whose price can only rise beyond its range."""
+    name = portfolio.legs[0].underlying if portfolio.legs else ""
+    if name not in book.baskets or any(leg.underlying != name for leg in portfolio.legs):
+        return {}
+    if min(book.weights(name).values()) < 0:
+        return {}
+    return {name: _PriceRange(*book.price_range(name))}
+
+
 def _least_on_one_asset(
-    asset: Asset, slope: float, kinks: Iterable[tuple[float, float]], rounding: float
+    asset: Asset | _PriceRange, slope: float, kinks: Iterable[tuple[float, float]], rounding: float
 ) -> float:
     """Of `slope × price + Σ bend × max(price - strike, 0)`, from its `min` up."""
     constant, price, least = 0.0, asset.min, math.inf

@@ -150,15 +150,14 @@ class Prices:
     def capacity(self, trade: Portfolio, counted_in: str) -> Capacity:
         """How much of a trade the displayed sizes allow, in contracts of one underlying."""
         book, units = self.book, []
+        early = not book.is_european and assignable(book, trade.sides)
         for leg in trade.legs:
             quote = self.quotes[leg.contract]
             size = quote.ask_size if leg.quantity > 0 else quote.bid_size
+            if size is None:
+                return Capacity(None, None, early)
             per_contract = 1.0 if leg.spot is not None else book.multiplier_of(leg.underlying)
-            if size is not None:
-                units.append(size * per_contract / abs(leg.quantity))
-        early = assignable(book, trade.sides)
-        if len(units) < len(trade.legs):
-            return Capacity(None, None, early)
+            units.append(size * per_contract / abs(leg.quantity))
         return Capacity(min(units) / book.multiplier_of(counted_in), min(units) * self.edge(trade), early)
 
 
