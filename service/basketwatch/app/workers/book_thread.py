@@ -1,6 +1,7 @@
 """One book's thread: it gives the schedule its input and the real clocks, and reports what comes of them."""
 
 import math
+import os
 import secrets
 import threading
 import time
@@ -129,6 +130,8 @@ class BookThread:
             self._send(
                 Events(self._name, self._inbox.epoch, [*step.events], batch_done=step.kind == "quotes")
             )
+        if step.events:  # the kernel tends to wake the service on this core, where it would wait its turn
+            os.sched_yield()
 
     def _report(self) -> None:
         monitor, epoch, now = self._monitor, self._inbox.epoch, time.monotonic()
