@@ -178,11 +178,24 @@ def test_vendors_files(init, file, options, name, terms):
     assert written.terms(name) == terms and "warning" not in written.err
 
 
-def test_nses_sizes_count_units_and_an_order_is_in_whole_lots(init, capsys, tmp_path):
+def nse_chain(lot):
     lines = ["CALLS,,PUTS", "CHNG IN OI,LTP,BID QTY,BID,ASK,ASK QTY,STRIKE,BID QTY,BID,ASK,ASK QTY,LTP"]
     for step, bid in enumerate([30, 22, 19, 10, 6, 3]):  # the third is 2 over its neighbours' asks
-        lines.append(f"-,-,{75 * (4 + step)},{bid},{bid + 1},{75 * (20 + step)},{100 + 10 * step},-,-,-,-,-")
-    written = init("\n".join(lines), "--underlying", "N")
+        bid_size, ask_size = lot * (4 + step), lot * (20 + step)
+        lines.append(f"-,-,{bid_size},{bid},{bid + 1},{ask_size},{100 + 10 * step},-,-,-,-,-")
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(("other", "warned"), [(65, True), (25, False)])
+def test_files_whose_lots_differ_are_warned_of_unless_the_larger_suits_both(init, tmp_path, other, warned):
+    (tmp_path / "other.csv").write_text(nse_chain(other))
+    written = init(nse_chain(75), "--underlying", "N", tmp_path / "other.csv")
+    assert written.terms("N") == ("european", 75, 0)
+    assert (f"N has lots of 75 in one file and {other} in another" in written.err) == warned
+
+
+def test_nses_sizes_count_units_and_an_order_is_in_whole_lots(init, capsys, tmp_path):
+    written = init(nse_chain(75), "--underlying", "N")
     assert written.terms("N") == ("european", 75, 0) and "every size" in written.reason("multiplier")
     files = tmp_path / "book.toml", tmp_path / "quotes.csv"
     [book] = json.loads(command(capsys, "bounds", *files, "--underlying", "N", "--json").out)["books"]

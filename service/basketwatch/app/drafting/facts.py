@@ -47,7 +47,7 @@ def facts_of(name: str, specs: Counter[Spec], exercise: Exercise | None = None) 
     if stated := _stated_multipliers(specs):
         multiplier = Fact(stated[0], "from the multiplier column")
     elif lots := [spec.lot for spec in specs if spec.lot]:
-        multiplier = Fact(float(max(lots)), "the lot, as every size is a multiple of it")
+        multiplier = Fact(float(max(lots)), "the lot, as every size in a file is a multiple of it")
     elif is_us and root and root.us_multiplier:
         multiplier = Fact(root.us_multiplier, "from the root: a US index option")
     elif is_us:
@@ -75,6 +75,12 @@ def spec_doubts(specs: Mapping[str, Counter[Spec]]) -> Iterator[str]:
             yield (
                 f"{name} has contracts with multipliers of {stated[0]:g} and {stated[1]:g}, and the first is "
                 "taken for all. Give the others an underlying of their own, or leave them out."
+            )
+        lots = sorted({spec.lot for spec in counts if spec.lot}, reverse=True)
+        if not stated and (misfits := [lot for lot in lots if lots[0] % lot]):
+            yield (
+                f"{name} has lots of {lots[0]} in one file and {misfits[0]} in another, and the first is "
+                "taken for all. Draft a book for each, or their orders will not be in whole lots."
             )
 
 
