@@ -6,6 +6,9 @@ from importlib import import_module
 
 import pytest
 
+from tests.benchmarks.release import compile_as_installed
+from tests.support.shared import ROOT
+
 BENCHMARKS = {
     "crack": "streams",
     "dow30": "streams",
@@ -36,6 +39,7 @@ if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, before NumPy loads
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"no benchmark named {', '.join(sorted(unknown))}; there are: {', '.join(BENCHMARKS)}")
+    compile_as_installed(ROOT)
     for name in sys.argv[1:] or BENCHMARKS:
         try:
             lines = getattr(import_module(f"tests.benchmarks.{BENCHMARKS[name]}"), name)()

@@ -1,6 +1,7 @@
 """The last release's source, so that a benchmark can run it beside today's."""
 
 import atexit
+import compileall
 import os
 import shutil
 import subprocess
@@ -30,7 +31,13 @@ def release_tree() -> Path:
     folder = Path(tempfile.mkdtemp(prefix=f"basketwatch-{RELEASE}-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    compile_as_installed(folder)
     return folder
+
+
+def compile_as_installed(tree: Path) -> None:
+    """As pip does. Or, where Python may not write bytecode, every process would compile the source again."""
+    compileall.compile_dir(tree / "service", quiet=1)
 
 
 def usages(*commands):
