@@ -12,8 +12,8 @@ from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.space import Floats
 
-MAX_CELLS = 100_000
-"""Of goals times references, in one step."""
+MAX_CELLS = 16_000
+"""Of goals times references, in one step. Larger arrays would each take fresh pages from the kernel."""
 
 
 class AssetBounds:
