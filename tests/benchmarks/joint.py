@@ -19,6 +19,7 @@ from tests.benchmarks.release import RELEASE, release_tree, usages
 from tests.benchmarks.streams import messages_of
 from tests.support.indices import dominated_market
 from tests.support.markets import index_market
+from tests.support.running import as_toml
 from tests.support.shared import ROOT
 
 
@@ -71,18 +72,11 @@ def joint_quotes():
     ]
 
 
-def _released_toml(book):
-    assets = ", ".join(f"{name} = {{ max = {asset.max} }}" for name, asset in book.assets.items())
-    weights = ", ".join(f"{name} = {weight}" for name, weight in book.weights("INDEX").items())
-    keys = f'name = "i"\nassets = {{ {assets} }}\nbaskets.INDEX = {{ {weights} }}'
-    return f'[[book]]\n{keys}\ntargets = [{{ underlying = "INDEX" }}]\n'
-
-
 def joint_start():
     book, quotes = index_market(500)
     with tempfile.TemporaryDirectory() as folder:
         config, ticks = Path(folder) / "book.toml", Path(folder) / "ticks.jsonl"
-        config.write_text(_released_toml(book))
+        config.write_text(as_toml(book))
         ticks.write_bytes(msgspec.json.encode(quotes))
         replay = "replay", config, ticks, "--bounds"
         runs = [usages((ROOT, *replay, "--opportunities"), (release_tree(), *replay)) for _ in range(3)]

@@ -18,6 +18,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from prometheus_client.parser import text_string_to_metric_families
 
+from basketwatch.market.book import Book
 from basketwatch.sources.decoding.decoder import encode_quotes
 from tests.support.brokers import wait_for
 
@@ -44,8 +45,10 @@ def _toml(value):
 
 
 def as_toml(book):
-    keys = msgspec.to_builtins(book).items()
-    return "[[book]]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in keys if value is not None)
+    """Without the keys that are at their defaults, which an earlier release may not know."""
+    keys, defaults = msgspec.to_builtins(book), msgspec.to_builtins(Book(book.name, book.assets))
+    given = (key for key in keys if key in ("name", "assets") or keys[key] != defaults[key])
+    return "[[book]]\n" + "".join(f"{key} = {_toml(keys[key])}\n" for key in given)
 
 
 def call(underlying, strike, bid, ask, **fields):
