@@ -58,12 +58,7 @@ class Hedge:
     at_hand: float = 0.0
     """Further cash in today's money, which is neither lent nor borrowed. Early exercise calls for it."""
 
-    def add(self, other: "Hedge", times: float) -> None:
-        self.cash += times * other.cash
-        for contract, quantity in other.positions.items():
-            self.trade(contract, times * quantity)
-
-    def trade(self, contract: Contract, quantity: float) -> None:
+    def add(self, contract: Contract, quantity: float) -> None:
         net = self.positions.pop(contract, 0.0) + quantity
         if abs(net) > ROUNDING * abs(quantity):
             self.positions[contract] = net

@@ -162,22 +162,16 @@ class References:
         return float(sum([held * price(row, BID if held > 0 else ASK) for row, held in holdings.items()]))
 
     def hedge(self, holdings: Holdings, *, also: RowSide | None = None) -> Hedge:
-        """The positions behind some holdings. Cash stands in for a side that cannot be traded."""
         hedge = Hedge()
+        self.add_to(hedge, holdings, 1.0, also=also)
+        return hedge
+
+    def add_to(self, hedge: Hedge, holdings: Holdings, times: float, *, also: RowSide | None = None) -> None:
+        """Add the positions behind some holdings. Cash stands in for a side that cannot be traded."""
         for row, held in holdings.items():
             side = (row, BID if held > 0 else ASK)
             if self.stands(side) or (side == also and side in self.present):
-                hedge.positions[self.contracts[row]] = held
-            else:
-                hedge.cash += held * self._extremes.item(side)
-        return hedge
-
-    def add_to(self, hedge: Hedge, holdings: Holdings, times: float) -> None:
-        """As adding `self.hedge(holdings)`, which would be slow for each of an index's stocks."""
-        for row, held in holdings.items():
-            side = (row, BID if held > 0 else ASK)
-            if side in self.present and side not in self.excluded:
-                hedge.trade(self.contracts[row], times * held)
+                hedge.add(self.contracts[row], times * held)
             else:
                 hedge.cash += times * held * self._extremes.item(side)
 

@@ -110,7 +110,7 @@ class Linking:
             bound = yield from self._linked.lp.least(goal)
             if bound and (contract, side) in self._blamed:
                 trade = self._linked.positions(bound)
-                trade.add(Hedge(0.0, {contract: 1.0}), -goal.sign)
+                trade.add(contract, -goal.sign)
                 if conflict := self._conflict(contract, side, trade):
                     self._blamed[contract, side] = conflict
                 else:

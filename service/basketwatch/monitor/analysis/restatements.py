@@ -42,7 +42,7 @@ class ShiftedStrikes:
         """In the quoted contracts."""
         quoted = Hedge(hedge.cash)
         for contract, held in hedge.positions.items():
-            quoted.add(Hedge(0.0, {quoted_as(contract): held}), 1.0)
+            quoted.add(quoted_as(contract), held)
         for contract, held in quoted.positions.items():
             if held > 0 and (reserve := reserve_of(self._twin(contract) or contract)):
                 quoted.at_hand -= held * reserve * (self._prices.of(contract, "bid") or 0.0)
