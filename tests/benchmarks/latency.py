@@ -1,7 +1,7 @@
 """From a mispriced quote leaving its publisher to Kafka appending the breach, outbox included.
 
-Today's code, the last release and a bare forwarder stay up together and take short turns at the same quotes,
-so that whatever else slows the machine falls on all three.
+Today's code, the first release and two bare forwarders stay up together and take short turns at the same
+quotes, so that whatever else slows the machine falls on them all.
 """
 
 import json
@@ -28,7 +28,7 @@ REST = 1.0
 PROBE_EVERY = 25
 """Of this many quotes, one opens or resolves a breach."""
 OFFERED = TURNS * TURN // PROBE_EVERY // 2
-FORWARDER = "forwarder"
+FORWARDER, SYNCING_FORWARDER = FORWARDERS = "forwarder", "syncing-forwarder"
 COMPARABLE = 0.9
 """The least share of the breaches that must be seen. A missed one has no delay, which flatters the rest."""
 
@@ -61,18 +61,18 @@ def _delays(kafka, market):
 
 
 def _with_own_topics(kafka, name):
+    """On the plain listener, which the forwarders use too."""
     prefix = f"{kafka.prefix}-{name}"
-    return SimpleNamespace(
-        address=kafka.address, prefix=prefix, section=kafka.section | {"topic_prefix": prefix}
-    )
+    section = {"bootstrap_servers": kafka.address, "topic_prefix": prefix}
+    return SimpleNamespace(address=kafka.address, prefix=prefix, section=section)
 
 
 def measure(market, trees):
-    """The delays of `run` from each of the named trees, and those of the forwarder."""
+    """The delays of `run` from each of the named trees, and those of the forwarders."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         mqtt, kafka = stack.enter_context(mosquitto(folder)), stack.enter_context(kafka_server(folder))
-        outputs = {name: _with_own_topics(kafka, name) for name in (*trees, FORWARDER)}
+        outputs = {name: _with_own_topics(kafka, name) for name in (*trees, *FORWARDERS)}
         stamping = {"message.timestamp.type": "LogAppendTime"}
         topics = [NewTopic(f"{o.prefix}.breaches", 1, 1, topic_configs=stamping) for o in outputs.values()]
         administer(kafka, lambda client: client.create_topics(topics))
@@ -81,14 +81,15 @@ def measure(market, trees):
                 mqtt, market.book, market.snapshot, tree=tree, root=name, kafka=outputs[name]
             )
             stack.enter_context(service).wait_metric("connected", 2)
-        stack.enter_context(
-            traffic.subscriber("forward", mqtt.url, FORWARDER, kafka.address, topics[-1].name)
-        )
+        for name, *disk in ([FORWARDER], [SYNCING_FORWARDER, folder]):
+            topic = f"{outputs[name].prefix}.breaches"
+            stack.enter_context(traffic.subscriber("forward", mqtt.url, name, kafka.address, topic, *disk))
         for turn in range(TURNS):
             for name in outputs:
                 _take_turn(mqtt, market, name, turn)
         delays = {name: _delays(output, market) for name, output in outputs.items()}
-    assert len(delays[FORWARDER]) == OFFERED and all(0 < len(seen) <= OFFERED for seen in delays.values())
+    assert all(len(delays[name]) == OFFERED for name in FORWARDERS)
+    assert all(0 < len(seen) <= OFFERED for seen in delays.values())
     return delays
 
 

@@ -1,6 +1,7 @@
 """What the live benchmarks compare `run` with. Each is a process: `python -m ... NAME ARGUMENTS`."""
 
 import asyncio
+import os
 import sys
 import time
 
@@ -43,8 +44,12 @@ async def handover(url, count):
     await mqtt.listen(MqttSettings(url=url), Counter())
 
 
-async def forward(url, root, servers, topic):
-    """Decodes every message and copies those of ROOT/probe to Kafka: the brokers' own latency."""
+async def forward(url, root, servers, topic, folder=None):
+    """Decodes every message and copies those of ROOT/probe to Kafka: the brokers' own latency.
+
+    Given a folder, it first syncs each to a file there, always in the same block: the least that an outbox does.
+    """
+    file = folder and os.open(f"{folder}/{root}", os.O_WRONLY | os.O_CREAT | os.O_DSYNC)
     async with (
         aiomqtt.Client(*MqttSettings(url=url).address) as client,
         AIOKafkaProducer(bootstrap_servers=servers, enable_idempotence=True) as producer,
@@ -55,6 +60,8 @@ async def forward(url, root, servers, topic):
         async for message in client.messages:
             decode_quotes(message.payload)
             if message.topic.value == f"{root}/probe":
+                if file:
+                    os.pwrite(file, message.payload.ljust(4096), 0)
                 await producer.send(topic, message.payload)
 
 
