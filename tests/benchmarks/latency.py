@@ -23,6 +23,8 @@ from tests.support.wire import packet, wire
 TURNS = 10
 TURN = 4 * traffic.RATE
 """In quotes."""
+WARM_UP = traffic.RATE * 2
+"""Quotes that each takes first, unmeasured. A broker's slow start would otherwise fall on one of them."""
 REST = 1.0
 """Seconds after a turn, in which its taker finishes."""
 PROBE_EVERY = 25
@@ -33,8 +35,8 @@ COMPARABLE = 0.9
 """The least share of the breaches that must be seen. A missed one has no delay, which flatters the rest."""
 
 
-def _take_turn(mqtt, market, name, turn):
-    ticks = traffic.stamped(market.ticks, TURN + 1, turn * TURN)  # the last resolves the last breach
+def _take_turn(mqtt, market, name, first, count):
+    ticks = traffic.stamped(market.ticks, count + 1, first)  # the last resolves the last breach
     packets = [packet(tick, f"{name}/ticks") for tick in ticks]
     with wire(mqtt) as connection:
         for number, message in enumerate(traffic.steadily(packets)):
@@ -45,7 +47,7 @@ def _take_turn(mqtt, market, name, turn):
     time.sleep(REST)
 
 
-def _delays(kafka, market):
+def _delays(kafka, market, since):
     """Milliseconds from sending each mispriced probe to the broker's own stamp on its record."""
     delays = []
     for record in kafka_records(kafka, "breaches"):
@@ -55,7 +57,7 @@ def _delays(kafka, market):
             sent = (data["state"], data["quote"]) == ("opened", market.mispriced) and data["quote_ts"]
         else:
             sent = body["bid"] == market.mispriced and body["ts"]
-        if sent:
+        if sent > since:
             delays.append(record.timestamp + 0.5 - sent / 1e6)
     return delays
 
@@ -84,10 +86,13 @@ def measure(market, trees):
         for name, *disk in ([FORWARDER], [SYNCING_FORWARDER, folder]):
             topic = f"{outputs[name].prefix}.breaches"
             stack.enter_context(traffic.subscriber("forward", mqtt.url, name, kafka.address, topic, *disk))
+        for name in outputs:
+            _take_turn(mqtt, market, name, 0, WARM_UP)
+        since = time.time_ns()
         for turn in range(TURNS):
             for name in outputs:
-                _take_turn(mqtt, market, name, turn)
-        delays = {name: _delays(output, market) for name, output in outputs.items()}
+                _take_turn(mqtt, market, name, WARM_UP + turn * TURN, TURN)
+        delays = {name: _delays(output, market, since) for name, output in outputs.items()}
     assert all(len(delays[name]) == OFFERED for name in FORWARDERS)
     assert all(0 < len(seen) <= OFFERED for seen in delays.values())
     return delays

@@ -47,7 +47,7 @@ async def handover(url, count):
 async def forward(url, root, servers, topic, folder=None):
     """Decodes every message and copies those of ROOT/probe to Kafka: the brokers' own latency.
 
-    Given a folder, it first syncs each to a file there, always in the same block: the least that an outbox does.
+    Given a folder, it first syncs each to the same block of a file there: the least that an outbox can do.
     """
     file = folder and os.open(f"{folder}/{root}", os.O_WRONLY | os.O_CREAT | os.O_DSYNC)
     async with (
