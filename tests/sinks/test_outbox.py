@@ -186,3 +186,16 @@ def test_an_event_that_changed_on_disk_is_never_sent(tmp_path):
         with closing(Box(tmp_path)) as box:
             assert box.losses == losses
             box.settle(losses)
+
+
+def test_every_write_syncs_and_none_waits_for_a_checkpoint(tmp_path):
+    with closing(Box(tmp_path)) as box:
+        db, file = box._state._db, tmp_path / "outbox.sqlite"
+        empty = file.read_bytes()
+        for number in range(200):  # some 3,000 pages, and SQLite's own checkpoint comes after 1,000
+            before = file.read_bytes()
+            assert db.execute("PRAGMA synchronous").fetchone() == (2,)
+            box.add([opened(number)])
+            assert file.read_bytes() == before
+            assert box.take() == [f"e{number}"]
+        assert file.read_bytes() != empty

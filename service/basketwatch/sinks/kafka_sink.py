@@ -1,7 +1,7 @@
 """Events to their topics."""
 
 import asyncio
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
@@ -37,7 +37,8 @@ async def kafka_sink(settings: KafkaSettings, kind: str) -> AsyncIterator[Send]:
 
 def _waves(records: Sequence[Record]) -> list[list[Record]]:
     """One record of each key at a time: then no failure can let a later one arrive first."""
-    waves, seen = defaultdict(list), Counter[bytes]()
+    waves: dict[int, list[Record]] = defaultdict(list)
+    seen: dict[bytes, int] = defaultdict(int)
     for record in records:
         waves[seen[record.key]].append(record)
         seen[record.key] += 1

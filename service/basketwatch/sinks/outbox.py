@@ -37,6 +37,8 @@ class Outbox:
         """Always younger than the rows on disk."""
         self._unwritten_bytes = 0
         self._number = 0
+        self._newest = dict.fromkeys(ALERT_KINDS, 0)
+        """The last number that could be sent."""
         self._sent = dict.fromkeys(ALERT_KINDS, 0)
         """The last number acknowledged. The disk may have refused to delete it."""
         self._open: dict[str, bytes] = {}
@@ -64,7 +66,8 @@ class Outbox:
                 decoder = msgspec.json.Decoder[AlertEvent](AlertEvent)
                 self.left_open = [decoder.decode(body) for body in self._state.open_alerts()]
                 self._on_disk = {kind: deque(self._state.numbers(kind)) for kind in ALERT_KINDS}
-                self._number = max(chain(*self._on_disk.values()), default=0)
+                self._newest = {kind: max(numbers, default=0) for kind, numbers in self._on_disk.items()}
+                self._number = max(self._newest.values())
         except (sqlite3.Error, msgspec.DecodeError, UnicodeError, TypeError) as error:
             if isinstance(error, sqlite3.Error) and not is_corruption(error):
                 raise
@@ -77,14 +80,19 @@ class Outbox:
         """Safe from any thread. While the disk works, an event counts only once it would survive a kill."""
         return len(self._on_disk[kind]) + (0 if self._retry_at is None else len(self._unwritten[kind]))
 
-    def cached_head(self, kind: str, limit: int) -> list[StoredEvent]:
+    def holds_after(self, kind: str, number: int) -> bool:
+        """Whether any that is `pending` has a later number. Safe from any thread."""
+        return self._newest[kind] > number and self.pending(kind) > 0
+
+    def cached_head(self, kind: str, limit: int, after: int = 0) -> list[StoredEvent]:
         """As `head`, but safe from any thread, and empty if it would need the disk."""
-        return list(self._cached[kind][:limit])
+        return [row for row in self._cached[kind] if row.number > after][:limit]
 
     def add(self, events: Iterable[AlertEvent]) -> None:
+        newest = {}
         for event in events:
             record = Record(event.subject.encode(), msgspec.json.encode(event))
-            self._number += 1
+            self._number = newest[event.kind] = self._number + 1
             self._unwritten[event.kind].append(StoredEvent(self._number, event.kind, record))
             self._unwritten_bytes += len(record.body)
             self._changed.add(event.data.alert_id)
@@ -94,6 +102,7 @@ class Outbox:
                 self._open.pop(event.data.alert_id, None)
         self._write()
         self._shed()
+        self._newest.update(newest)
 
     def head(self, kind: str, limit: int) -> list[StoredEvent]:
         """The oldest events. They stay until `remove`."""

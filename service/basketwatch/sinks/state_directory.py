@@ -18,8 +18,8 @@ from basketwatch.sinks.sink import Record
 
 VERSION = 2
 """Format 2 has format 1's tables, and may hold opportunities, which a reader of 1 would take for damage."""
-_CHECKPOINT_PAGES = 1000
-"""SQLite's default."""
+_WRITES_PER_CHECKPOINT = 25
+"""With an index's events, about half of the 1,000 pages at which SQLite would make one by itself."""
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE pending (number INTEGER PRIMARY KEY, kind TEXT, key BLOB, body BLOB, crc INTEGER);
@@ -58,6 +58,8 @@ class StateDirectory:
         self.file = path / "outbox.sqlite"
         self.rejected_file = path / "rejected.jsonl"
         self._connection: sqlite3.Connection | None = None
+        self._writes = 0
+        """Since the last checkpoint."""
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(path / "lock", os.O_RDWR | os.O_CREAT, 0o666)
@@ -90,6 +92,7 @@ class StateDirectory:
         if version == 0:
             db.execute("PRAGMA auto_vacuum = FULL")  # give the disk back after a long outage
         db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
         if version == 0:
             db.executescript(_SCHEMA)
         elif version < VERSION:
@@ -120,7 +123,7 @@ class StateDirectory:
 
     def write(self, rows: Iterable[StoredEvent], alerts: Mapping[str, bytes | None]) -> None:
         """All or nothing, and on the disk when it returns. None marks an alert as closed."""
-        self._db.execute("PRAGMA synchronous = FULL")
+        self._writes += 1
         with self._db as db:
             db.executemany(
                 "INSERT OR REPLACE INTO pending VALUES (?, ?, ?, ?, ?)",
@@ -133,12 +136,19 @@ class StateDirectory:
                     db.execute("INSERT OR REPLACE INTO open_alerts VALUES (?, ?)", [alert, body])
 
     def delete(self, through: Mapping[str, int]) -> None:
-        self._db.execute("PRAGMA synchronous = NORMAL")  # if a power cut undoes it, they are sent again
-        # A checkpoint costs two more syncs. A lower threshold draws it here, where no new event waits for it.
-        self._db.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES // 2}")
-        with self._db as db:
-            db.executemany("DELETE FROM pending WHERE kind = ? AND number <= ?", through.items())
-        self._db.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
+        """Also does the chores, so that no new event has to wait for them."""
+        db = self._db
+        if self._writes >= _WRITES_PER_CHECKPOINT:
+            self._writes = 0
+            # Two syncs, and a third as the next change restarts the log. On a full disk the log just goes on.
+            with suppress(sqlite3.OperationalError):
+                db.execute("PRAGMA wal_checkpoint").fetchall()
+        db.execute("PRAGMA synchronous = NORMAL")  # if a power cut undoes it, they are sent again
+        try:
+            with db:
+                db.executemany("DELETE FROM pending WHERE kind = ? AND number <= ?", through.items())
+        finally:
+            db.execute("PRAGMA synchronous = FULL")
 
     def keep_rejected(self, record: Record) -> None:
         with self.rejected_file.open("ab") as file:

@@ -2,16 +2,15 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
 import msgspec
 
+from basketwatch.app.live.disk_thread import DiskThread
 from basketwatch.app.live.tasks import Tasks
 from basketwatch.brokers.outage import Backoff, BrokerError, ForbiddenError
 from basketwatch.logs import log, throttled
@@ -26,7 +25,6 @@ KEPT_WHILE_FORBIDDEN = 1_000
 _BATCH = 200
 _IDLE_CHECK = 2.0
 _DRAIN = 3.0
-_T = TypeVar("_T")
 
 
 class Delivery:
@@ -36,11 +34,13 @@ class Delivery:
         self._sink, self._metrics, self._tasks = sink, metrics, tasks
         self._outbox = Outbox(directory, metrics)
         self.left_open = self._outbox.left_open
-        self._disk = ThreadPoolExecutor(1, "outbox")
+        self._disk = DiskThread("outbox")
         self._raised: deque[AlertEvent] = deque()
         """Not yet in the outbox. The disk's thread takes them."""
         self._bounds: dict[bytes, StoredEvent] = {}
         self._storing = False
+        self._sent = dict.fromkeys(ALERT_KINDS, 0)
+        """The last number that each lane is done with. The outbox may have yet to remove it."""
         self._to_send = {kind: asyncio.Event() for kind in EVENT_KINDS}
         self._connected = dict.fromkeys(EVENT_KINDS, False)
         self._forbidden = dict.fromkeys(EVENT_KINDS, False)
@@ -73,7 +73,7 @@ class Delivery:
             self._outbox.add([self._raised.popleft() for _ in range(len(self._raised))])
 
         self._storing = True
-        written = self._tasks.start(self._on_disk(write))
+        written = self._tasks.start(self._disk.call(write))
         written.add_done_callback(self._stored)
         return written
 
@@ -82,7 +82,7 @@ class Delivery:
         if self._raised:
             self._store()
         for kind in ALERT_KINDS:  # the lanes start in this order, which is that of their worth
-            if self._pending(kind):
+            if self._has_unsent(kind):
                 self._to_send[kind].set()
 
     async def send(self, kind: str) -> NoReturn:
@@ -100,14 +100,14 @@ class Delivery:
                         self._connected[kind], self._forbidden[kind] = True, False
                         self._metrics.published.labels(kind).inc(len(rows))
                         suspects = max(suspects - 1, 0)
-                        await self._remove(rows)
+                        self._remove(rows)
                         await self._rest(kind)
             except RejectedError as error:
                 if len(rows) == 1:
-                    await self._on_disk(
+                    await self._disk.call(
                         partial(self._outbox.give_up, kind, rows[0].record, "rejected", str(error))
                     )
-                    await self._remove(rows)
+                    self._remove(rows)
                 suspects = len(rows) if len(rows) > 1 else max(suspects - 1, 0)
             except ForbiddenError as error:
                 await self._denied(kind, error)
@@ -120,7 +120,7 @@ class Delivery:
     async def _denied(self, kind: str, error: ForbiddenError) -> None:
         self._connected[kind], self._forbidden[kind] = False, True
         if kind == OPTIONAL_KIND:  # it may never be granted, and must not fill the disk that the others need
-            dropped = await self._on_disk(partial(self._outbox.keep_newest, kind, KEPT_WHILE_FORBIDDEN))
+            dropped = await self._disk.call(partial(self._outbox.keep_newest, kind, KEPT_WHILE_FORBIDDEN))
             self._metrics.dropped.labels(kind, "forbidden").inc(dropped)
         throttled.error(
             "Kafka denies a topic: create it, and grant Write on it",
@@ -131,11 +131,12 @@ class Delivery:
 
     async def _rest(self, kind: str) -> None:
         """Until there is something to send, or it is time to check the connection."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_IDLE_CHECK):
-                while not self._pending(kind):
-                    self._to_send[kind].clear()
-                    await self._to_send[kind].wait()
+        if not self._has_unsent(kind):
+            to_send = self._to_send[kind]
+            to_send.clear()
+            timer = asyncio.get_running_loop().call_later(_IDLE_CHECK, to_send.set)
+            await to_send.wait()
+            timer.cancel()
 
     async def drain(self) -> None:
         """Give the last events a few seconds to go. Those that do not are in the outbox."""
@@ -157,31 +158,33 @@ class Delivery:
     async def settle(self, losses: int) -> None:
         """As the outbox's, once all that has been published is in it."""
         await asyncio.shield(self._store())
-        await self._on_disk(partial(self._outbox.settle, losses))
+        await self._disk.call(partial(self._outbox.settle, losses))
 
     async def close(self) -> None:
-        await self._on_disk(self._outbox.close)
-        self._disk.shutdown()
+        await self._disk.call(self._outbox.close)
+        self._disk.stop()
         if waiting := sum(map(self._pending, ALERT_KINDS)):
             log.warning("events wait in the outbox for the next start", count=waiting)
 
     def _pending(self, kind: str) -> int:
         return len(self._bounds) if kind == "bounds" else self._outbox.pending(kind)
 
+    def _has_unsent(self, kind: str) -> bool:
+        return bool(self._bounds) if kind == "bounds" else self._outbox.holds_after(kind, self._sent[kind])
+
     async def _head(self, kind: str, limit: int) -> list[StoredEvent]:
         if kind == "bounds":
             return list(islice(self._bounds.values(), limit))
-        outbox = self._outbox
-        return outbox.cached_head(kind, limit) or await self._on_disk(partial(outbox.head, kind, limit))
+        cached = self._outbox.cached_head(kind, limit, after=self._sent[kind])
+        return cached or await self._disk.call(partial(self._outbox.head, kind, limit))
 
-    async def _remove(self, rows: list[StoredEvent]) -> None:
+    def _remove(self, rows: list[StoredEvent]) -> None:
+        """Without waiting for the disk, where another lane's events may be ahead in the queue."""
         if rows and rows[0].kind != "bounds":
-            await self._on_disk(partial(self._outbox.remove, rows[-1]))
+            self._sent[rows[-1].kind] = rows[-1].number
+            self._tasks.start(self._disk.call(partial(self._outbox.remove, rows[-1])))
             return
         for row in rows:
             newest = self._bounds.pop(row.record.key)
             if newest is not row:  # it came meanwhile, and goes to the back so that no book starves
                 self._bounds[row.record.key] = newest
-
-    def _on_disk(self, call: Callable[[], _T]) -> "asyncio.Future[_T]":
-        return asyncio.get_running_loop().run_in_executor(self._disk, call)
