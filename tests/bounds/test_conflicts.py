@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from basketwatch import solve
 from basketwatch.bounds.budget import Budget
+from basketwatch.bounds.curves.curve_lp import CurveLp
 from basketwatch.bounds.routes.enumeration import Enumeration
 from basketwatch.bounds.routes.search import Search
 from basketwatch.market.quote import Quote
@@ -33,6 +34,20 @@ def test_one_bad_quote_in_a_chain_costs_one_side(error):
             # Where parity alone is broken, the call and the put are equally to blame.
             assert [side.strike for side in result.excluded] == [quote.strike]
             assert len(result.conflicts) == 1
+
+
+def test_the_search_for_the_blame_solves_no_lp_twice(monkeypatch):
+    (book, quotes), solved, minimise = index_market(1, strikes=12), [], CurveLp.minimise_misses
+
+    def noting(lp, limits, penalties):
+        solved.append((lp, limits.tobytes(), penalties.tobytes()))
+        return minimise(lp, limits, penalties)
+
+    monkeypatch.setattr(CurveLp, "minimise_misses", noting)
+    for quote in quotes[:24]:
+        if quote.bid:
+            assert solve(book, spoiled(quotes, quote.contract, 3))[0].conflicts
+    assert len(set(solved)) == len(solved) > 24
 
 
 def test_independent_conflicts_are_reported_apart():

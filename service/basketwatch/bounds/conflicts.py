@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,14 +22,13 @@ class Misses(NamedTuple):
     """By how much the best distribution misses each side, as a fraction of its span."""
     arbitrage: Holdings
     """If it misses any: the dual solution, which shows that no distribution does better."""
+    distribution: Callable[[], tuple[Floats, Floats]]
+    """That distribution's points and their probabilities, which are seldom needed."""
 
 
 class PhaseOneSolver(Protocol):
     def minimise_misses(self, limits: Floats, penalties: Floats) -> Task[Misses]:
         """Minimise the penalties times the misses, over all distributions."""
-
-    def distribution(self) -> tuple[Floats, Floats]:
-        """The one that was last found: its points and their probabilities."""
 
 
 class Fit(NamedTuple):
@@ -56,18 +55,18 @@ def find_fit(references: References, solver: PhaseOneSolver, most_suspects: floa
     """
     quoted = references.quoted.copy()
     negligible = references.negligible
-
-    unmet: set[RowSide] = set()  # the sides that the latest distribution need not fit
+    tried: dict[frozenset[RowSide], tuple[list[RowSide], Misses]] = {}
+    """By the sides that were left out: those that were missed even so, and how."""
 
     def arbitrage_without(sides: Collection[RowSide]) -> Task[Holdings | None]:
-        limits = quoted.copy()
-        for side in sides:
-            limits[side] = references.implied[side]
-        misses, arbitrage = yield from solver.minimise_misses(limits, np.ones(limits.shape))
-        missed = sides_where(misses > negligible)
-        unmet.clear()
-        unmet.update(sides, missed)
-        return arbitrage if missed else None
+        if (left_out := frozenset(sides)) not in tried:
+            limits = quoted.copy()
+            for side in sides:
+                limits[side] = references.implied[side]
+            outcome = yield from solver.minimise_misses(limits, np.ones(limits.shape))
+            tried[left_out] = sides_where(outcome.by_side > negligible), outcome
+        missed, outcome = tried[left_out]
+        return outcome.arbitrage if missed else None
 
     def put_back(sides: list[RowSide], arbitrages: dict[RowSide, Holdings]) -> Task[None]:
         for done, side in enumerate(sides, 1):
@@ -78,10 +77,10 @@ def find_fit(references: References, solver: PhaseOneSolver, most_suspects: floa
         row, column = side
         return round(misses.item(side), 10), str(references.contracts[row]), column
 
-    misses, _ = yield from solver.minimise_misses(quoted, references.tie_breaks)
+    misses, _, distribution = yield from solver.minimise_misses(quoted, references.tie_breaks)
     suspects = sorted(sides_where(misses > negligible), key=rank)
-    if len(suspects) > most_suspects:
-        return Fit({side: {} for side in reversed(suspects)}, *solver.distribution())
+    if not 0 < len(suspects) <= most_suspects:
+        return Fit({side: {} for side in reversed(suspects)}, *distribution())
     arbitrages: dict[RowSide, Holdings] = {}
     yield from put_back(suspects, arbitrages)
 
@@ -95,6 +94,8 @@ def find_fit(references: References, solver: PhaseOneSolver, most_suspects: floa
     if arbitrages.keys() != set(suspects):  # the sides that came back may make better arbitrages
         for side, held in arbitrages.items():
             arbitrages[side] = (yield from arbitrage_without(arbitrages.keys() - {side})) or held
-    if not unmet <= arbitrages.keys():
-        yield from arbitrage_without(arbitrages)
-    return Fit(arbitrages, *solver.distribution())
+    for left_out, (missed, outcome) in reversed(tried.items()):
+        if left_out.union(missed) <= arbitrages.keys():
+            return Fit(arbitrages, *outcome.distribution())
+    yield from arbitrage_without(arbitrages)
+    return Fit(arbitrages, *tried[frozenset(arbitrages)][1].distribution())

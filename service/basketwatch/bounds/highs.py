@@ -1,6 +1,6 @@
 """A HiGHS model that is kept warm, with this project's tolerances and error handling."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, Literal
 
@@ -15,6 +15,8 @@ from basketwatch.market.errors import SolverError
 Status = Literal["optimal", "infeasible", "unfinished"]
 Terms = dict[int, float]
 """A row's coefficients by column."""
+RowLimits = tuple[int, float, float]
+"""A row, and its least and greatest value."""
 _Options = dict[str, float | str | bool]
 
 _FEASIBILITY = "primal_feasibility_tolerance"
@@ -131,7 +133,8 @@ class Lp(Model):
 
     def set_objective(self, columns: Ints, costs: Floats) -> None:
         highs = self.highs
-        checked(highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed))))
+        if columns is not self._costed:
+            checked(highs.changeColsCost(len(self._costed), self._costed, np.zeros(len(self._costed))))
         checked(highs.changeColsCost(len(columns), columns, costs))
         self._costed = columns
 
@@ -141,6 +144,11 @@ class Lp(Model):
         for index in changed:
             highs.changeRowBounds(rows[index], new.item(index, 0), new.item(index, 1))
         return bool(changed)
+
+    def limit_rows(self, rows: Iterable[RowLimits]) -> None:
+        change = self.highs.changeRowBounds
+        for limits in rows:
+            change(*limits)
 
     def run(self, *, feasible: bool = False) -> Status:
         """With `feasible`, the caller knows a solution, so HiGHS is not believed if it finds none."""

@@ -23,6 +23,7 @@ class CurveLp:
         self._references = references
         self._lp = Lp(work, MAX_PIVOTS)
         self._curve = CurveRows(references, self._lp, mass_column(self._lp, references.least_mass))
+        self._free_slacks = 0
 
     def least(self, goal: Goal, *, feasible: bool = False) -> Holdings | None:
         """The best hedge of a goal on this underlying, or None if no distribution fits the limits."""
@@ -38,12 +39,10 @@ class CurveLp:
         curve = self._curve
         curve.extend()
         curve.add_slacks()
-        self._lp.limit_columns(curve.slacks, 0.0, np.inf)
-        self._solve(limits, curve.slacks, penalties[1:].ravel(), feasible=True)
-        misses = curve.misses(np.array(self._solution.col_value))
-        arbitrage = self._hedge(None) if misses.any() else {}
-        self._lp.limit_columns(curve.slacks, 0.0, 0.0)
-        return Misses(misses, arbitrage)
+        self._solve(limits, curve.slacks, penalties[1:].ravel(), feasible=True, may_miss=True)
+        values = np.array(self._solution.col_value)
+        misses = curve.misses(values)
+        return Misses(misses, self._hedge(None) if misses.any() else {}, lambda: self._distribution(values))
 
     def least_variance(self, sign: float, forward: float) -> tuple[Floats, Floats]:
         """Of the distributions with the least (sign -1) or greatest forward, the one of least variance."""
@@ -82,10 +81,19 @@ class CurveLp:
 
     def distribution(self) -> tuple[Floats, Floats]:
         """The last solution, as points and their probabilities."""
-        prices, probabilities = self._curve.distribution(np.array(self._solution.col_value))
+        return self._distribution(np.array(self._solution.col_value))
+
+    def _distribution(self, column_values: Floats) -> tuple[Floats, Floats]:
+        prices, probabilities = self._curve.distribution(column_values)
         return prices[:, None], probabilities
 
-    def _solve(self, limits: Floats, columns: Ints, costs: Floats, *, feasible: bool = False) -> bool:
+    def _solve(
+        self, limits: Floats, columns: Ints, costs: Floats, *, feasible: bool = False, may_miss: bool = False
+    ) -> bool:
+        slacks = self._curve.slacks
+        if self._free_slacks != (free := len(slacks) if may_miss else 0):
+            self._lp.limit_columns(slacks, 0.0, np.inf if may_miss else 0.0)
+            self._free_slacks = free
         self._curve.load(limits)
         self._lp.set_objective(columns, costs)
         status = self._lp.run(feasible=feasible)

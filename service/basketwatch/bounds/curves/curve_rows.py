@@ -1,12 +1,12 @@
 """One underlying's quotes as rows of a sparse LP in its call prices."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
-from basketwatch.bounds.highs import Lp, Terms
-from basketwatch.bounds.references import CASH, INWARD, References
+from basketwatch.bounds.highs import Lp, RowLimits, Terms
+from basketwatch.bounds.references import ASK, BID, CASH, INWARD, References
 from basketwatch.bounds.space import Floats, Ints
 from basketwatch.bounds.tolerances import DUST, TOLERANCE, UNITS
 from basketwatch.market.contract import Contract
@@ -37,8 +37,8 @@ class CurveRows:
         """By row of the references."""
         self.slacks = np.empty(0, np.intp)
         """The columns by which each side may be missed, once `add_slacks` has made them."""
-        self._offsets = np.zeros((1, 1))
-        self._loaded = references.limits[:1] * self.scale
+        self._offsets = [0.0]
+        self._loaded = references.limits[:1].copy()
         if mass is not None:
             self._keep_convex(0)
 
@@ -51,9 +51,11 @@ class CurveRows:
         widths = np.diff(self.knots, prepend=self.low, append=self.high) * self.scale
         return self.knot_columns, (widths[:-1] + widths[1:]) / UNITS
 
-    def extend(self, strikes: Iterable[float] = ()) -> None:
+    def extend(self, strikes: Collection[float] = ()) -> None:
         """Add the rows of new references, and the knots that they and these strikes need."""
         new = self.references.contracts[len(self.rows) :]
+        if not (new or strikes):
+            return
         wanted = {*strikes, *(contract.strike for contract in new if contract.strike is not None)}
         if fresh := sorted(k for k in wanted.difference(self._columns) if self.low < k < self.high):
             self._columns.update((strike, self._lp.add_column(0.0, UNITS)) for strike in fresh)
@@ -63,23 +65,19 @@ class CurveRows:
                 self._keep_convex(knot)
         if new:
             prices = [self.price_of(contract) for contract in new]
-            self._offsets = np.concatenate([self._offsets, [[offset] for _, offset in prices]])
-            limits = self._scaled(self.references.limits)[len(self.rows) :]
-            self.rows += [
-                self._lp.add_row(terms, *ends)
-                for (terms, _), ends in zip(prices, limits.tolist(), strict=True)
-            ]
-            self._loaded = np.concatenate([self._loaded, limits])
+            self._offsets += [offset for _, offset in prices]
+            self._loaded = np.concatenate([self._loaded, self.references.limits[len(self.rows) :]])
+            for row, (terms, _) in enumerate(prices, len(self.rows)):
+                self.rows.append(self._lp.add_row(terms, *self._row_limits(row)))
 
-    def load(self, limits: Floats) -> None:
-        scaled = self._scaled(limits)
-        self._lp.change_rows(self.rows, self._loaded, scaled)
-        self._loaded = scaled
-
-    def admits(self, row_values: Floats) -> bool:
-        """Whether a solution, given by its rows' values, is within the limits that are loaded."""
-        inside = (row_values[self.rows[1:], None] - self._loaded[1:]) * INWARD
-        return bool(inside.min(initial=0.0) >= -TOLERANCE)
+    def load(self, limits: Floats) -> list[RowLimits]:
+        """Returns the LP's rows that changed, which as a rule are few."""
+        moved = dict.fromkeys((limits != self._loaded).nonzero()[0].tolist())
+        moved.pop(CASH, None)
+        self._loaded = limits.copy()
+        changes = [(self.rows[row], *self._row_limits(row)) for row in moved]
+        self._lp.limit_rows(changes)
+        return changes
 
     def add_slacks(self) -> None:
         """One for each side of the contracts that have none yet. They start fixed at 0."""
@@ -129,8 +127,14 @@ class CurveRows:
         call = self._columns[min(contract.strike, self.high)]
         return ({call: 1.0}, 0.0) if contract.type == "call" else ({call: 1.0, self.forward: -1.0}, -below)
 
-    def _scaled(self, limits: Floats) -> Floats:
-        return np.asarray((self.references.binding(limits) - self._offsets) * self.scale)
+    def _row_limits(self, row: int) -> tuple[float, float]:
+        """As the LP has them: infinite where they say no more than the box does."""
+        loaded, implied, offset = self._loaded.item, self.references.implied.item, self._offsets[row]
+        bid, ask = loaded(row, BID), loaded(row, ASK)
+        return (
+            (bid - offset) * self.scale if bid > implied(row, BID) else -np.inf,
+            (ask - offset) * self.scale if ask < implied(row, ASK) else np.inf,
+        )
 
     def _keep_convex(self, knot: int) -> None:
         """Add the row that keeps the probability at a knot from being negative."""

@@ -40,15 +40,17 @@ class PhaseOne:
             if status == "optimal":
                 misses = master.misses()
                 if not misses.any():
-                    return Misses(misses, {})
+                    return _outcome(master, misses, {})
                 # A master that misses a quote may only lack columns: no conflict until pricing agrees.
                 arbitrage, converged = _price_and_add(master, self.pricer, self.budget)
                 if converged and arbitrage:
-                    return Misses(misses, arbitrage)
+                    return _outcome(master, misses, arbitrage)
             yield
 
-    def distribution(self) -> tuple[Floats, Floats]:
-        return self.master.support()
+
+def _outcome(master: PhaseOneMaster, misses: Floats, arbitrage: Holdings) -> Misses:
+    support = master.support()  # now, as later solves prune the master
+    return Misses(misses, arbitrage, lambda: support)
 
 
 def phase_two(

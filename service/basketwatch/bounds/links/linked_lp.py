@@ -15,7 +15,7 @@ from basketwatch.bounds.links.linked_hedge import LinkedHedge
 from basketwatch.bounds.links.relations import relations_among
 from basketwatch.bounds.references import ASK, CASH, References, holdings_of, sides_where
 from basketwatch.bounds.space import Claims, Floats, Ints
-from basketwatch.bounds.tolerances import IMPROVEMENT, UNITS
+from basketwatch.bounds.tolerances import IMPROVEMENT, TOLERANCE, UNITS
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, QuoteSide
@@ -148,18 +148,20 @@ class LinkedLp:
             self._curves[name].extend(self._targets.get(name, ()))
         if grown := grown or self._lp.rows > rows:
             self._lay_out()
+        changes = []
         for name in moved:
-            self._curves[name].load(self._references[name].limits)
+            changes += self._curves[name].load(self._references[name].limits)
             self._loaded[name] = self._references[name].version
-        fitting = self._fitting
-        return not grown and fitting is not None and all(self._curves[name].admits(fitting) for name in moved)
+        if grown or (fitting := self._fitting) is None:
+            return False
+        return all(least - TOLERANCE <= fitting.item(row) <= most + TOLERANCE for row, least, most in changes)
 
     def _lay_out(self) -> None:
         pairs = [list(relation.items()) for relation in self._relations if len(relation) == 2]
         for pair in pairs + pairs[::-1]:  # at knots that two multiples share, their cuts make them one curve
             for (name, a), (other, b) in (pair, pair[::-1]):
                 curve = self._curves[name]
-                curve.extend(_apart(curve, [-b * knot / a for knot in self._curves[other].knots]))
+                curve.extend([*_apart(curve, [-b * knot / a for knot in self._curves[other].knots])])
         self._cuts = [Cuts([(self._curves[n], a) for n, a in r.items()]) for r in self._relations]
         areas = {name: curve.areas() for name, curve in self._curves.items()}
         self._areas = (
