@@ -1,6 +1,7 @@
 """What one book's solvers share: the totals of what they did, and how much time they have."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from basketwatch.bounds.budget import Budget
@@ -29,6 +30,8 @@ class Work(Totals):
     """Whether quotes wait for each step."""
     hurried: bool = False
     """The quotes are about to be replaced, so the blame for a conflict need not be exact."""
+    before_lp: Callable[[], None] = lambda: None
+    """A moment at which the caller can let other threads run."""
 
     def take(self) -> Totals:
         """They start again from nothing."""

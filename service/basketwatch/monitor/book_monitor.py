@@ -1,7 +1,7 @@
 """One configured book: a monitor for each of its expiries, and which of them takes each quote."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
 
 from basketwatch.bounds.work import Totals, Work
@@ -33,11 +33,12 @@ class BookMonitor:
         live: bool = False,
         as_of: date | None = None,
         opportunities: bool = True,
+        before_lp: Callable[[], None] = lambda: None,
     ) -> None:
         self._book = book
         self._rules = book.alerts.over(rules)
         self._calendar = Calendar(book, live=live)
-        self._work = Work(live=live)
+        self._work = Work(live=live, before_lp=before_lp)
         self.seeks_orders = opportunities
         self.motion = Motion(self._rules)
         self._context = BookContext(

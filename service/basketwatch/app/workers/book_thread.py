@@ -36,6 +36,8 @@ from basketwatch.sinks.overview import Question, Sight
 _STATS_INTERVAL = 0.1
 _WARNINGS_INTERVAL = 5.0
 _HEARTBEAT = 0.5
+_WAY_TO_KAFKA = 0.005
+"""Seconds, about as long as alerts take to be written and sent."""
 _FRESH = SECOND // 50
 """No step starts on quotes that are older than this without asking for newer ones."""
 
@@ -54,6 +56,7 @@ class BookThread:
         """At the last beat."""
         self._dropped = self._bounds_owed = self._stats_owed = self._warnings_owed = False
         self._next_bounds = self._next_stats = self._next_warnings = self._next_heartbeat = 0.0
+        self._on_their_way_until = 0.0
         self._warnings: list[str] = []
         self._solve_seconds: list[float] = []
         self._latency_seconds: list[float] = []
@@ -78,7 +81,9 @@ class BookThread:
 
     def _run(self, opening: Open) -> None:
         try:
-            self._monitor = BookMonitor(opening.book, opening.rules, origin=secrets.token_hex(8), live=True)
+            self._monitor = BookMonitor(
+                opening.book, opening.rules, origin=secrets.token_hex(8), live=True, before_lp=self._give_way
+            )
             schedule = self._schedule = Schedule(self._monitor, self._inbox, self._beat)
             idle, due = True, None
             while True:
@@ -130,7 +135,13 @@ class BookThread:
             self._send(
                 Events(self._name, self._inbox.epoch, [*step.events], batch_done=step.kind == "quotes")
             )
-        if step.events:  # the kernel tends to wake the service on this core, where it would wait its turn
+        if step.events:
+            self._on_their_way_until = time.monotonic() + _WAY_TO_KAFKA
+            self._give_way()
+
+    def _give_way(self) -> None:
+        """The kernel often wakes the threads that carry an alert on this core, to wait their turn."""
+        if time.monotonic() < self._on_their_way_until:
             os.sched_yield()
 
     def _report(self) -> None:
