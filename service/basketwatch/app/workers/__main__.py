@@ -3,7 +3,6 @@
 import ctypes
 import gc
 import os
-import pickle
 import signal
 import socket
 import sys
@@ -11,8 +10,8 @@ import threading
 from contextlib import suppress
 
 from basketwatch.app.workers.book_thread import BookThread
-from basketwatch.app.workers.protocol import HEADER, Drop, Open, Report, Started
-from basketwatch.app.workers.report_codec import frame_report
+from basketwatch.app.workers.framing import HEADER, frame, read_command
+from basketwatch.app.workers.protocol import Drop, Open, Report, Started
 
 _PR_SET_PDEATHSIG = 1
 
@@ -22,15 +21,18 @@ def serve(service: socket.socket) -> None:
     lock = threading.Lock()
 
     def send(report: Report | Started) -> None:
-        data = frame_report(report)
+        data = frame(report)
         with lock, suppress(ConnectionError):
             service.sendall(data)
 
     threads: dict[str, BookThread] = {}
     stream = service.makefile("rb")
     send(Started())
-    while header := stream.read(HEADER.size):
-        command = pickle.loads(stream.read(*HEADER.unpack(header)))
+    while len(header := stream.read(HEADER.size)) == HEADER.size:
+        (size,) = HEADER.unpack(header)
+        if len(body := stream.read(size)) < size:
+            return
+        command = read_command(body)
         if isinstance(command, Open | Drop) and command.name in threads:
             threads.pop(command.name).post(Drop(command.name))
         if isinstance(command, Open):
@@ -46,7 +48,7 @@ def main() -> None:
     os.nice(5)
     sys.setswitchinterval(0.0005)  # how long a quote waits for another book's Python code
     gc.freeze()  # or each full collection walks the libraries too, and holds a quote up for 30 ms
-    with suppress(ConnectionError, EOFError, pickle.UnpicklingError):
+    with suppress(ConnectionError):
         serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)  # without waiting for threads that are inside HiGHS
 

@@ -9,8 +9,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from basketwatch.app.workers.protocol import HEADER, Command, Report, Started, frame
-from basketwatch.app.workers.report_codec import read_report
+from basketwatch.app.workers.framing import HEADER, frame, read_report
+from basketwatch.app.workers.protocol import Command, Report, Started
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _STDERR = 2

@@ -4,8 +4,6 @@ A book's `epoch` changes whenever its quotes become void. Reports echo it, so th
 tell, and ignore, whatever was computed from the void quotes.
 """
 
-import pickle
-import struct
 from datetime import date
 
 from msgspec import Struct
@@ -16,9 +14,6 @@ from basketwatch.market.events import Event
 from basketwatch.monitor.quotes.latest import Update
 from basketwatch.sinks.metrics.solver_metrics import SolverStats
 from basketwatch.sinks.overview import Question, Sight
-
-HEADER = struct.Struct("<Q")
-"""The length of the pickle that follows."""
 
 
 class Command(Struct):
@@ -114,8 +109,3 @@ class Failed(Report):
     """The monitor raised, and is gone."""
 
     traceback: str
-
-
-def frame(message: Command | Report | Started) -> bytes:
-    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    return HEADER.pack(len(body)) + body
