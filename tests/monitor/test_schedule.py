@@ -7,8 +7,10 @@ import pytest
 from highspy import HighsModelStatus
 from msgspec.structs import replace
 
+from basketwatch.bounds.curves.lower_bounds import BasketLowerBounds
 from basketwatch.bounds.generation import master, pricers
 from basketwatch.bounds.highs import Lp
+from basketwatch.bounds.routes.decomposition import Decomposition
 from basketwatch.bounds.routes.search import Search
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Target
@@ -202,6 +204,24 @@ def test_a_large_index_tightens_only_once_its_quotes_pause():
     assert rig.schedule.due() == rig.now() + SECOND // 10
     rig.seconds += 0.1
     assert rig.run() == [("timers",), ("tightening",)]
+
+
+def test_a_pass_that_quotes_overtake_is_not_begun_again_until_they_pause(slow):
+    book, quotes = index_market(10, strikes=20)
+    rig, couplings = Rig(book), []
+    slow(rig, BasketLowerBounds, "_couple", 0, lambda: couplings.append(rig.seconds))
+    slow(rig, Decomposition, "step", SLICE / 3)
+    rig.send(*quotes)
+    for quote in jiggled(quotes, 200):
+        rig.send(quote)
+        rig.schedule.step(), rig.schedule.step()
+        rig.seconds += 0.001
+    assert len(couplings) <= 2  # the slice that ends the first may begin a second
+    assert not rig.schedule.busy
+    rig.seconds += 0.1
+    rig.run()
+    assert not rig.monitor.expiries[None].busy
+    assert rig.monitor.gap == pytest.approx(0, abs=1e-6)
 
 
 def test_expiries_take_turns_at_tightening(slow):

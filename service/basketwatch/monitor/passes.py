@@ -25,8 +25,11 @@ class Passes:
     def next_pass(self) -> int:
         return min(self.last_quote + IDLE_AFTER, self._next)
 
+    def is_idle(self, now: int) -> bool:
+        return now >= self.last_quote + IDLE_AFTER
+
     def advance(self, now: int) -> None:
-        if now >= self._next or now >= self.last_quote + IDLE_AFTER:
+        if now >= self._next or self.is_idle(now):
             self.steps, self._next = STEPS_PER_PASS, now + PASS_EVERY
         if self.retry_at is not None and now >= self.retry_at:
             self.retry_at = None

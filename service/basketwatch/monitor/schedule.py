@@ -314,4 +314,6 @@ class Schedule:
             passes.retry_at = self._now + RETRY_AFTER
         if steps < math.inf:
             budget.steps -= steps - share.steps
-        passes.steps = share.steps if in_passes and passes.retry_at is None and monitor.busy else 0.0
+        in_vain = share.overtaken and self._purpose == "live" and not passes.is_idle(self._now)
+        goes_on = in_passes and passes.retry_at is None and monitor.busy and not in_vain
+        passes.steps = share.steps if goes_on else 0.0

@@ -82,10 +82,11 @@ class BasketLowerBounds:
             self._linked.follow(moves.sides)
 
     def busy(self, proven: Floats) -> bool:
+        return bool(self._task) or self._needs_coupling() or self._has_other_work(proven)
+
+    def _has_other_work(self, proven: Floats) -> bool:
         return bool(
-            self._task
-            or self._needs_coupling()
-            or self._uncoupled
+            self._uncoupled
             or (self._linked and self._linked.busy(proven))
             or (self._generation and self._generation.busy(proven))
         )
@@ -104,6 +105,7 @@ class BasketLowerBounds:
                 if not self._uncoupled:
                     gaps = (value - proven.item(p) for p, value in self._inner.items() if p in self._goals)
                     self._coupled_gap = max([0.0, *gaps])
+                    budget.overtaken |= self._needs_coupling() and not self._has_other_work(proven)
         elif generation:
             generation.step(proven, urgent, budget)
             if linked and generation.is_slow:

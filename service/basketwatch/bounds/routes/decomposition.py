@@ -61,6 +61,7 @@ class Decomposition:
         if busy := [tightener for tightener in self._tighteners.values() if tightener.busy(proven)]:
             self._turn += 1
             busy[self._turn % len(busy)].step(proven, urgent, budget)
+            budget.overtaken &= len(busy) == 1
         return bool(busy)
 
     def hedge(self, goal: Goal) -> Hedge:

@@ -112,11 +112,12 @@ class AmericanSolver:
 
     def tighten(self, budget: Budget, urgent: Collection[Goal] = ()) -> bool:
         self._outers = None
-        for restated in self._all:
-            if restated.solver.busy:
-                own = [restated.goals[goal] for goal in urgent if goal in restated.goals]
-                if not restated.solver.tighten(budget, own):
-                    return False
+        busy = [restated for restated in self._all if restated.solver.busy]
+        for restated in busy:
+            own = [restated.goals[goal] for goal in urgent if goal in restated.goals]
+            if not restated.solver.tighten(budget, own):
+                return False
+        budget.overtaken &= len(busy) == 1
         return True
 
     def relax(self, budget: Budget) -> None:
