@@ -169,8 +169,11 @@ class References:
     def add_to(self, hedge: Hedge, holdings: Holdings, times: float, *, also: RowSide | None = None) -> None:
         """Add the positions behind some holdings. Cash stands in for a side that cannot be traded."""
         for row, held in holdings.items():
-            side = (row, BID if held > 0 else ASK)
-            if self.stands(side) or (side == also and side in self.present):
+            if row == CASH:
+                hedge.cash += times * held
+            elif (side := (row, BID if held > 0 else ASK)) in self.present and (
+                side not in self.excluded or side == also
+            ):
                 hedge.add(self.contracts[row], times * held)
             else:
                 hedge.cash += times * held * self._extremes.item(side)

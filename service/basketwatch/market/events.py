@@ -1,6 +1,7 @@
 """The events that leave the service, as CloudEvents 1.0 documents. `subject` is also the Kafka key."""
 
 from datetime import date
+from functools import lru_cache
 from typing import ClassVar, Literal
 from urllib.parse import quote
 
@@ -189,4 +190,9 @@ def subject(book: str, *parts: date | Contract | str | None) -> str:
     words = [book]
     for part in parts:
         words += map(str, part) if isinstance(part, Contract) else [str(part or "-")]
-    return "/".join(quote(word, safe="") for word in words)
+    return "/".join(map(_escaped, words))
+
+
+@lru_cache(maxsize=1024)
+def _escaped(word: str) -> str:
+    return quote(word, safe="")

@@ -158,7 +158,7 @@ class ExpiryMonitor:
             # Whether an alert ends as stale or withdrawn depends on the trade as it stands now.
             for key, sides in sides_in_use(analysis).items():
                 if key in alerts:
-                    alerts[key].sides = sides
+                    alerts[key].known_sides = sides
         self._unsolved, self._next_look = {}, 0
         self._requoted |= requoted
         self._refit_owed |= requoted and self._implied

@@ -31,7 +31,8 @@ def least_edge(min_edge: float, tolerance: float) -> float:
 
 def clears(book: Book, trade: Portfolio, edge: float, min_edge: float) -> bool:
     """Whether an edge is beyond `min_edge` by more than rounding."""
-    return edge > min_edge + max(tolerance(book, name) for name in {leg.underlying for leg in trade.legs})
+    names = {leg.underlying for leg in trade.legs}
+    return edge > min_edge and all(edge > min_edge + tolerance(book, name) for name in names)
 
 
 def depends_on_range(book: Book, trade: Portfolio, discount: Discount) -> bool:

@@ -1,7 +1,8 @@
 """Checking that a portfolio never pays less than 0, without solving for any bound."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Claims, Space
 from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Asset, Book
-from basketwatch.market.portfolio import Portfolio
+from basketwatch.market.portfolio import Leg, Portfolio
 
 MAX_RANGE_KINKS = 60
 RANGE_NODES = 200
@@ -69,38 +70,25 @@ def holds_at_any_price(book: Book, portfolio: Portfolio) -> bool:
     and a forward.
     """
     assets: Mapping[str, Asset | _PriceRange] = _index_as_asset(book, portfolio) or book.assets
-    cash, size, sold = portfolio.cash, abs(portfolio.cash), None
-    slopes: dict[str, float] = {}
-    kinks: dict[str, list[tuple[float, float]]] = {}
+    by_asset: dict[str, list[Leg]] = defaultdict(list)
     for leg in portfolio.legs:
-        name, quantity, strike = leg.underlying, leg.quantity, leg.strike
-        if (asset := assets.get(name)) is None:
-            if sold is not None or strike is None or quantity > 0:
-                return holds_above_range(payoff_of(book, portfolio))
-            sold = leg
-            continue
-        size, slope = size + abs(quantity) * (asset.max - asset.min), slopes.get(name, 0.0)
-        if strike is None:
-            cash, slope = cash - quantity * leg.price, slope + quantity
-        else:
-            kinks.setdefault(name, []).append((strike, quantity))
-            if leg.type == "put":
-                cash, slope = cash + quantity * strike, slope - quantity
-        slopes[name] = slope
-    cases = [(cash, slopes)]
-    if sold is not None:
-        units, exercised = sold.quantity * (1 if sold.type == "call" else -1), dict(slopes)
-        for name, weight in book.weights(sold.underlying).items():
-            exercised[name] = slopes.get(name, 0.0) + units * weight
-            size += abs(units * weight) * (assets[name].max - assets[name].min)
-        cases.append((cash - units * (sold.strike or 0.0), exercised))
-    rounding = ROUNDING * size
-    for floor, tilts in cases:
-        for name, slope in tilts.items():
-            floor += _least_on_one_asset(assets[name], slope, kinks.get(name, ()), rounding)
-        if floor < -rounding:
-            return False
-    return True
+        by_asset[leg.underlying].append(leg)
+    lapsed = exercised = portfolio.cash  # the floor if the short option pays 0, and if it pays its forward
+    tilts: dict[str, float] = {}
+    if on_baskets := [leg for name in by_asset.keys() - assets.keys() for leg in by_asset.pop(name)]:
+        sold, *others = on_baskets
+        if others or sold.strike is None or sold.quantity > 0:
+            return holds_above_range(payoff_of(book, portfolio))
+        units = sold.quantity * (1 if sold.type == "call" else -1)
+        tilts = {name: units * weight for name, weight in book.weights(sold.underlying).items()}
+        exercised -= units * sold.strike
+    size, last_rise = abs(portfolio.cash), 0.0
+    for name in by_asset | tilts:
+        least, least_tilted, rise, bulk = _on_one_asset(assets[name], by_asset[name], tilts.get(name, 0.0))
+        lapsed, exercised, size = lapsed + least, exercised + least_tilted, size + bulk
+        if rise < last_rise:
+            last_rise = rise
+    return min(lapsed, exercised, last_rise) >= -ROUNDING * size
 
 
 def _index_as_asset(book: Book, portfolio: Portfolio) -> dict[str, _PriceRange]:
@@ -113,16 +101,37 @@ def _index_as_asset(book: Book, portfolio: Portfolio) -> dict[str, _PriceRange]:
     return {name: _PriceRange(*book.price_range(name))}
 
 
-def _least_on_one_asset(
-    asset: Asset | _PriceRange, slope: float, kinks: Iterable[tuple[float, float]], rounding: float
-) -> float:
-    """Of `slope × price + Σ bend × max(price - strike, 0)`, from its `min` up."""
-    constant, price, least = 0.0, asset.min, math.inf
-    for strike, bend in sorted(kinks):
+def _on_one_asset(
+    asset: Asset | _PriceRange, legs: list[Leg], tilt: float
+) -> tuple[float, float, float, float]:
+    """The least that some legs pay at its `min` or a strike above, without and with `tilt` × the price.
+
+    Also the lesser of those two payoffs' last slopes, and the sum of the quantities, each times its range.
+    """
+    constant, slope, bulk, kinks = 0.0, 0.0, abs(tilt), []
+    for leg in legs:
+        quantity, strike = leg.quantity, leg.strike
+        bulk += abs(quantity)
+        if strike is None:
+            constant, slope = constant - quantity * leg.price, slope + quantity
+        else:
+            kinks.append((strike, quantity))
+            if leg.type == "put":
+                constant, slope = constant + quantity * strike, slope - quantity
+    kinks.sort()
+    kinks.append((math.inf, 0.0))
+    price, least, least_tilted = asset.min, math.inf, math.inf
+    for strike, bend in kinks:
         if strike > price:
-            least, price = min(least, constant + slope * price), strike
-        constant, slope = constant - bend * strike, slope + bend
-    return min(least, constant + slope * price) if slope * (asset.max - asset.min) >= -rounding else -math.inf
+            if (value := constant + slope * price) < least:
+                least = value
+            if (value := value + tilt * price) < least_tilted:
+                least_tilted = value
+            price = strike
+        if bend:
+            constant, slope = constant - bend * strike, slope + bend
+    width = asset.max - asset.min
+    return least, least_tilted, (slope + tilt if tilt < 0 else slope) * width, bulk * width
 
 
 def holds_above_range(payoff: Payoff, most_kinks: float = MAX_RANGE_KINKS) -> bool:

@@ -103,7 +103,7 @@ class MergedHull:
             hull.add_call(hedge, max(strike, self._low) / weight, weight)
             return hedge
         owners = self._segments[2].astype(np.intp)
-        taken = min(int(np.searchsorted(self._knots[1:], strike)), len(owners) - 1)
+        taken = min(int(self._knots[1:].searchsorted(strike)), len(owners) - 1)
         counts = np.bincount(owners[:taken], minlength=len(self._parts)).tolist()
         at_knots = list(zip(self._parts, counts, strict=True))
         rest = strike - sum([weight * hull.knots[knot] for (hull, weight), knot in at_knots])

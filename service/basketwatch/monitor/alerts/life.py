@@ -12,7 +12,7 @@ worker is lost, ends by `closing` alone.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from hashlib import blake2b
 from itertools import count
 from typing import NamedTuple, TypeVar
@@ -79,8 +79,8 @@ class Alert:
     since: int
     last: AlertEvent | None = None
     """None while it is pending."""
-    sides: set[QuoteSide] = field(default_factory=set)
-    """The quotes that its trade uses."""
+    known_sides: set[QuoteSide] | None = None
+    """In place of those of the `last` event."""
     sent_at: int = 0
     sent_edge: float = 0.0
     sent_legs: object = None
@@ -89,6 +89,13 @@ class Alert:
     """The edge at which its trade failed its checks, which need not be made again."""
     undecided_since: int | None = None
     due: int | None = None
+
+    @property
+    def sides(self) -> set[QuoteSide]:
+        """The quotes that its trade uses. They are found when asked for, which no event then waits for."""
+        if self.known_sides is None:
+            self.known_sides = self.last.data.sides if self.last else set()
+        return self.known_sides
 
 
 class Alerts:
@@ -201,9 +208,8 @@ def _open_or_update(alert: Alert, seen: Present, now: int, seq: int) -> AlertEve
         alert.refused_edge = seen.edge
         return None
     alert.last, alert.sent_at, alert.sent_edge, alert.sent_legs = event, now, seen.edge, seen.legs
-    alert.sides = event.data.sides
     alert.events += 1
-    alert.refused_edge = alert.undecided_since = None
+    alert.known_sides = alert.refused_edge = alert.undecided_since = None
     return event
 
 

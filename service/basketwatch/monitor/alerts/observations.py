@@ -76,7 +76,7 @@ def gone_by_time(alert: Alert, lapsed: Lapsed) -> Gone | None:
 def undecided_breaches(analysis: Analysis, alerts: Mapping[AlertKey, Alert]) -> set[Goal]:
     """The open breaches that the proven bound no longer shows, and that no distribution has refuted."""
     opened = {key for key, alert in alerts.items() if alert.last and isinstance(key, Goal)}
-    return opened & analysis.possible_breaches() if opened and not analysis.failed else set()
+    return analysis.possible_breaches(opened) if opened and not analysis.failed else set()
 
 
 def conflict_sides(analysis: Analysis) -> dict[BlamedSide, set[QuoteSide]]:

@@ -175,10 +175,11 @@ class Analysis:
         breached = self._targets.breached(self._solver.outer, self._min_edge / factor)
         return {goal: factor * value - goal.sign * self.quote(goal) for goal, value in breached.items()}
 
-    def possible_breaches(self) -> set[Goal]:
-        """The bounds whose target's quote lies inside the gap, so that tightening may yet show a breach."""
-        breached, solver = self._targets.breached, self._solver
-        return breached(solver.inner).keys() - breached(solver.outer).keys()
+    def possible_breaches(self, among: set[Goal]) -> set[Goal]:
+        """Those whose target's quote lies inside the gap, so that tightening may yet show a breach."""
+        breached, solver = self._targets.breached_among, self._solver
+        unproven = among - breached(among, solver.outer)
+        return breached(unproven, solver.inner) if unproven else unproven
 
     def quote(self, goal: Goal) -> float:
         """The side of its target's quote that a bound is compared with."""

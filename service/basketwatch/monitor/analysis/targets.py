@@ -81,6 +81,12 @@ class Targets:
         places = ((values + leeway if leeway else values) > self._thresholds).nonzero()[0].tolist()
         return {self._goals[place]: values.item(place) for place in places}
 
+    def breached_among(self, goals: Iterable[Goal], values: Floats) -> set[Goal]:
+        places = {
+            goal: pair[goal.side == "upper"] for goal in goals if (pair := self._places.get(goal.target))
+        }
+        return {goal for goal, place in places.items() if values.item(place) > self._thresholds.item(place)}
+
     def any_breached(self, values: Floats) -> bool:
         return len((values > self._thresholds).nonzero()[0]) > 0
 
