@@ -21,6 +21,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from basketwatch.market.book import Book
 from basketwatch.sources.decoding.decoder import encode_quotes
 from tests.support.brokers import wait_for
+from tests.support.wire import packet, wire
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -249,19 +250,16 @@ def publish(mqtt, *messages, topic="quotes/test", retain=False, **options):
 
 def play(mqtt, timed):
     """Publish pairs of seconds and a quote at their pace, a message each. Returns when it began."""
-    payloads = [(seconds, encode_quotes([quote])) for seconds, quote in timed]
-
-    async def send():
-        async with aiomqtt.Client("127.0.0.1", mqtt.port) as client:
-            start = time.time()
-            for seconds, payload in payloads:
-                if (wait := start + seconds - time.time()) > 0.001:
-                    await asyncio.sleep(wait)
-                await client.publish("quotes/test", payload)
-            await client.publish("quotes/test", b"[]", qos=1)  # all that went before has then been sent
-        return start
-
-    return asyncio.run(send())
+    packets = [(seconds, packet(json.loads(encode_quotes([quote])))) for seconds, quote in timed]
+    with wire(mqtt) as connection:
+        start = time.time()
+        for seconds, data in packets:
+            if (wait := start + seconds - time.time()) > 0.001:
+                time.sleep(wait)
+            connection.sendall(data)
+        connection.sendall(b"\xc0\x00")  # PINGREQ: the broker answers once it has read all that went before
+        assert connection.recv(2) == b"\xd0\x00"
+    return start
 
 
 def produce(kafka, topic, *records):
