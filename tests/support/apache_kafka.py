@@ -38,7 +38,7 @@ _PLAIN = f'org.apache.kafka.common.security.plain.PlainLoginModule required user
 
 def documented_rights():
     """Triples of a role, a topic's last part or None for the group, and an operation."""
-    section = (ROOT / "docs/operations.md").read_text().partition("## Topics and permissions")[2]
+    section = (ROOT / "docs/kafka.md").read_text().partition("## Topics and permissions")[2]
     table = re.search(r"\| Rights on \|.*\n.*\n((?:\|.*\n)+)", section)[1]
     for row in table.splitlines():
         resources, *cells = row.strip("|").split("|")
