@@ -1,4 +1,4 @@
-"""The manual's pages on configuration, commands and Python are complete, and their examples run."""
+"""The manual's links lead somewhere, its reference pages are complete, and its examples run."""
 
 import doctest
 import os
@@ -23,9 +23,9 @@ from basketwatch.examples import CRACK
 from basketwatch.sections import Credentials
 from tests.support.shared import ROOT
 
+PAGES = {page: page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]}
 CONFIGURATION, COMMANDS_PAGE, PYTHON = (
-    (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
-    for name in ("configuration", "commands", "python")
+    PAGES[ROOT / "docs" / f"{name}.md"] for name in ("configuration", "commands", "python")
 )
 
 
@@ -100,22 +100,71 @@ def test_every_field_of_the_result_is_documented(name):
     assert all(f"`{field}`" in COMMANDS_PAGE for field in getattr(basketwatch, name).__struct_fields__)
 
 
+def run_console(text, folder):
+    """Each command of a page's console blocks must print what stands under it."""
+    steps = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
+    assert steps
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for line, shown in steps:
+        printed = subprocess.check_output(
+            line.replace("/tmp/", ""), shell=True, cwd=folder, env=os.environ | {"PATH": path}, text=True
+        )
+        assert printed == shown, line
+
+
 @pytest.mark.parametrize("block", blocks(COMMANDS_PAGE, "console"), ids=lambda block: block.split()[2])
 def test_commands_print_what_is_shown(block, tmp_path):
-    line, shown = block.removeprefix("$ ").split("\n", 1)
     shutil.copytree(CRACK, tmp_path, dirs_exist_ok=True)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    printed = subprocess.check_output(
-        line.replace("/tmp/", ""), shell=True, cwd=tmp_path, env=os.environ | {"PATH": path}, text=True
-    )
-    assert printed == shown
+    run_console(block, tmp_path)
 
 
-def test_the_readme_leads_with_a_real_ticket(tmp_path):
-    shutil.copy(CRACK.parent / "chain.csv", tmp_path)
-    test_commands_print_what_is_shown(
-        blocks((ROOT / "README.md").read_text(encoding="utf-8"), "console")[0], tmp_path
-    )
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/start/us-chain.md",
+        "docs/start/stock-index.md",
+        "docs/start/crack-spread.md",
+        "docs/start/deribit.md",
+        "docs/start/acting.md",
+        "docs/moves.md",
+        "docs/dates.md",
+    ],
+)
+def test_the_walks_print_what_is_shown(page, tmp_path):
+    shutil.copytree(CRACK.parent, tmp_path, dirs_exist_ok=True)
+    run_console("".join(blocks(PAGES[ROOT / page], "console")), tmp_path)
+
+
+def prose(text):
+    return re.sub(r"^```.*?^```", "", text, flags=re.DOTALL | re.MULTILINE)
+
+
+def links(page):
+    """Each as a file and an anchor, which may be empty."""
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(PAGES[page])):
+        name, _, anchor = link.partition("#")
+        yield (page.parent / name).resolve() if name else page, anchor
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", prose(PAGES[page]), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+def test_every_link_leads_somewhere():
+    broken = [
+        f"{page.name}: {file.name}#{anchor}"
+        for page in PAGES
+        for file, anchor in links(page)
+        if not file.exists() or (anchor and anchor not in anchors(file))
+    ]
+    assert broken == []
+
+
+def test_the_readme_lists_every_page():
+    readme = ROOT / "README.md"
+    assert PAGES.keys() - {file for file, _ in links(readme)} == {readme}
 
 
 def test_python_prints_what_is_shown():

@@ -1,4 +1,7 @@
-"""Two books on the crack spread, and a simulated market on each. A folder's book.toml lists its files."""
+"""The files of the manual's walks, and a simulated market on each of two crack-spread books.
+
+A folder's book.toml lists its files. All prices are made up, but for the paper's in `crack`.
+"""
 
 from pathlib import Path
 
