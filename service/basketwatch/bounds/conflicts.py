@@ -14,6 +14,9 @@ from basketwatch.bounds.space import Floats
 
 MAX_SWAPS = 12
 
+Arbitrages = dict[RowSide, Holdings]
+"""The sides to set aside, each with an arbitrage between it and sides that are kept."""
+
 
 class Misses(NamedTuple):
     """The outcome of Phase I."""
@@ -34,8 +37,7 @@ class PhaseOneSolver(Protocol):
 class Fit(NamedTuple):
     """A distribution, and the sides that it had to leave out."""
 
-    arbitrages: dict[RowSide, Holdings]
-    """The sides to set aside, each with an arbitrage between it and sides that are kept."""
+    arbitrages: Arbitrages
     points: Floats
     probabilities: Floats
 
@@ -68,7 +70,7 @@ def find_fit(references: References, solver: PhaseOneSolver, most_suspects: floa
         missed, outcome = tried[left_out]
         return outcome.arbitrage if missed else None
 
-    def put_back(sides: list[RowSide], arbitrages: dict[RowSide, Holdings]) -> Task[None]:
+    def put_back(sides: list[RowSide], arbitrages: Arbitrages) -> Task[None]:
         for done, side in enumerate(sides, 1):
             if arbitrage := (yield from arbitrage_without([*arbitrages, *sides[done:]])):
                 arbitrages[side] = arbitrage
@@ -81,7 +83,7 @@ def find_fit(references: References, solver: PhaseOneSolver, most_suspects: floa
     suspects = sorted(sides_where(misses > negligible), key=rank)
     if not 0 < len(suspects) <= most_suspects:
         return Fit({side: {} for side in reversed(suspects)}, *distribution())
-    arbitrages: dict[RowSide, Holdings] = {}
+    arbitrages: Arbitrages = {}
     yield from put_back(suspects, arbitrages)
 
     # The least total miss can blame two sides where one, which is in both their arbitrages, would do.

@@ -2,13 +2,13 @@
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget, Task
-from basketwatch.bounds.conflicts import find_fit
+from basketwatch.bounds.conflicts import Arbitrages, find_fit
 from basketwatch.bounds.flows.flows import Flows
 from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne
 from basketwatch.bounds.generation.phases import PhaseOneMaster
 from basketwatch.bounds.generation.pricers import Pricer
 from basketwatch.bounds.hedge import Changes, ConflictingSide
-from basketwatch.bounds.references import Holdings, RowSide
+from basketwatch.bounds.references import RowSide, sides_sold
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.tolerances import FIT
 from basketwatch.bounds.work import Work
@@ -22,7 +22,7 @@ class JointFit:
         self._brackets, self._references = brackets, brackets.references
         self._phase_one = PhaseOne(PhaseOneMaster(self._references, work), pricer, Budget())
         self._task: Task[None] | None = None
-        self._arbitrages: dict[RowSide, Holdings] = {}
+        self._arbitrages: Arbitrages = {}
         self._moved: set[RowSide] = set()
         self.version = 0
         """Counts the changes to the quotes."""
@@ -31,8 +31,16 @@ class JointFit:
         self.wanted = False
         """Whether Phase I is to run."""
         self.conflicts: list[ConflictingSide] = []
-        self.undecided = False
-        """A conflict's hedge has lost its edge, and no distribution has yet shown that it is gone."""
+        self._dropped = False
+        """Whether a conflict was dropped, and has not been refuted by a fit of its own."""
+
+    @property
+    def undecided(self) -> bool:
+        """Whether a conflict has lost its proof, and no distribution has yet shown that it is gone.
+
+        One that fits while no side is set aside shows that, whoever found it.
+        """
+        return self._dropped and (bool(self._arbitrages) or not self._brackets.has_distribution)
 
     def update(self, changes: Changes) -> None:
         rows = len(self._references)
@@ -40,11 +48,12 @@ class JointFit:
         if not sides:
             return
         self.version += 1
+        self._dropped = self.undecided  # before these quotes rule out the distribution that refuted it
         if len(self._references) != rows:
             self._task = None  # its arrays have the old number of rows
         if self._arbitrages:
             self.wanted = True
-            sides += self._set_aside(self._still_paying(self._arbitrages))
+            sides += self._set_aside(self._arbitrages, reprice=True)
         self._follow(sides)
 
     def seed(self, points: Floats) -> None:
@@ -57,11 +66,6 @@ class JointFit:
         if next(self._task, "done"):
             self._task = None
 
-    def offer_distribution(self, points: Floats, probabilities: Floats) -> None:
-        """One that Phase II found. If no side is set aside, it shows that there is no conflict."""
-        self._brackets.offer_distribution(points, probabilities)
-        self.undecided = self.undecided and bool(self._arbitrages)
-
     def take_standing(self) -> Changes:
         """The quotes, less what is set aside, that have changed since the last call."""
         sides, self._moved = self._moved, set()
@@ -72,39 +76,45 @@ class JointFit:
         version, flows, found = self.version, self._flows, None
         if flows.tries_phase_one:  # they may see too little to fit the quotes, but never too much
             fit = yield from find_fit(self._references, flows)
-            self._blame(fit.arbitrages, version)
-            found = yield from flows.fit((fit.points, fit.probabilities))
+            unseen = self._apart_from(fit.arbitrages)
+            self._blame(fit.arbitrages | unseen, version)
+            if not unseen:
+                found = yield from flows.fit((fit.points, fit.probabilities))
         if found is None:
             fit = yield from find_fit(self._references, self._phase_one)
-            self.undecided, found = False, (fit.points, fit.probabilities)
+            found = fit.points, fit.probabilities
             self._blame(fit.arbitrages, version)
+            self._dropped = len(self._arbitrages) < len(fit.arbitrages)
         self.fitted, current = (version, found[0]), version == self.version
-        self.wanted = not current and bool(fit.arbitrages)
+        self.wanted = not current and (bool(fit.arbitrages) or self.undecided)
         if current:
-            self.undecided = False
+            self._dropped = False
             self._follow(self._references.ease(*found))
             self._brackets.offer_distribution(*found)
 
-    def _blame(self, arbitrages: dict[RowSide, Holdings], version: int) -> None:
-        self._follow(
-            self._set_aside(arbitrages if version == self.version else self._still_paying(arbitrages))
-        )
+    def _apart_from(self, others: Arbitrages) -> Arbitrages:
+        """The standing conflicts that these others neither explain nor rest on."""
+        used = {side for holdings in others.values() for side in sides_sold(holdings)}
+        return {
+            side: holdings
+            for side, holdings in self._arbitrages.items()
+            if side not in used and others.keys().isdisjoint(sides_sold(holdings))
+        }
 
-    def _still_paying(self, arbitrages: dict[RowSide, Holdings]) -> dict[RowSide, Holdings]:
+    def _blame(self, arbitrages: Arbitrages, version: int) -> None:
+        self._follow(self._set_aside(arbitrages, reprice=version != self.version))
+
+    def _set_aside(self, arbitrages: Arbitrages, *, reprice: bool) -> list[RowSide]:
+        """With `reprice`, only those that still pay. Returns the sides that left or came back."""
         references = self._references
         paying = {
             (row, column): holdings
             for (row, column), holdings in arbitrages.items()
-            if references.value(holdings, references.quoted) > FIT * references.spans[row]
+            if not reprice or references.value(holdings, references.quoted) > FIT * references.spans[row]
         }
-        self.undecided |= len(paying) < len(arbitrages)
-        return paying
-
-    def _set_aside(self, arbitrages: dict[RowSide, Holdings]) -> list[RowSide]:
-        """Returns the sides that left or came back."""
-        self._arbitrages = arbitrages
-        sides = self._references.exclude(arbitrages)
-        self.conflicts = [self._references.conflict(side, held) for side, held in arbitrages.items()]
+        self._dropped = self.undecided or not {*self._arbitrages, *arbitrages} <= paying.keys()
+        self._arbitrages, sides = paying, references.exclude(paying)
+        self.conflicts = [references.conflict(side, holdings) for side, holdings in paying.items()]
         return sides
 
     def _follow(self, sides: list[RowSide]) -> None:
