@@ -7,8 +7,14 @@ from msgspec.structs import replace
 from basketwatch import solve
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.curve_lp import CurveLp
+from basketwatch.bounds.hedge import Goal
+from basketwatch.bounds.references import References
 from basketwatch.bounds.routes.enumeration import Enumeration
 from basketwatch.bounds.routes.search import Search
+from basketwatch.bounds.space import Space
+from basketwatch.bounds.tolerances import sharpness
+from basketwatch.bounds.work import Work
+from basketwatch.market.contract import Contract
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.analysis.report import book_result
 from basketwatch.monitor.analysis.snapshot import analyse, tighten
@@ -114,3 +120,37 @@ def test_strikes_that_differ_by_rounding_alone(strikes):
     (result,) = solve(PAIR, [*REFERENCES, *calls])
     assert result.conflicts == result.warnings == ()
     assert (result.targets[0].lower.value, result.targets[0].upper.value) == pytest.approx((2, 11))
+
+
+CLOSE_GAPS = (1e-13, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "strikes",
+    [
+        (5e-324, 1e-300),
+        (0.3, 0.1 + 0.2),
+        (300 - 1e-13, 300),
+        *((k, k + gap) for k in (0, 100, 300 - 1e-4) for gap in CLOSE_GAPS),
+    ],
+)
+def test_such_strikes_leave_a_curves_lp_with_true_distributions(strikes):
+    references = References(Space(PAIR, ["A"]))
+    calls = {Contract("A", "call", k): (max(100 - k, 0.0), (300 - k) / 3 + 0.1) for k in (50, 150, *strikes)}
+    references.apply(calls | {Contract("A", "forward"): (99.0, 101.0)})
+    lp = CurveLp(references, Work())
+    for contract in calls:
+        for goal in Goal(contract, "lower"), Goal(contract, "upper"):
+            value, (points, probabilities) = references.value(lp.least(goal)), lp.distribution()
+            assert references.admits_all(points, probabilities)
+            assert goal.sign * probabilities @ np.maximum(points[:, 0] - contract.strike, 0) == pytest.approx(
+                value, abs=sharpness(300)
+            )
+
+
+@pytest.mark.parametrize("gap", CLOSE_GAPS)
+def test_such_strikes_hide_no_butterfly(gap):
+    asks = Quote("A", "call", 90, ask=11.1), Quote("A", "call", 110, ask=2.1)
+    (result,) = solve(PAIR, [*asks, Quote("A", "call", 100, bid=6.61), Quote("A", "call", 100 + gap, ask=9)])
+    assert len(result.conflicts) == 1 and result.warnings == solve(PAIR, asks)[0].warnings

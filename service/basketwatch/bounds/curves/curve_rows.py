@@ -5,12 +5,16 @@ from collections.abc import Collection
 
 import numpy as np
 
+from basketwatch.bounds.curves.hull import lower_hull
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.highs import Lp, RowLimits, Terms
 from basketwatch.bounds.references import ASK, BID, CASH, INWARD, References
 from basketwatch.bounds.space import Claims, Floats, Ints
-from basketwatch.bounds.tolerances import DUST, TOLERANCE, UNITS
+from basketwatch.bounds.tolerances import DUST, FIT, TOLERANCE, UNITS
 from basketwatch.market.contract import Contract
+
+CLOSE = 1e-6
+"""Of the range. The slope between two knots that are closer is lost in the LP's tolerance."""
 
 
 def mass_column(lp: Lp, least_mass: float) -> int | None:
@@ -23,7 +27,8 @@ class CurveRows:
 
     Such prices come from a distribution exactly when they are convex, fall no faster than the strike
     rises, and end at 0. Every contract's price is linear in at most two of them. A new strike adds a
-    column and three rows in place; the rows that it splits stay true, and so stay.
+    column and three rows in place; the rows that it splits stay true, and so stay. Strikes that differ by
+    rounding alone share a knot.
     """
 
     def __init__(self, references: References, lp: Lp, mass: int | None) -> None:
@@ -58,12 +63,11 @@ class CurveRows:
         if not (new or strikes):
             return
         wanted = {*strikes, *(contract.strike for contract in new if contract.strike is not None)}
-        if fresh := sorted(k for k in wanted.difference(self._columns) if self.low < k < self.high):
-            self._columns.update((strike, self._lp.add_column(0.0, UNITS)) for strike in fresh)
-            self.knots = sorted(self._columns)
-            near = {bisect_left(self.knots, strike) + step for strike in fresh for step in (-1, 0, 1)}
-            for knot in sorted(near - {len(self.knots) - 1}):
-                self._keep_convex(knot)
+        fresh = sorted(k for k in wanted.difference(self._columns) if self.low < k < self.high)
+        added = [strike for strike in fresh if self._place(strike)]
+        near = {bisect_left(self.knots, strike) + step for strike in added for step in (-1, 0, 1)}
+        for knot in sorted(near - {len(self.knots) - 1}):
+            self._keep_convex(knot)
         if new:
             prices = [self.price_of(contract) for contract in new]
             self._offsets += [offset for _, offset in prices]
@@ -110,7 +114,11 @@ class CurveRows:
         """A solution as prices and their probabilities."""
         calls, knots = column_values[self.knot_columns] / self.scale, np.array(self.knots)
         mass = 1.0 if self._mass is None else column_values.item(self._mass) / UNITS
-        probabilities = np.diff(np.diff(calls) / np.diff(knots), prepend=-mass, append=0.0)
+        if np.diff(knots).min() < CLOSE * (self.high - self.low):  # rounding may have left a dent
+            corners = lower_hull(self.knots, calls.tolist())
+            calls, knots = calls[corners], knots[corners]
+        slopes = np.diff(calls) / np.diff(knots)
+        probabilities = np.diff(slopes.clip(-mass, 0.0), prepend=-mass, append=0.0)
         likely = probabilities > 1e-14
         return knots[likely], self.references.with_mass_in_range(probabilities[likely])
 
@@ -127,7 +135,9 @@ class CurveRows:
         if (below := self.low - contract.strike) >= 0:
             return ({self.forward: 1.0}, below) if contract.type == "call" else ({}, 0.0)
         call = self._columns[min(contract.strike, self.high)]
-        return ({call: 1.0}, 0.0) if contract.type == "call" else ({call: 1.0, self.forward: -1.0}, -below)
+        if contract.type == "call":
+            return {call: 1.0}, 0.0
+        return ({} if call == self.forward else {call: 1.0, self.forward: -1.0}), -below
 
     def _row_limits(self, row: int) -> tuple[float, float]:
         """As the LP has them: infinite where they say no more than the box does."""
@@ -138,16 +148,37 @@ class CurveRows:
             (ask - offset) * self.scale if ask < implied(row, ASK) else np.inf,
         )
 
+    def _place(self, strike: float) -> bool:
+        """Give a strike its column. Says whether that took a new knot."""
+        place = bisect_left(self.knots, strike)
+        for knot in self.knots[place - 1 : place + 1]:
+            if abs(knot - strike) <= FIT * (self.high - self.low):
+                self._columns[strike] = self._columns[knot]
+                return False
+        self._columns[strike] = self._lp.add_column(0.0, UNITS)
+        self.knots.insert(place, strike)
+        return True
+
     def _keep_convex(self, knot: int) -> None:
-        """Add the row that keeps the probability at a knot from being negative."""
-        columns, (here, right) = self._columns, self.knots[knot : knot + 2]
-        if knot == 0:
-            terms, fall = {columns[right]: 1.0, self.forward: -1.0}, (right - here) * self.scale
-            if self._mass is None:
-                self._lp.add_row(terms, -fall)
-            else:
-                self._lp.add_row(terms | {self._mass: fall / UNITS}, 0.0)
+        """Add the row that keeps the probability at a knot from being negative.
+
+        A close neighbour says next to nothing of the slope, so another row then reaches past it.
+        """
+        knots, close = self.knots, CLOSE * (self.high - self.low)
+        past = bisect_left(knots, knots[knot] - close) - 1, bisect_left(knots, knots[knot] + close)
+        for left, right in dict.fromkeys([(knot - 1, knot + 1), past]):
+            if right < len(knots):
+                self._keep_under_chord(knots[left] if left >= 0 else None, knots[knot], knots[right])
+
+    def _keep_under_chord(self, left: float | None, here: float, right: float) -> None:
+        """With nothing to its left, the call may fall no faster than the strike rises."""
+        columns = self._columns
+        if left is not None:
+            share = (right - here) / (right - left)
+            self._lp.add_row({columns[left]: share, columns[here]: -1.0, columns[right]: 1 - share}, 0.0)
             return
-        left = self.knots[knot - 1]
-        share = (right - here) / (right - left)
-        self._lp.add_row({columns[left]: share, columns[here]: -1.0, columns[right]: 1 - share}, 0.0)
+        terms, fall = {columns[right]: 1.0, columns[here]: -1.0}, (right - here) * self.scale
+        if self._mass is None:
+            self._lp.add_row(terms, -fall)
+        else:
+            self._lp.add_row(terms | {self._mass: fall / UNITS}, 0.0)

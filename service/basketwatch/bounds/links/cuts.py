@@ -6,7 +6,6 @@ at its knots, and lies under its chords. So xₘ is a knot, and the cheapest spl
 from merging their chords by slope.
 """
 
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -149,14 +148,4 @@ def share_knots(relations: Iterable[Relation], curves: Mapping[str, CurveRows]) 
     pairs = [list(relation.items()) for relation in relations if len(relation) == 2]
     for pair in pairs + pairs[::-1]:
         for (name, a), (other, b) in (pair, pair[::-1]):
-            curves[name].extend([*_apart(curves[name], [-b * knot / a for knot in curves[other].knots])])
-
-
-def _apart(curve: CurveRows, strikes: list[float]) -> Iterator[float]:
-    """Those that are not among its knots, give or take rounding."""
-    for strike in strikes:
-        place = bisect_left(curve.knots, strike)
-        if all(
-            abs(strike - knot) * curve.scale > 1e-9 for knot in curve.knots[max(place - 1, 0) : place + 1]
-        ):
-            yield strike
+            curves[name].extend([-b * knot / a for knot in curves[other].knots])
