@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
+from basketwatch import Asset, Book, Quote, Target
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.flows import flows
 from basketwatch.bounds.routes.decomposition import Decomposition
@@ -78,3 +79,24 @@ def test_asset_by_asset_the_true_bound_is_within_the_gap(seed, rate, forwards):
     for bound, short_by in follow_stream(market, rate, Decomposition, 8, forwards=forwards):
         assert short_by >= -tolerance
         assert forwards or bound.gap is None or short_by <= bound.gap + tolerance
+
+
+@pytest.mark.parametrize("target", ["A", "PAIR"])
+def test_a_gap_allows_for_the_rate_that_another_assets_quotes_imply(target):
+    """C's box spread pays 20 and is bid at 19.8, so no rate is over 1%. The puts are then worth more."""
+    assets = dict.fromkeys("ABC", Asset(max=300))
+    book = Book(
+        "three", assets, {"PAIR": {"A": 0.5, "B": 0.5}}, (Target(target, (150.0,), ("put",)),), rate=0.0
+    )
+    quotes = [Quote(name, "call", 1.0, 98.0, 100.0) for name in "AB"]
+    quotes += [Quote(name, "put", 100.0, 5.0, 6.0) for name in "AB"]
+    analysis = analyse(book, None, quotes, TODAY, make_route=Decomposition)
+    for box in (10.0, 19.8, 15.0):
+        calls = Quote("C", "call", 90.0, box, box + 9), Quote("C", "call", 110.0, ask=2.0)
+        puts = Quote("C", "put", 90.0, ask=2.0), Quote("C", "put", 110.0, bid=4.0)
+        analysis.apply({quote.contract: quote for quote in (*calls, *puts)})
+        tighten([analysis], Budget())
+        [result] = book_result(analysis).targets
+        lower, _ = Oracle(book, [*quotes, *calls, *puts], [result], least_mass=0.0).bounds(result)
+        assert result.lower.value - 1e-6 <= lower <= result.lower.value + result.lower.gap + 1e-6
+        assert target == "PAIR" or result.lower.value + result.lower.gap == pytest.approx(lower)

@@ -1,14 +1,14 @@
 """What is known of each goal between quotes: a hedge on the outside, a distribution on the inside."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Protocol
 
 import numpy as np
 
 from basketwatch.bounds.hedge import Goal, Hedge
-from basketwatch.bounds.references import Holdings, References, RowSide
+from basketwatch.bounds.references import CASH, Holdings, References, RowSide
 from basketwatch.bounds.space import Claims, Floats, Ints
-from basketwatch.bounds.tolerances import sharpness
+from basketwatch.bounds.tolerances import FIT, sharpness
 
 _NO_DISTRIBUTION = -1
 
@@ -82,8 +82,16 @@ class Brackets:
         for index, holdings in enumerate(self._hedges):
             if not rows.isdisjoint(holdings):
                 self.outer[index] = references.value(holdings)
+        self._keep(lambda expected: references.admits(expected, sides))
+
+    def follow_masses(self, least: float, most: float) -> None:
+        """Take in a change to the masses that other references leave a distribution."""
+        self._converged[:] = False
+        self._keep(lambda expected: least - FIT <= expected.item(CASH) <= most + FIT)
+
+    def _keep(self, still_fits: Callable[[Floats], bool]) -> None:
         for serial, expected in list(self._distributions.items()):
-            if not references.admits(expected, sides):
+            if not still_fits(expected):
                 del self._distributions[serial]
                 self.inner[self._attained_by == serial] = np.inf
 

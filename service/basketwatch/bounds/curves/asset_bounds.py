@@ -7,13 +7,15 @@ import numpy as np
 
 from basketwatch.bounds.brackets import Brackets, Tightened
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.curves.curve import Curve, Moves
+from basketwatch.bounds.curves.curve import Curve, Curves, Moves
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.space import Floats
+from basketwatch.bounds.tolerances import FIT
 
 MAX_CELLS = 16_000
 """Of goals times references, in one step. Larger arrays would each take fresh pages from the kernel."""
+_ANY_MASS = 0.0, 1.0
 
 
 class AssetBounds:
@@ -81,15 +83,22 @@ class AssetBounds:
 
 
 class RangedAssetBounds:
-    """Under a range of rates: one small LP for each goal, on the asset's curve."""
+    """Under a range of rates: one small LP for each goal, on the asset's curve.
+
+    Its hedges use no other asset. But one rate holds for them all, so only a distribution with a mass that
+    the others allow can measure a gap.
+    """
 
     columns = 0
 
-    def __init__(self, asset: str, curve: Curve) -> None:
+    def __init__(self, asset: str, curves: Curves) -> None:
         self._asset = asset
-        self._curve = curve
+        self._curves, self._curve = curves, curves[asset]
         self._last = -1
-        self.brackets = Brackets(curve.references)
+        self._masses = _ANY_MASS
+        self._unchecked = len(curves.by_name) > 1
+        """Whether quotes may have changed those."""
+        self.brackets = Brackets(self._curve.references)
         self.tightened: list[Tightened] = [self.brackets]
 
     def watch(self, goals: dict[int, Goal]) -> None:
@@ -98,23 +107,44 @@ class RangedAssetBounds:
 
     def follow(self, moves: Moves) -> None:
         self.brackets.follow(moves.sides.get(self._asset, ()))
+        self._unchecked |= bool(moves.sides) and len(self._curves.by_name) > 1
 
     def busy(self, proven: Floats) -> bool:
-        return bool(self.brackets.unfinished(proven))
+        return self._unchecked or bool(self.brackets.unfinished(proven))
 
     def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
-        brackets = self.brackets
-        indices = brackets.unfinished(proven, urgent)
-        # Going on from the last goal keeps strikes in order, and neighbours differ by few pivots.
-        index = self._last = indices[bisect_right(indices, self._last) % len(indices)]
-        if holdings := self._curve.lp.least(brackets.goals[index], feasible=True):
-            brackets.offer_hedge(index, holdings)
-        brackets.offer_distribution(*self._curve.lp.distribution())
-        brackets.mark_converged(index)
-        budget.steps -= 1 + len(brackets.references) / 200
+        if self._unchecked:
+            self._check_masses()
+        if indices := self.brackets.unfinished(proven, urgent):
+            # Going on from the last goal keeps strikes in order, and neighbours differ by few pivots.
+            self._last = indices[bisect_right(indices, self._last) % len(indices)]
+            self._solve(self._last)
+            budget.steps -= 1 + len(self.brackets.references) / 200
 
     def write_inner(self, inner: Floats) -> None:
-        inner[self.brackets.places] = np.minimum(inner[self.brackets.places], self.brackets.inner)
+        if not self._unchecked:
+            inner[self.brackets.places] = np.minimum(inner[self.brackets.places], self.brackets.inner)
 
     def gap(self) -> float:
         return float(self.brackets.gaps.max(initial=0.0))
+
+    def _check_masses(self) -> None:
+        """Assets that agree on no rate hold a joint arbitrage, and each is then bounded by itself."""
+        least, most = self._curves.masses()
+        masses = (min(least, most), most) if least <= most + FIT else _ANY_MASS
+        if masses != self._masses:
+            self.brackets.follow_masses(*masses)
+        self._masses, self._unchecked = masses, False
+
+    def _solve(self, index: int) -> None:
+        brackets, lp, (least, most) = self.brackets, self._curve.lp, self._masses
+        if holdings := lp.least(goal := brackets.goals[index], feasible=True):
+            brackets.offer_hedge(index, holdings)
+        points, probabilities = lp.distribution()
+        if least - FIT <= probabilities.sum() <= most + FIT:
+            brackets.offer_distribution(points, probabilities)
+        else:
+            with lp.held_to(self._masses):
+                if lp.least(goal):
+                    brackets.offer_distribution(*lp.distribution())
+        brackets.mark_converged(index)

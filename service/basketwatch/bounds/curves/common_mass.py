@@ -49,7 +49,7 @@ class CommonMass:
         self._quotes_moved, self._measured = True, False
 
     def follow(self, moves: Moves) -> None:
-        if not self._weights.keys().isdisjoint(moves.sides):
+        if moves.sides:  # an asset outside the basket has its say in the rate too
             self._quotes_moved, self._measured = True, False
         if self._linked:
             self._linked.follow(moves.sides)
@@ -77,11 +77,10 @@ class CommonMass:
 
     def _measure(self) -> Task[None]:
         self._quotes_moved = False
-        least, most = 0.0, 1.0
-        for asset in self._weights:
-            low, high = self._curves[asset].lp.masses()
-            least, most = max(least, low), min(most, high)
+        for curve in self._curves.by_name.values():
+            curve.masses()
             yield
+        least, most = self._curves.masses()
         margin, inner = (most - least) * 1e-6, dict[int, float]()
         for kind, side in dict.fromkeys((goal.target.type, goal.side) for goal in self._goals.values()):
             # A call is dearest when its strike is worth least today, and a put when it is worth most.

@@ -8,7 +8,7 @@ import numpy as np
 
 from basketwatch.bounds.budget import finish
 from basketwatch.bounds.conflicts import Fit, find_fit
-from basketwatch.bounds.curves.curve_lp import CurveLp
+from basketwatch.bounds.curves.curve_lp import CurveLp, Masses
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.curves.hull import AskHull, RangedHull
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge, by_underlying
@@ -59,6 +59,7 @@ class Curve:
         self._forward = Contract(self.underlying, "forward")
         self._work = work
         self._least_variance: dict[float, tuple[Floats, Floats]] = {}
+        self._masses: Masses | None = None
         for hull in self.hulls.values():
             hull.redraw()
 
@@ -72,6 +73,7 @@ class Curve:
         if not sides:
             return sides, False
         self._least_variance.clear()
+        self._masses = None
         if not self.references.excluded and self._unmoved_by(sides):
             self._work.solves_skipped += len(self.hulls)
             return sides, False
@@ -95,6 +97,11 @@ class Curve:
                 s: lp.least_variance(s, s * hull.forward) for s, hull in self.hulls.items()
             }
         return self._least_variance[sign]
+
+    def masses(self) -> Masses:
+        """Under a range of rates, those that fit its quotes."""
+        self._masses = self._masses or self.lp.masses()
+        return self._masses
 
     def _blame(self, sides: list[RowSide]) -> list[RowSide]:
         """Returns the sides whose limits that changed."""
@@ -226,6 +233,7 @@ class Curves:
         }
         self.least_mass = least_mass
         self.conflicts: list[ConflictingSide] = []
+        self._masses: Masses | None = None
 
     def __getitem__(self, underlying: str) -> Curve:
         return self.by_name[underlying]
@@ -237,6 +245,13 @@ class Curves:
     def references(self) -> dict[str, References]:
         return {name: curve.references for name, curve in self.by_name.items()}
 
+    def masses(self) -> Masses:
+        """Those that fit every curve, as one rate holds for all. If none does, the two ends cross."""
+        if self._masses is None:
+            least, most = zip(*(curve.masses() for curve in self.by_name.values()), strict=True)
+            self._masses = max(least), min(most)
+        return self._masses
+
     def update(self, changes: Changes) -> Moves:
         """Take those of the changes that are on these underlyings."""
         moves, in_conflict = Moves({}, []), bool(self.conflicts)
@@ -245,7 +260,7 @@ class Curves:
                 continue
             sides, redrawn = curve.update(share)
             if sides:
-                moves.sides[name] = sides
+                moves.sides[name], self._masses = sides, None
             if redrawn:
                 moves.redrawn.append(name)
                 in_conflict = in_conflict or bool(curve.conflicts)

@@ -1,5 +1,8 @@
 """What one underlying's sparse LP is asked. It needs no column generation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from basketwatch.bounds.budget import Task
@@ -16,6 +19,9 @@ from basketwatch.market.errors import SolverError
 MAX_PIVOTS = 50_000
 _MASS = np.array([0])
 """Its column, if it has one."""
+
+Masses = tuple[float, float]
+"""The least and the greatest."""
 
 
 class CurveLp:
@@ -59,7 +65,7 @@ class CurveLp:
                 return points[:, 0], probabilities
         raise SolverError("no distribution fits the quotes that Phase I kept")
 
-    def masses(self) -> tuple[float, float]:
+    def masses(self) -> Masses:
         """The least and greatest that fit the limits, under a range of rates."""
         self._curve.extend()
         masses = []
@@ -74,10 +80,16 @@ class CurveLp:
         columns, areas = self._curve.areas()
         if sign < 0:  # by parity
             areas[0] -= areas.sum()
-        self._lp.limit_columns(_MASS, mass * UNITS, mass * UNITS)
-        fits = self._solve(self._references.limits, columns, -areas if dearest else areas)
-        self._lp.limit_columns(_MASS, self._references.least_mass * UNITS, UNITS)
+        with self.held_to((mass, mass)):
+            fits = self._solve(self._references.limits, columns, -areas if dearest else areas)
         return self.distribution() if fits else None
+
+    @contextmanager
+    def held_to(self, masses: Masses) -> Iterator[None]:
+        """Meanwhile, its distributions have one of these masses."""
+        self._lp.limit_columns(_MASS, masses[0] * UNITS, masses[1] * UNITS)
+        yield
+        self._lp.limit_columns(_MASS, self._references.least_mass * UNITS, UNITS)
 
     def distribution(self) -> tuple[Floats, Floats]:
         """The last solution, as points and their probabilities."""

@@ -114,10 +114,13 @@ class Decomposition:
             self._tighteners[name].watch(unsharp)
 
     def _tightener(self, name: str) -> _Tightener:
-        if name in self._curves:
-            return (AssetBounds if self._curves.least_mass == 1 else RangedAssetBounds)(
-                name, self._curves[name]
+        curves, is_asset = self._curves, name in self._curves
+        if curves.least_mass < 1:
+            return (
+                RangedAssetBounds(name, curves)
+                if is_asset
+                else CommonMass(self._book, name, curves, self._work)
             )
-        if self._curves.least_mass < 1:
-            return CommonMass(self._book, name, self._curves, self._work)
-        return BasketLowerBounds(self._book, name, self._curves, self._work, self.hedge)
+        if is_asset:
+            return AssetBounds(name, curves[name])
+        return BasketLowerBounds(self._book, name, curves, self._work, self.hedge)
