@@ -172,6 +172,7 @@ def _alone(book: Book, name: str) -> Book:
         fee=book.fee_of(name),
         multiplier=book.multiplier_of(name),
         exercise=book.exercise_of(name),
+        exercise_early=book.exercise_early,
         ignore=tuple(rule for rule in book.ignore if rule.underlying in (None, name)),
     )
 

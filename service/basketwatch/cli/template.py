@@ -87,6 +87,8 @@ def _book(draft: Draft, explained: set[str]) -> Iterator[str]:
     yield from ("[[book]]", f"name = {_value(book.name)}")
     for key, fact in draft.facts._asdict().items():
         yield _fact(key if fact.known else f"# {key}", fact)
+    if not book.exercise_early:
+        yield _noted("exercise_early = false", "the style is a guess: delete this line if it is American")
     if isinstance(book.rate, tuple):
         low, high = map(_value, book.rate)
         yield _noted(f"rate = [{low}, {high}]", "from --rate: what cash earns a year, and what it costs")

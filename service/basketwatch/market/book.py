@@ -176,6 +176,8 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
     """In place of `hours`: the exchange whose sessions, holidays and half days it keeps, such as "XNYS"."""
     ignore: tuple[IgnoreRule, ...] = ()
     """The contracts whose quotes it does not use."""
+    exercise_early: bool = True
+    """Whether a trade may count on exercising a bought American option early, other than when assigned."""
 
     def __post_init__(self) -> None:
         check_name("a book's name", self.name)
@@ -190,6 +192,8 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
                 raise InputError(
                     f"a book's {kind.__name__.lower().rstrip('s')}s must be {kind.__name__} objects"
                 )
+        if not isinstance(self.exercise_early, bool):
+            raise InputError(f"exercise_early must be true or false, not {self.exercise_early!r}")
         if not isinstance(self.alerts, BookRules):
             raise InputError("a book's alerts must be a BookRules object")
         if self.expiry is not None:
@@ -316,6 +320,9 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
 
     def exercise_of(self, underlying: str) -> Exercise:
         return self.terms_of(underlying).exercise or self.exercise
+
+    def can_exercise_early(self, underlying: str) -> bool:
+        return self.exercise_early and self.exercise_of(underlying) == "american"
 
     @property
     def has_sessions(self) -> bool:

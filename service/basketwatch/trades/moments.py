@@ -12,7 +12,6 @@ from typing import NamedTuple
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, QuoteSide, Side
 from basketwatch.market.local_time import parse_time_of_day
-from basketwatch.trades.exercise import is_american
 
 SETTLES_APART = (
     "its legs are not known to settle at one time, and only a long American option may settle later"
@@ -35,7 +34,7 @@ def moment_of(book: Book, underlying: str, day: date | None) -> Moment:
 
 
 def is_cover(book: Book, contract: Contract, side: Side) -> bool:
-    return side == "ask" and is_american(book, contract)
+    return side == "ask" and contract.strike is not None and book.can_exercise_early(contract.underlying)
 
 
 def serves(book: Book, contract: Contract, side: Side, moment: Moment) -> bool:

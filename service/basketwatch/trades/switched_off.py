@@ -83,7 +83,7 @@ def without_references(book: Book, day: date | None, quotes: Collection[Contract
     def has_any(name: str) -> bool:
         moment, assets = moment_of(book, name, day), book.weights(name).keys()
         bearing = {*assets, *(b for b in book.reference_baskets if not assets.isdisjoint(book.weights(b)))}
-        is_american = book.exercise_of(name) == "american"
+        is_american = book.can_exercise_early(name)
         return any(
             serves(book, c, "ask", moment)
             or (is_american and moment_of(book, c.underlying, c.expiry).is_before(moment))
@@ -103,6 +103,9 @@ def want_facts(book: Book, held: Iterable[str]) -> Iterator[Off]:
     held, assets = set(held), book.assets
     american = [book.weights(name) for name in book.underlyings if book.exercise_of(name) == "american"]
     assignable = {asset for weights in american for asset in weights}
+    if american and not book.exercise_early:
+        cure = "taking that line out turns them on, if the options are really American"
+        yield _off("the book has `exercise_early = false`", "trades that exercise an option early", cure)
     unstated = [name for name, asset in assets.items() if not asset.states_dividends]
     for trades, among in (
         ("trades that sell a call against puts or stock", assignable),

@@ -29,7 +29,6 @@ def only(files):
         ("Style (A/E)", "EU", "european"),
         ("exercise", "European-style", "european"),
         ("exercise_style", "OPTION_STYLE_AMERICAN", "american"),
-        ("style", "Bermudan", "american"),
         ("style", "N/A", None),
     ],
 )

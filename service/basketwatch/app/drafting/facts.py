@@ -18,6 +18,8 @@ class Fact(NamedTuple, Generic[_Value]):
     source: str
     known: bool = True
     """False for a key's default, which stands only for want of anything better."""
+    is_guess: bool = False
+    """True for a value that is written into the book, although nothing vouches for it."""
 
 
 class Facts(NamedTuple):
@@ -102,8 +104,12 @@ def _exercise(root: IndexRoot | None, specs: list[Spec]) -> Fact[Exercise]:
     if len({fact.value for fact in facts}) == 1:
         return commonest(facts)
     if any(spec.exercise == "american" for spec in specs):
-        return Fact("american", "both styles are listed, and American is the safe one")
-    return Fact("american", "only some contracts are known to be European, and American is the safe style")
+        return _may_be_american("both styles are listed")
+    return _may_be_american("only some contracts are known to be European")
+
+
+def _may_be_american(doubt: str) -> Fact[Exercise]:
+    return Fact("american", f"{doubt}, so an option that is sold may be assigned early", is_guess=True)
 
 
 def _exercise_of_one(root: IndexRoot | None, spec: Spec) -> Fact[Exercise]:
@@ -113,9 +119,9 @@ def _exercise_of_one(root: IndexRoot | None, spec: Spec) -> Fact[Exercise]:
     if root:
         return Fact(root.exercise, "from the root: a cash-settled index")
     if venue is None:
-        return Fact("american", "not known, and American is the safe style")
+        return _may_be_american("not known")
     if venue.market == "globex":
-        return Fact("american", "as for most options on futures, and it is the safe style")
+        return Fact("american", "as for the standard options on futures, known by Globex symbols")
     if venue.market == "us":
         return Fact("american", f"as for US stocks and funds, known by {venue.sign}")
     return Fact("european", f"{_EUROPEAN_MARKETS[venue.market]}, known by {venue.sign}")
@@ -136,4 +142,5 @@ def commonest(facts: Iterable[Fact[_Value]]) -> Fact[_Value]:
     [(value, _)] = Counter(fact.value for fact in facts).most_common(1)
     agreeing = [fact for fact in facts if fact.value == value]
     sources = dict.fromkeys(fact.source for fact in agreeing)
-    return Fact(value, "; or ".join(sources), any(fact.known for fact in agreeing))
+    known, is_guess = any(fact.known for fact in agreeing), any(fact.is_guess for fact in agreeing)
+    return Fact(value, "; or ".join(sources), known, is_guess)

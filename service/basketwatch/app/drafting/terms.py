@@ -80,7 +80,8 @@ def with_terms(
     book = replace(
         book, assets=assets, discount=discount, rate=rate, terms=terms, **_values(shared._asdict())
     )
-    book = replace(book, timezone=zone, expires_at=usual and usual.value)
+    is_guessed = any(facts.exercise.is_guess for facts in with_options)
+    book = replace(book, timezone=zone, expires_at=usual and usual.value, exercise_early=not is_guessed)
     has_parity = any(facts.exercise.value == "european" for facts in with_options)
     return Draft(book, shared, exceptions, has_parity, usual)
 

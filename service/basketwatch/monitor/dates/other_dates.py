@@ -44,7 +44,7 @@ class OtherDates:
         self._delivered: dict[str, dict[Contract, float]] = {}
         """By American underlying, the spots or futures that an exercise trades."""
         self._deliverers = defaultdict[str, list[str]](list)
-        for name in (name for name in book.underlyings if book.exercise_of(name) == "american"):
+        for name in filter(book.can_exercise_early, book.underlyings):
             self._delivered[name] = {book.outright(a): w for a, w in delivered_by(book, name).items()}
             for contract in self._delivered[name]:
                 self._deliverers[contract.underlying].append(name)
@@ -204,7 +204,7 @@ def _families(book: Book) -> dict[str, _Family]:
         family.times.add(moment_of(book, name, None))
     for target in book.targets:
         family = families[target.underlying]
-        family.has_american_target |= book.exercise_of(target.underlying) == "american"
+        family.has_american_target |= book.can_exercise_early(target.underlying)
         if target.expiry and not _has(family.days, target.expiry):
             insort(family.days, target.expiry)
     return families

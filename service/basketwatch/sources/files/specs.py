@@ -54,8 +54,7 @@ PRESET_SPECS: dict[Preset | None, Spec] = {
 
 _STYLES: dict[str, Exercise] = {
     **dict.fromkeys(("e", "eu", "eur", "euro", "europ", "european"), "european"),
-    # What is safe against exercise on any day is safe against exercise on some.
-    **dict.fromkeys(("a", "am", "ame", "amer", "american", "b", "berm", "bermudan"), "american"),
+    **dict.fromkeys(("a", "am", "ame", "amer", "american"), "american"),
 }
 _AROUND_STYLE = re.compile("option|exercise|style|type")
 BYBIT = Venue("crypto", "Bybit's format")
