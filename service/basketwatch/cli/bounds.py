@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import time
 from argparse import ArgumentParser, Namespace
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -10,7 +9,6 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING
 
 import msgspec
 from msgspec.structs import replace
@@ -21,14 +19,13 @@ from basketwatch.app.input_doubts import DOUBT, with_doubts
 from basketwatch.app.timed_solve import not_covering, solve_now, without_expired
 from basketwatch.cli.arguments import add_as_of, add_config, seconds
 from basketwatch.cli.file_arguments import add_file_options, file_options
+from basketwatch.cli.progress import progress
 from basketwatch.market.results import BookResult
+from basketwatch.monitor.analysis.snapshot import Progress
 from basketwatch.sinks.display.figures import counted, figure, some
 from basketwatch.sinks.display.ranking import RANKINGS, rank
 from basketwatch.sinks.display.spreadsheet import write_csv, write_orders_csv
 from basketwatch.sources.files import read_quotes
-
-if TYPE_CHECKING:
-    from rich.console import Console
 
 _ANSWER = ("book", "expiry", "verdict", "unchecked", "opportunities")
 
@@ -87,7 +84,7 @@ def run(args: Namespace) -> int:
     alive = without_expired(settings.books, files.quotes, files.quote_date)
     quotes, expired = (files.quotes, []) if args.keep_stale else alive
     _note(*(f"left out: {note}" for note in expired), *["  --keep-stale keeps them"] * bool(expired))
-    with _interruption() as interrupted, _ProgressLine() as progress:
+    with _interruption() as interrupted, _showing_progress() as note_progress:
         results, outcomes = solve_now(
             settings.books,
             quotes,
@@ -96,7 +93,7 @@ def run(args: Namespace) -> int:
             time_limit=args.time_limit,
             method=args.method,
             interrupted=interrupted.is_set,
-            progress=progress.show,
+            progress=note_progress,
         )
     results = [not_covering(result, [*expired, *files.passed_over()]) for result in results]
     results = with_doubts(results, settings.books, quotes, args.as_of or files.quote_date)
@@ -181,34 +178,14 @@ def _interruption() -> Iterator[Event]:
         signal.signal(signal.SIGINT, before)
 
 
-class _ProgressLine:
-    """One line on standard error: rewritten in place on a terminal, repeated now and then in a log."""
+@contextmanager
+def _showing_progress() -> Iterator[Progress]:
+    line = "solving"
 
-    def __init__(self) -> None:
-        self._console: Console | None = None
-        self._start = time.monotonic()
-        self._next = self._start + 1
-
-    def __enter__(self) -> "_ProgressLine":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._console and self._console.is_interactive:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-
-    def show(self, book: str, sharp: int, total: int, gap: float | None) -> None:
-        now = time.monotonic()
-        if now < self._next:
-            return
-        if self._console is None:
-            from rich.console import Console
-
-            self._console = Console(stderr=True)
+    def note(book: str, sharp: int, total: int, gap: float | None) -> None:
+        nonlocal line
         widest = "unknown" if gap is None else figure(gap, 3)
-        line = f"{book}: {sharp:,} of {total:,} bounds sharp, widest gap {widest}, {now - self._start:.0f} s"
-        if self._console.is_interactive:
-            line = f"{line} (Ctrl-C stops)"[: self._console.width - 3]
-            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
-        else:
-            _note(line)
-        self._next = now + (0.2 if self._console.is_interactive else 5)
+        line = f"{book}: {sharp:,} of {total:,} bounds sharp, widest gap {widest} (Ctrl-C stops)"
+
+    with progress(lambda: line):
+        yield note

@@ -98,7 +98,9 @@ class Replay:
     def _monitors(self, wanted: list[Wanted], *, timed: bool) -> dict[str, BookMonitor]:
         for name, table in self._latest.tables.items():
             if not timed and self._as_of is None and counts_days(table.book):
-                raise InputError(f"the stream has no times to run the rate of {name!r} from: give --as-of")
+                raise InputError(
+                    f"the quotes have no times, and the rate of {name!r} needs their day: give --as-of"
+                )
         return {
             name: BookMonitor(
                 table,
