@@ -8,12 +8,14 @@ from email.utils import formatdate
 import aiohttp
 import pytest
 
-from basketwatch.app.drafting.from_listing import listed_draft
+from basketwatch import InputError, Quote, solve
+from basketwatch.app.drafting.from_listing import corrections, listed_draft
 from basketwatch.brokers.outage import BrokerError
 from basketwatch.sources.decoding.symbols import parse_symbol
 from basketwatch.sources.venues import massive_rest
 from basketwatch.sources.venues.connector import connector_for
 from basketwatch.sources.venues.massive import Massive
+from basketwatch.sources.venues.selection import Needs
 from basketwatch.sources.venues.source_section import SourceSettings
 from tests.support.following import Following, book_of
 from tests.support.loopback_massive import KEY, LoopbackMassive, status
@@ -132,6 +134,54 @@ def test_adjusted_and_unreadable_options_are_left_out_and_named(massive, logged)
         feed.wait_quotes(symbols)
         assert massive.subscribed == set(symbols)
     assert "adjusted" in logged() and "cannot be read" in logged()
+
+
+@pytest.mark.parametrize(
+    ("near", "far", "is_arbitrage"),
+    [
+        ("american", "american", True),
+        ("american", "european", False),
+        ("european", "american", False),
+        ("american", "bermudan", False),
+        ("bermudan", "bermudan", False),
+    ],
+)
+def test_a_drafted_book_takes_only_an_american_option_for_a_cover(massive, near, far, is_arbitrage):
+    """A deep put that must be held for a year is fairly worth less than one that pays next month."""
+    massive.list_chain(days=7, exercise_style=near.replace("bermudan", "american"))
+    [_, sold] = massive.list_chain(strikes=[200], exercise_style=near)
+    [_, bought] = massive.list_chain(strikes=[200], days=365, exercise_style=far)
+    listing = listing_of(massive)
+    book = listed_draft(listing, "XYZ", connector_for(SourceSettings(**massive.source))).book
+    quotes = [Quote("XYZ", "call", 100, 1, 2, expiry=days_ahead(7))] + [
+        Quote("XYZ", "put", 200, bid, bid + 1, 10, 10, listing.options[symbol].expiry)
+        for symbol, bid in ((sold, 99.5), (bought, 91))
+        if symbol in listing.options
+    ]
+    assert any(result.opportunities for result in solve(book, quotes)) == is_arbitrage
+    assert any(bought in symbols for symbols in listing.unusable.values()) != is_arbitrage
+
+
+@pytest.mark.parametrize(("most", "few"), [("american", "european"), ("european", "american")])
+def test_a_root_in_both_styles_keeps_the_commoner(massive, most, few):
+    left_out = massive.list_chain(days=7, strikes=[100], exercise_style=few)
+    kept = massive.list_chain(exercise_style=most)
+    listing = listing_of(massive)
+    assert (set(listing.options), listing.terms["XYZ"].exercise) == (set(kept), most)
+    assert [set(symbols) for symbols in listing.unusable.values()] == [set(left_out)]
+    assert ("XYZ" in listing.outrights) == (most == "american")
+    [correction] = corrections(
+        Needs([book_of("XYZ", exercise=few, multiplier=100)], {}), listing, in_units=False
+    )
+    assert (correction.key, correction.value) == ("exercise", most)
+
+
+def test_roots_of_two_styles_cannot_be_one_underlying(massive):
+    massive.list_chain()
+    massive.list_chain("XYZE", under="XYZ", exercise_style="european")
+    needs = Needs([book_of("XYZ", exercise="american", multiplier=100)], {"XYZE": "XYZ"})
+    with pytest.raises(InputError, match="XYZ and XYZE for one underlying"):
+        list(corrections(needs, listing_of(massive), in_units=False))
 
 
 def test_a_root_is_found_under_its_index_and_only_its_own_expiry_is_listed(massive):

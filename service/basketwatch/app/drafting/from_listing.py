@@ -14,6 +14,7 @@ from basketwatch.app.drafting.settlement import in_one_zone, settlement_of
 from basketwatch.app.drafting.terms import Draft, paying_nothing, terms_from
 from basketwatch.market.alert_rules import BookRules
 from basketwatch.market.book import Book, Target, Terms
+from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.amounts import lots
 from basketwatch.sources.files.specs import PRESET_SPECS
 from basketwatch.sources.venues.connector import Connector
@@ -79,11 +80,8 @@ def listed_draft(listing: VenueListing, root: str, connector: Connector) -> Draf
 def corrections(needs: Needs, listing: VenueListing, *, in_units: bool) -> Iterator[Correction]:
     """Where sizes are `in_units`, any whole number of lots may count as a contract."""
     listing.check(needs.books, needs.roots)
-    futures = {own.underlying for own in listing.outrights.values() if own.type == "future"}
     for book, name, terms in _listed(needs, listing):
-        # Options that a book wrongly takes for American would pass for a hedge of earlier ones.
-        is_binding = terms.exercise == "american" or not futures.isdisjoint(needs.roots(name))
-        if is_binding and book.exercise_of(name) != terms.exercise:
+        if book.exercise_of(name) != terms.exercise:
             yield Correction(book.name, name, "exercise", terms.exercise)
         count = lots(book.multiplier_of(name), terms.lot)
         if not (count.is_integer() if in_units else count == 1):
@@ -111,8 +109,14 @@ def unpaid_fees(needs: Needs, listing: VenueListing) -> Iterator[str]:
 def _listed(needs: Needs, listing: VenueListing) -> Iterator[tuple[Book, str, ListedTerms]]:
     for book in needs.books:
         for name in book.underlyings:
-            if terms := [listing.terms[root] for root in needs.roots(name) if root in listing.terms]:
-                yield book, name, reduce(ListedTerms.safe_with, terms)
+            terms = {root: listing.terms[root] for root in needs.roots(name) if root in listing.terms}
+            if len({each.exercise for each in terms.values()}) > 1:
+                raise InputError(
+                    f"book {book.name!r} takes {' and '.join(terms)} for one underlying, and they differ in "
+                    "their style of exercise: give each an underlying of its own"
+                )
+            if terms:
+                yield book, name, reduce(ListedTerms.safe_with, terms.values())
 
 
 def _fee(listing: VenueListing, root: str) -> Fact[float] | None:

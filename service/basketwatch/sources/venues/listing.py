@@ -28,9 +28,14 @@ class ListedTerms(NamedTuple):
     """In UTC."""
 
     def safe_with(self, other: "ListedTerms") -> "ListedTerms":
-        """Terms that are safe for the options of both."""
+        """Terms that are safe for the options of both, which must be of one style.
+
+        No style is safe for the other's options: a short American one can be assigned early, and a long
+        European one cannot be exercised early.
+        """
+        assert self.exercise == other.exercise
         return ListedTerms(
-            "american" if "american" in (self.exercise, other.exercise) else "european",
+            self.exercise,
             max(self.lot, other.lot),
             max(self.fee_rate or 0, other.fee_rate or 0) or None,
             self.expires_at if self.expires_at == other.expires_at else None,
@@ -59,7 +64,15 @@ class VenueListing:
         """Raises InputError for a book that no correction can mend."""
 
     def add(self, symbol: str, option: Symbol, underlying: str, terms: ListedTerms) -> None:
-        self.terms[option.root] = terms.safe_with(self.terms.get(option.root, terms))
+        """A root keeps the style of its first option, and those of the other style are left out."""
+        known = self.terms.get(option.root, terms)
+        if known.exercise != terms.exercise:
+            styles = (
+                f"they are {terms.exercise.title()}, and others on their root are {known.exercise.title()}"
+            )
+            self.unusable[styles].append(symbol)
+            return
+        self.terms[option.root] = terms.safe_with(known)
         self.options[symbol] = option
         self.listed_under[option.root] = underlying
 

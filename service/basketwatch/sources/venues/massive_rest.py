@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Iterable
 from contextlib import suppress
 from datetime import date, timedelta
@@ -107,11 +108,11 @@ class MassiveRest:
     async def _list(self, listing: VenueListing, underlying: str, expiry: date | None) -> None:
         query = {"underlying_ticker": underlying, "limit": "1000"}
         query |= {"expiration_date": str(expiry)} if expiry else {}
-        options = {}
-        async for page in self._pages("/v3/reference/options/contracts", query):
-            for record in page:
-                if symbol := add_contract(listing, underlying, record):
-                    options[symbol] = listing.options[symbol]
+        records = [r async for page in self._pages("/v3/reference/options/contracts", query) for r in page]
+        styles = Counter(map(_style_of, records))
+        records.sort(key=lambda record: -styles[_style_of(record)])  # a root keeps the style that comes first
+        symbols = [add_contract(listing, underlying, record) for record in records]
+        options = {symbol: listing.options[symbol] for symbol in symbols if symbol}
         if options:
             first = min(options.values(), key=lambda option: option.expiry)
             if price := await self._price(listing, first.root, first.expiry):
@@ -206,6 +207,10 @@ def _retry_after(header: str) -> float:
     return 0.0
 
 
+def _style_of(record: object) -> str:
+    return str(dig(record, "exercise_style"))
+
+
 def add_contract(listing: VenueListing, underlying: str, record: object) -> str | None:
     """Its symbol, if it is a standard option."""
     try:
@@ -221,11 +226,14 @@ def add_contract(listing: VenueListing, underlying: str, record: object) -> str 
     if contract.additional_underlyings or contract.underlying_type or option.root[-1].isdigit() or is_odd_lot:
         listing.unusable["they are adjusted or binary"].append(contract.ticker)
         return None
-    is_european = contract.exercise_style == "european"
-    terms = ListedTerms("european" if is_european else "american", contract.shares_per_contract)
-    listing.add(contract.ticker, option, underlying, terms)
+    if (style := contract.exercise_style) == "bermudan":
+        listing.unusable["they are Bermudan, and can be exercised on some days only"].append(contract.ticker)
+        return None
+    listing.add(contract.ticker, option, underlying, ListedTerms(style, contract.shares_per_contract))
+    if contract.ticker not in listing.options:
+        return None
     if (
-        not is_european
+        style == "american"
         and option.root == underlying.replace(".", "")
         and option.root not in _AMERICAN_INDEXES
     ):
