@@ -6,7 +6,7 @@ import pytest
 from basketwatch.market.book import Asset, Book
 from basketwatch.market.portfolio import Leg, Portfolio
 from basketwatch.trades.checks import could_lose
-from basketwatch.trades.discount import unknown_discount
+from basketwatch.trades.discount import Discount
 from basketwatch.trades.least_payoff import holds_above_range, holds_at_any_price, payoff_of
 
 BOOK = Book(
@@ -41,5 +41,8 @@ def test_they_agree(underlyings, sold):
 def test_cash_that_is_only_the_rounding_of_strikes_is_no_loan():
     book = Book("b", {"A": Asset(max=3_500)}, exercise="american")
     legs = Leg("A", "put", 742.5, 1.0, 0.05), Leg("A", "put", 737.5, -742.5 / 737.5, 0.05)
-    losing = [could_lose(book, Portfolio(cash, legs), unknown_discount(0.0)) for cash in (-1.2e-13, -1e-9)]
+    losing = [
+        could_lose(book, Portfolio(cash, legs), Discount(1.0, "default", 0.0).unknown)
+        for cash in (-1.2e-13, -1e-9)
+    ]
     assert losing == [False, True]

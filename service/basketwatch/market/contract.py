@@ -1,8 +1,8 @@
 """What can be quoted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from msgspec import Struct
 
@@ -11,6 +11,7 @@ ContractType = Literal["call", "put", "forward", "spot", "future"]
 Side = Literal["bid", "ask"]
 BoundSide = Literal["lower", "upper"]
 
+SIDES: tuple[Side, Side] = ("bid", "ask")
 UNDATED: tuple[ContractType, ...] = ("spot", "future")
 """The types that have no expiry of their own, and serve them all."""
 
@@ -46,3 +47,13 @@ class Contract(Struct, frozen=True, order=True, gc=False, cache_hash=True):
 
 
 QuoteSide = tuple[Contract, Side]
+
+
+class _Dated(Protocol):
+    @property
+    def expiry(self) -> date | None: ...
+
+
+def first_expiry(legs: Iterable[_Dated]) -> date | None:
+    """The one under which a trade is filed."""
+    return min([leg.expiry for leg in legs if leg.expiry], default=None)

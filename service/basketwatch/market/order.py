@@ -1,5 +1,6 @@
 """An opportunity's order: whole contracts, at displayed prices, within displayed sizes."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Literal
 
@@ -108,4 +109,8 @@ class Order(Struct, frozen=True, kw_only=True):
     @property
     def sides(self) -> set[QuoteSide]:
         """The quotes that it trades on."""
-        return {(leg.contract, leg.side) for leg in self.legs}
+        return sides_of(self.legs)
+
+
+def sides_of(legs: Iterable[OrderLeg]) -> set[QuoteSide]:
+    return {(leg.contract, leg.side) for leg in legs}

@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from basketwatch.market.contract import BoundSide, Contract, OptionType, QuoteSide
+from basketwatch.market.contract import BoundSide, Contract, OptionType, QuoteSide, first_expiry
 from basketwatch.market.times import Timestamp
 
 
@@ -67,7 +67,7 @@ class Portfolio(Struct, frozen=True, gc=False):
 
     @property
     def first_expiry(self) -> date | None:
-        return min([leg.expiry for leg in self.legs if leg.expiry], default=None)
+        return first_expiry(self.legs)
 
     def scaled(self, times: float) -> "Portfolio":
         if times == 1:

@@ -9,6 +9,7 @@ Two costs accrue on a price that moves, so no cash set aside today can cover the
 
 import math
 from collections.abc import Callable
+from datetime import date
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
@@ -119,6 +120,10 @@ def is_inverse(book: Book, contract: Contract) -> bool:
     return contract.type == "forward" and book.terms_of(contract.underlying).forward_lot > 0
 
 
+def ends_before(quote: Quote, day: date | None) -> bool:
+    return quote.type == "future" and bool(quote.expiry and day and quote.expiry < day)
+
+
 def lacks_terms(book: Book, quote: Quote) -> bool:
     """Whether it is a venue's dated future, and the book does not state that future's fee and lot."""
     if (kind := quote.venue_units.future) is None:
@@ -130,12 +135,8 @@ def lacks_terms(book: Book, quote: Quote) -> bool:
 def flat_fee(book: Book, underlying: str) -> float | None:
     """For one unit. None if its fees follow a price."""
     terms = book.terms_of(underlying)
-    if (
-        terms.fee_rate
-        or terms.settlement_fee_rate
-        or terms.forward_fee_rate
-        or terms.forward_settlement_fee_rate
-    ):
+    on_forwards = terms.forward_fee_rate or terms.forward_settlement_fee_rate
+    if terms.fee_rate or terms.settlement_fee_rate or on_forwards:
         return None
     return book.fee_of(underlying) / book.multiplier_of(underlying)
 
@@ -210,13 +211,10 @@ def carry_of(book: Book, name: str, discount: Discount, sign: int) -> Carry | No
         return None
     if discount.years is None and (most or asset.borrow or asset.dated_dividends):
         return None
-    return Carry(
-        _most_dividends(asset, discount) if asset.dividends else 0.0,
-        most and most * (years + QUARTER) * cost_of_cash_at_hand(discount),
-        math.exp(
-            min(asset.borrow * years / (1 - book.terms_of(name).fee_rate), 100.0)
-        ),  # and each sale's fee
-    )
+    yielded = most and most * (years + QUARTER) * cost_of_cash_at_hand(discount)
+    borrow = asset.borrow * years / (1 - book.terms_of(name).fee_rate)  # and each sale's fee
+    dividends = _most_dividends(asset, discount) if asset.dividends else 0.0
+    return Carry(dividends, yielded, math.exp(min(borrow, 100.0)))
 
 
 def _least_dividends(book: Book, asset: Asset, discount: Discount) -> float:

@@ -9,13 +9,7 @@ from basketwatch.market.book import Book
 from basketwatch.market.portfolio import Portfolio
 from basketwatch.trades.cash_flows import cost_of_cash_at_hand, due_at_expiry, trading_fee
 from basketwatch.trades.discount import Discount, discount_to
-from basketwatch.trades.exercise import (
-    assignable,
-    can_exercise_together,
-    reserve_of,
-    twin_of,
-    units_of,
-)
+from basketwatch.trades.exercise import assignable, can_exercise_together, reserve_of, twin_of, units_of
 from basketwatch.trades.least_payoff import holds_at_any_price, lowest_without_milp, payoff_of
 from basketwatch.trades.moments import is_cover
 
@@ -35,6 +29,11 @@ def clears(book: Book, trade: Portfolio, edge: float, min_edge: float) -> bool:
     """Whether an edge is beyond `min_edge` by more than rounding."""
     names = {leg.underlying for leg in trade.legs}
     return edge > min_edge and all(edge > min_edge + tolerance(book, name) for name in names)
+
+
+def rounding_in_value(trade: Portfolio) -> float:
+    """By how much floating point may miss what it costs."""
+    return 1e-12 * (abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs))
 
 
 def depends_on_range(book: Book, trade: Portfolio, discount: Discount) -> bool:
@@ -79,7 +78,7 @@ def worst_cases(book: Book, trade: Portfolio, discount: Discount) -> Iterator[Po
     if not early and discount.least_mass == 1:
         yield trade
         return
-    rounding = 1e-12 * (abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs))
+    rounding = rounding_in_value(trade)
     rounding += 1e-15 * sum(abs(leg.quantity * (leg.strike or 0.0)) for leg in trade.legs)  # cash nets these
     if early and trade.cash >= -rounding and can_exercise_together(book, trade.sides):
         yield Portfolio(trade.cash * discount.factor / cost_of_cash_at_hand(discount), trade.legs)
@@ -92,9 +91,8 @@ def worst_cases(book: Book, trade: Portfolio, discount: Discount) -> Iterator[Po
         if (shown := leg.carried_from) is not None:
             spent_today += leg.quantity * (leg.price - due_at_expiry(book, leg.contract, shown))
         elif leg.type == "forward":
-            spent_today += (
-                abs(leg.quantity) * trading_fee(book, leg.contract, leg.price, float) / discount.factor
-            )
+            fee = trading_fee(book, leg.contract, leg.price, float)
+            spent_today += abs(leg.quantity) * fee / discount.factor
         legs.append(replace(leg, strike=twin.strike, quantity=leg.quantity * units_of(twin)))
     if (borrowed := spent_today - cash) > rounding:
         if not discount.least_mass:

@@ -120,13 +120,10 @@ def _plausible(years: float | None) -> tuple[float, float]:
     return (math.exp(-0.2 * years), math.exp(0.01 * min(years, 100))) if years else (0.8, 1.0)
 
 
-def unknown_discount(years: float | None, warning: str | None = None) -> Discount:
-    """Any rate of 0 or more."""
-    return Discount(1.0, "default", years, warning, least_mass=0.0)
-
-
 def _unknown(years: float | None, cause: str, key: str = "rate") -> Discount:
-    return unknown_discount(years, f"{cause}: trades that borrow are off, and `{key}` turns them on")
+    """Any rate of 0 or more."""
+    warning = f"{cause}: trades that borrow are off, and `{key}` turns them on"
+    return Discount(1.0, "default", years, warning, least_mass=0.0)
 
 
 def _implausible(factor: float, years: float | None) -> str:

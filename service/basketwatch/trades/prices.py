@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from basketwatch.bounds.hedge import Hedge
+from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.market.book import Book
 from basketwatch.market.contract import UNDATED, Contract, Side
-from basketwatch.market.portfolio import Leg, Portfolio
+from basketwatch.market.portfolio import Leg, Portfolio, breach_trade
 from basketwatch.market.quote import Quote, shown_price
-from basketwatch.trades.cash_flows import due_at_expiry, flat_fee, lacks_terms, net_price
+from basketwatch.trades.cash_flows import due_at_expiry, ends_before, flat_fee, lacks_terms, net_price
 from basketwatch.trades.discount import Discount
 from basketwatch.trades.exercise import assignable
 from basketwatch.trades.moments import Moment, serves
@@ -122,11 +122,9 @@ class Prices:
         follow = self._followers and {
             name for c in changes if c.type in UNDATED for name in self._followers.get(c.underlying, ())
         }
-        return (
-            dict.fromkeys([*changes, *(c for c in self.quotes if c.underlying in follow)])
-            if follow
-            else changes
-        )
+        if not follow:
+            return changes
+        return dict.fromkeys([*changes, *(c for c in self.quotes if c.underlying in follow)])
 
     def warnings(self) -> list[str]:
         bare = without_references(self.book, self.discount.expiry, self.quotes)
@@ -158,11 +156,20 @@ class Prices:
         cash += hedge.at_hand / self.discount.factor - self._interest(owed)
         return Portfolio(float(scale * cash) + 0.0, tuple(legs))
 
+    def breach_trade(self, goal: Goal, hedge: Hedge) -> Portfolio:
+        """A target, at the side of its quote that a bound is compared with, against that bound's hedge."""
+        quote = self.of(goal.target, goal.quote_side) or 0.0
+        return breach_trade(goal.target, goal.side, quote, self.portfolio(hedge, goal.sign))
+
+    def conflict_trade(self, hedge: Hedge) -> Portfolio:
+        """Scaled so that its largest quantity is 1."""
+        return self.portfolio(hedge, -1.0).normalised()
+
     def edge(self, trade: Portfolio) -> float:
         """What a trade takes in today."""
         return -trade.value(self.discount.factor)
 
-    def capacity(self, trade: Portfolio, counted_in: str) -> Capacity:
+    def capacity(self, trade: Portfolio, underlying: str) -> Capacity:
         """How much of a trade the displayed sizes allow, in contracts of one underlying."""
         book, units = self.book, []
         early = not book.is_european and assignable(book, trade.sides)
@@ -172,11 +179,12 @@ class Prices:
             if size is None:
                 return Capacity(None, None, early)
             units.append(size * book.units_in(leg.contract) / abs(leg.quantity))
-        return Capacity(min(units) / book.multiplier_of(counted_in), min(units) * self.edge(trade), early)
+        return Capacity(min(units) / book.multiplier_of(underlying), min(units) * self.edge(trade), early)
 
 
-def ends_before(quote: Quote, day: date | None) -> bool:
-    return quote.type == "future" and bool(quote.expiry and day and quote.expiry < day)
+def counted_in(conflict: Portfolio) -> str:
+    """The underlying in whose contracts its size is given."""
+    return max(conflict.legs, key=lambda leg: round(abs(leg.quantity), 9)).underlying
 
 
 def underlying_price(book: Book, quote: Quote, quote_of: QuoteOf) -> float | None:

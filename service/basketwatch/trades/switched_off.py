@@ -7,7 +7,7 @@ from typing import NamedTuple
 from basketwatch.market.book import Book
 from basketwatch.market.contract import UNDATED, Contract
 from basketwatch.market.quote import Quote
-from basketwatch.trades.cash_flows import fits_its_asset, lacks_terms
+from basketwatch.trades.cash_flows import ends_before, fits_its_asset, lacks_terms
 from basketwatch.trades.discount import Discount
 from basketwatch.trades.moments import moment_of, serves
 
@@ -33,25 +33,16 @@ def switched_off(book: Book, discount: Discount, quotes: Mapping[Contract, Quote
     held = [c for name in book.assets for kind in UNDATED if (c := Contract(name, kind)) in quotes]
     yield from want_facts(book, [c.underlying for c in held if fits_its_asset(book, c)])
     for contract in held:
+        name, trades = contract.underlying, f"trades in {contract}"
         if not fits_its_asset(book, contract):
-            name, kind = contract.underlying, book.kind_of(contract.underlying)
-            cure = (
-                '`kind = "future"`, or the type "forward",'
-                if contract.type == "future"
-                else 'a quote of the type "future"'
-            )
-            yield _off(
-                f"{name} is quoted as a {contract.type}, and is a {kind}",
-                f"trades in {contract}",
-                f"{cure} turns them on",
-            )
-        elif (
-            contract.type == "future"
-            and (last := quotes[contract].expiry)
-            and last < (discount.expiry or last)
-        ):
-            cause = f"{contract} ends on {last}, before these options"
-            yield _off(cause, f"trades in {contract}", "each future needs an asset of its own")
+            cure = 'a quote of the type "future"'
+            if contract.type == "future":
+                cure = '`kind = "future"`, or the type "forward",'
+            cause = f"{name} is quoted as a {contract.type}, and is a {book.kind_of(name)}"
+            yield _off(cause, trades, f"{cure} turns them on")
+        elif ends_before(quotes[contract], discount.expiry):
+            cause = f"{contract} ends on {quotes[contract].expiry}, before these options"
+            yield _off(cause, trades, "each future needs an asset of its own")
     forwards = (quotes.get(Contract(name, "forward", None, discount.expiry)) for name in book.underlyings)
     if names := _listed(quote.underlying for quote in forwards if quote and lacks_terms(book, quote)):
         yield _off(
@@ -61,13 +52,10 @@ def switched_off(book: Book, discount: Discount, quotes: Mapping[Contract, Quote
         )
     coins = {name for name, asset in book.assets.items() if asset.kind == "coin"}
     if coins := coins - {contract.underlying for contract in held if contract.type == "spot"}:
-        options = (
-            quote for quote in quotes.values() if quote.strike is not None and quote.underlying in coins
-        )
+        options = (q for q in quotes.values() if q.strike is not None and q.underlying in coins)
         if names := _listed(sorted({q.underlying for q in options if q.venue_units.coin_price is None})):
-            yield _off(
-                f"no price came for {names}", "orders in that coin", "a quote on its spot turns them on"
-            )
+            cause = f"no price came for {names}"
+            yield _off(cause, "orders in that coin", "a quote on its spot turns them on")
 
 
 def without_references(book: Book, day: date | None, quotes: Collection[Contract]) -> Iterator[str]:
@@ -112,11 +100,8 @@ def want_facts(book: Book, held: Iterable[str]) -> Iterator[Off]:
         ("trades that sell stock short", held),
     ):
         if names := _listed(name for name in unstated if name in among):
-            yield _off(
-                f"no dividends are stated for {names}",
-                trades,
-                "`dividend_yield` or `dividends` turns them on",
-            )
+            cause = f"no dividends are stated for {names}"
+            yield _off(cause, trades, "`dividend_yield` or `dividends` turns them on")
     undated = (name for name, asset in assets.items() if name in held and asset.undated_dividends[0])
     if book.expiry is None and (names := _listed(undated)):
         yield _off(

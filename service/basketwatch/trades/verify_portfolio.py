@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Collection
-from datetime import date
 
 from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Book
+from basketwatch.market.contract import first_expiry
 from basketwatch.market.events import BreachData, ConflictData
 from basketwatch.market.limits import MAX_MAGNITUDE
 from basketwatch.market.portfolio import Leg
 from basketwatch.trades.cash_flows import net_price
-from basketwatch.trades.checks import depends_on_range, worst_cases
+from basketwatch.trades.checks import depends_on_range, rounding_in_value, worst_cases
 from basketwatch.trades.discount import Discount
 from basketwatch.trades.exercise import assignable
 from basketwatch.trades.least_payoff import lowest, payoff_of
 from basketwatch.trades.moments import SETTLES_APART, moment_of_trade
+from basketwatch.trades.prices import counted_in
 
 _Data = BreachData | ConflictData
 
@@ -34,12 +35,9 @@ def portfolio_flaw(book: Book, data: _Data, stated: Discount, absent: Collection
 
 
 def _wrong_figures(book: Book, data: _Data, discount: Discount, absent: Collection[str]) -> str | None:
-    trade = data.trade
-    rounding = 1e-12 * (abs(trade.cash) + sum(abs(leg.quantity * leg.price) for leg in trade.legs))
-    if (
-        isinstance(data, BreachData)
-        and abs((value := data.portfolio.value(data.discount)) - data.bound) > rounding
-    ):
+    trade, rounding = data.trade, rounding_in_value(data.trade)
+    value = data.portfolio.value(data.discount)
+    if isinstance(data, BreachData) and abs(value - data.bound) > rounding:
         return f"the portfolio is worth {value:.10g}, not the bound of {data.bound:.10g}"
     edge = -trade.value(data.discount)
     if abs(edge - data.edge) > rounding:
@@ -49,12 +47,8 @@ def _wrong_figures(book: Book, data: _Data, discount: Discount, absent: Collecti
     if "early_assignment" not in absent and data.early_assignment != (early := assignable(book, trade.sides)):
         return f"the trade is {'' if early else 'not '}short an American option, and says otherwise"
     if "size" not in absent and data.profit is not None:
-        counted_in = (
-            max(trade.legs, key=lambda leg: round(abs(leg.quantity), 9))
-            if isinstance(data, ConflictData)
-            else data
-        )
-        units = (data.size or 0.0) * book.multiplier_of(counted_in.underlying)
+        name = counted_in(trade) if isinstance(data, ConflictData) else data.underlying
+        units = (data.size or 0.0) * book.multiplier_of(name)
         if abs(units * edge - data.profit) > units * rounding + 1e-9 * abs(data.profit):
             return f"at its size the trade makes {units * edge:.10g}, not the profit of {data.profit:.10g}"
     return next(filter(None, (_miscarried(book, leg, discount) for leg in trade.legs)), None)
@@ -90,11 +84,8 @@ def _can_lose(book: Book, data: _Data, discount: Discount) -> str | None:
 
 def _malformed(book: Book, data: _Data) -> str | None:
     trade = data.trade
-    numbers = [
-        trade.cash,
-        data.edge,
-        *(n for leg in trade.legs for n in (leg.quantity, leg.price, leg.strike or 0)),
-    ]
+    numbers = [n for leg in trade.legs for n in (leg.quantity, leg.price, leg.strike or 0)]
+    numbers += trade.cash, data.edge
     if not all(abs(number) <= MAX_MAGNITUDE**2 for number in numbers) or not 0 < data.discount < math.inf:
         return "it holds a number that is out of range"
     if not trade.legs:
@@ -109,30 +100,21 @@ def _malformed(book: Book, data: _Data) -> str | None:
             return f"the book has no underlying {leg.underlying!r}"
         if leg.expiry not in (None, data.expiry) and (book.expiry or not data.expiry):
             return f"{leg.contract} expires on {leg.expiry}, and the trade on {data.expiry}"
-        if (leg.strike is None) != (leg.type == "forward") or (
-            leg.carried_from is not None
-            and (
-                leg.strike is not None
-                or leg.underlying not in book.assets
-                or not abs(leg.carried_from) <= MAX_MAGNITUDE
-            )
-        ):
+        can_carry = leg.strike is None and leg.underlying in book.assets
+        carries_well = leg.carried_from is None or (can_carry and abs(leg.carried_from) <= MAX_MAGNITUDE)
+        if (leg.strike is None) != (leg.type == "forward") or not carries_well:
             return f"a {leg.type} on {leg.underlying!r} has the wrong fields for its type"
         if leg.strike is not None and leg.price <= 0:
             return f"{leg.contract} is priced at {leg.price:g}, which is no quote"
-    first = min(filter(None, (trade.first_expiry, data.expiry)), default=None)
-    if (moment := moment_of_trade(book, trade.sides, first)) is None:
-        return SETTLES_APART
-    return _misdated(data, moment.day)
+    return _misdated(book, data)
 
 
-def _misdated(data: _Data, day: date | None) -> str | None:
+def _misdated(book: Book, data: _Data) -> str | None:
     """Options alone, each with its date, may settle before the alert's expiry. Nothing may after."""
-    if day == data.expiry or (
-        day
-        and data.expiry
-        and day < data.expiry
-        and all(leg.strike is not None and leg.expiry for leg in data.trade.legs)
-    ):
+    legs, expiry = data.trade.legs, data.expiry
+    if (moment := moment_of_trade(book, data.trade.sides, first_expiry([*legs, data]))) is None:
+        return SETTLES_APART
+    is_earlier = moment.day and expiry and moment.day < expiry
+    if moment.day == expiry or (is_earlier and all(leg.strike is not None and leg.expiry for leg in legs)):
         return None
-    return f"it settles on {day}, and the trade on {data.expiry}"
+    return f"it settles on {moment.day}, and the trade on {expiry}"

@@ -7,10 +7,9 @@ from basketwatch.app.repair.nearest import ONE, Amount, Chains, Nearest
 from basketwatch.app.repair.priced_curve import Discounting, PricedCurve
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
-from basketwatch.trades.cash_flows import cost_of_cash_at_hand
+from basketwatch.trades.cash_flows import cost_of_cash_at_hand, ends_before
 from basketwatch.trades.discount import Discount
 from basketwatch.trades.exercise import is_american, reserve_of, twin_of, units_of
-from basketwatch.trades.prices import ends_before
 
 
 def are_american(book: Book, chains: Chains) -> bool:

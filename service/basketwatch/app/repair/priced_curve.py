@@ -9,9 +9,8 @@ from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Space
 from basketwatch.bounds.tolerances import UNITS
 from basketwatch.market.contract import Contract
-from basketwatch.trades.cash_flows import net_price
+from basketwatch.trades.cash_flows import ends_before, net_price
 from basketwatch.trades.discount import Discount
-from basketwatch.trades.prices import ends_before
 
 
 class Discounting(NamedTuple):

@@ -10,9 +10,9 @@ from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 from basketwatch.market.quote import shown_price
 from basketwatch.monitor.finding import Finding
-from basketwatch.trades.cash_flows import trading_fee
+from basketwatch.trades.cash_flows import ends_before, trading_fee
 from basketwatch.trades.checks import tolerance
-from basketwatch.trades.prices import QuoteOf, ends_before, underlying_price
+from basketwatch.trades.prices import QuoteOf, underlying_price
 
 MAX_DELIVERED_ASSETS = 4
 """A spread option delivers its legs. An option on a large basket delivers a fund, or cash."""

@@ -27,7 +27,8 @@ class Screen:
     def _start(self) -> None:
         self._ladders: dict[Chain, Ladder] = {}
         self._layout = self._table.sweeps, self._other_dates.voidings
-        self._costs = [UnitCosts(Valuation(self._book, self.discount.stated, way)) for way in (False, True)]
+        held = Valuation(self._book, self.discount.stated, "hold")
+        self._costs = UnitCosts(held), UnitCosts(held._replace(way="exercise"))
 
     @property
     def is_unsure(self) -> bool:

@@ -23,8 +23,8 @@ class UnitCosts:
 
     def of(self, contracts: list[Contract], side: Side) -> Iterator[tuple[int, float | None, Lines]]:
         """The place, strike and lines of each of one underlying's contracts whose side can be traded."""
-        (book, discount, together, _), name = self.valuation, contracts[0].underlying
-        has_twins = side == "bid" and not together and book.exercise_of(name) == "american"
+        (book, discount, way), name = self.valuation, contracts[0].underlying
+        has_twins = side == "bid" and way == "hold" and book.exercise_of(name) == "american"
         alike = name if has_twins else flat_fee(book, name)  # other options differ by nothing but their fee
         for place, contract in enumerate(contracts):
             if (claim := twin_of(book, contract, discount) if has_twins else contract) is not None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.order import OrderLeg
 from basketwatch.market.times import NO_CLOCK
@@ -20,6 +21,11 @@ def outlay_of(book: Book, leg: OrderLeg) -> float:
 
 def capital_of(book: Book, legs: Iterable[OrderLeg]) -> float:
     return max(0.0, round(math.fsum(outlay_of(book, leg) for leg in legs), 6))
+
+
+def is_within_limits(book: Book, rules: AlertRules, legs: Sequence[OrderLeg]) -> bool:
+    is_too_dear = rules.max_capital is not None and capital_of(book, legs) > rules.max_capital
+    return rules.has_room_for(len(legs)) and not is_too_dear
 
 
 def annual_return(

@@ -11,7 +11,6 @@ import numpy as np
 from basketwatch.bounds.highs import Terms
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Claims, Floats, Space
-from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
 from basketwatch.trades.least_payoff import RANGE_NODES, lowest_point, widened
 from basketwatch.trades.orders.program import Program
@@ -33,11 +32,12 @@ class _PayoffColumns(NamedTuple):
     """Above them all, if it can rise so. In the contracts themselves, so that HiGHS can round it."""
 
 
-def floor_on_one_underlying(program: Program, book: Book, underlying: str) -> None:
-    _keep_above(program, _chain(program, book, underlying, range(len(program.candidates))), program.floor, {})
+def floor_on_one_underlying(program: Program) -> None:
+    chain = _chain(program, program.underlying, range(len(program.candidates)))
+    _keep_above(program, chain, program.floor, {})
 
 
-def floor_on_each_date(program: Program, book: Book, underlying: str) -> None:
+def floor_on_each_date(program: Program) -> None:
     """Each date's bids, with the asks that are exercised then. An ask's dates share its displayed size."""
     by_day, by_side = defaultdict(list), defaultdict(list)
     for column, (leg, _, most) in enumerate(program.candidates):
@@ -46,13 +46,13 @@ def floor_on_each_date(program: Program, book: Book, underlying: str) -> None:
     floors = {program.floor: -1.0}
     for columns in by_day.values():
         floors[floor := program.add_column(most=0.0)] = 1.0
-        _keep_above(program, _chain(program, book, underlying, columns), floor, {})
+        _keep_above(program, _chain(program, program.underlying, columns), floor, {})
     program.add_row(floors)
     for (_, _, most), columns in by_side.items():
         program.add_row(dict.fromkeys(columns, 1.0), most=most)
 
 
-def floor_by_parts(program: Program, book: Book, sold: Collection[Contract], margin: float = 0.0) -> None:
+def floor_by_parts(program: Program, sold: Collection[Contract] = (), margin: float = 0.0) -> None:
     """For baskets and their assets, however many.
 
     Buying any amount of a basket and selling its assets pays nothing. So with such amounts added, the payoff
@@ -61,7 +61,7 @@ def floor_by_parts(program: Program, book: Book, sold: Collection[Contract], mar
     therefore split its prices into ranges, each with amounts of its own.
     `margin` leaves room for weights that are wrong by that share.
     """
-    by_name: dict[str, list[int]] = defaultdict(list)
+    book, by_name = program.book, defaultdict[str, list[int]](list)
     for column, candidate in enumerate(program.candidates):
         by_name[candidate.leg.underlying].append(column)
     holders: dict[str, dict[str, float]] = {name: {} for name in by_name}
@@ -69,7 +69,7 @@ def floor_by_parts(program: Program, book: Book, sold: Collection[Contract], mar
         holders[basket][basket] = -1.0
         for asset, weight in book.weights(basket).items():
             holders.setdefault(asset, {})[basket] = weight
-    chains = {name: _chain(program, book, name, by_name[name]) for name in holders}
+    chains = {name: _chain(program, name, by_name[name]) for name in holders}
     shorts = [
         c.position.contract for c in program.candidates if c.leg.contracts < 0 and c.leg.contract in sold
     ]
@@ -109,10 +109,10 @@ def _keep_above(
         program.add_row(chain.first_slope | tilt, -np.inf, 0.0)
 
 
-def _chain(program: Program, book: Book, underlying: str, columns: Collection[int]) -> _PayoffColumns:
+def _chain(program: Program, underlying: str, columns: Collection[int]) -> _PayoffColumns:
     """A value and a slope at each strike, each from the one before. That keeps the rows sparse."""
-    weights = book.weights(underlying)
-    least = sum(weight * book.assets[asset].min for asset, weight in weights.items())
+    weights, assets = program.book.weights(underlying), program.book.assets
+    least = sum(weight * assets[asset].min for asset, weight in weights.items())
     rises, falls = max(weights.values()) > 0, min(weights.values()) < 0
     bends: dict[float, Terms] = defaultdict(dict, {least: {}})
     first_slope: Terms = {}
@@ -142,9 +142,9 @@ def _chain(program: Program, book: Book, underlying: str, columns: Collection[in
     return _PayoffColumns(values, first_slope if falls else None, last_slope if rises else None)
 
 
-def floor_by_cuts(program: Program, book: Book) -> None:
+def floor_by_cuts(program: Program) -> None:
     """For any legs on a few assets: a row is added at each point or direction where a solution loses."""
-    contracts = [candidate.position.contract for candidate in program.candidates]
+    book, contracts = program.book, [candidate.position.contract for candidate in program.candidates]
     space = Space(book, dict.fromkeys(a for contract in contracts for a in book.weights(contract.underlying)))
     claims, units = Claims.of(space, contracts), np.array(program.units) / program.price
     far_out = claims._replace(strikes=np.zeros(len(contracts)))

@@ -12,7 +12,8 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from basketwatch.market.book import Book
-from basketwatch.market.order import EarlyExercise, OrderLeg
+from basketwatch.market.contract import first_expiry
+from basketwatch.market.order import EarlyExercise, OrderLeg, sides_of
 from basketwatch.trades.moments import Moment, is_cover, moment_of, moment_of_trade
 
 
@@ -20,11 +21,6 @@ class OrderPart(NamedTuple):
     moment: Moment | None
     """None is at once."""
     legs: list[OrderLeg]
-
-
-def first_expiry(legs: Sequence[OrderLeg]) -> date | None:
-    """The one under which an order is filed."""
-    return min((day for leg in legs if (day := leg.contract.expiry)), default=None)
 
 
 def is_at_once(legs: Sequence[OrderLeg]) -> bool:
@@ -49,7 +45,7 @@ def parts_of(book: Book, legs: Sequence[OrderLeg]) -> list[OrderPart] | None:
     """
     if is_at_once(legs):
         return [OrderPart(None, list(legs))] if at_once(book, legs) == list(legs) else None
-    first, by_day = first_expiry(legs), defaultdict[date | None, list[OrderLeg]](list)
+    first, by_day = first_expiry(leg.contract for leg in legs), defaultdict[date | None, list[OrderLeg]](list)
     days = {leg.contract.expiry for leg in legs if not is_cover(book, leg.contract, leg.side)}
     kept: list[Moment] = []
     """When the contracts settle that a leg leaves out of its plan."""
@@ -70,7 +66,7 @@ def parts_of(book: Book, legs: Sequence[OrderLeg]) -> list[OrderPart] | None:
             kept += [moment_of(book, leg.underlying, own)] * bool(leg.exercised)
     parts = []
     for day, held in by_day.items():
-        moment = moment_of_trade(book, {(leg.contract, leg.side) for leg in held}, day)
+        moment = moment_of_trade(book, sides_of(held), day)
         if moment is None or moment.day != day or any(m.day == day and m != moment for m in kept):
             return None
         parts.append(OrderPart(moment, held))

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import lru_cache
-from typing import Generic, NamedTuple
+from typing import Generic, Literal, NamedTuple
 
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
@@ -10,6 +10,10 @@ from basketwatch.market.order import OrderLeg
 from basketwatch.trades.cash_flows import Number, ToNumber, cost_of_cash_at_hand, flows, flows_at_once
 from basketwatch.trades.discount import Discount
 from basketwatch.trades.exercise import reserve_of, twin_of, units_of
+
+Way = Literal["hold", "exercise", "at once"]
+"""Of ending a trade. An assignment is met by holding what it leaves, so that short American options count as
+their twins; or by exercising the cover. Or else every option is bought, and exercised today."""
 
 
 class Position(NamedTuple, Generic[Number]):
@@ -23,29 +27,26 @@ class Position(NamedTuple, Generic[Number]):
 
 
 class Valuation(NamedTuple):
-    """A book's stated facts, and one way of meeting an assignment."""
+    """A book's stated facts, and one way of ending a trade."""
 
     book: Book
     discount: Discount
-    together: bool = False
-    """By exercising the cover. Otherwise short American options count as their twins."""
-    at_once: bool = False
-    """Every option is bought, and exercised today."""
+    way: Way = "hold"
 
     @property
     def factors(self) -> tuple[float, float]:
         """What a sure 1 at expiry is worth today, and what it costs to provide for a loss of 1."""
-        if self.at_once:
+        if self.way == "at once":
             return 1.0, 1.0
-        if self.together:
+        if self.way == "exercise":
             return 0.0, cost_of_cash_at_hand(self.discount)
         return self.discount.least, self.discount.factor
 
     def position(self, leg: OrderLeg, number: ToNumber[Number]) -> Position[Number] | None:
         """None if the book sets no limit to what it can cost."""
         book, contract, sign = self.book, leg.contract, 1 if leg.contracts > 0 else -1
-        twin = contract if sign > 0 or self.together else twin_of(book, contract, self.discount)
-        if self.at_once and leg.strike is None:
+        twin = contract if sign > 0 or self.way == "exercise" else twin_of(book, contract, self.discount)
+        if self.way == "at once" and leg.strike is None:
             found = flows_at_once(book, contract, sign, leg.price, number)
         else:
             found = flows(book, self.discount, contract, sign, leg.price, number, leg.underlying_price)

@@ -12,8 +12,10 @@ from highspy import HighsModelStatus, HighsSolution
 
 from basketwatch.bounds.highs import Model, Terms, checked, new_highs
 from basketwatch.bounds.space import Floats
+from basketwatch.bounds.tolerances import UNITS
 from basketwatch.market.order import OrderLeg
-from basketwatch.trades.orders.positions import Position
+from basketwatch.trades.orders.capital import outlay_of
+from basketwatch.trades.orders.positions import Position, Valuation
 
 NEAR_EQUAL = 0.005
 """The share of its profit that an order may give up to have fewer legs."""
@@ -45,20 +47,19 @@ class Solution(NamedTuple):
 
 
 class Program(Model):
-    """Its first columns are the candidates' contracts. `unit` and `price` scale the rest."""
+    """For an order about one underlying. Its first columns are the candidates' contracts.
+
+    That underlying's multiplier and `price`, a part of its range, scale the rest.
+    """
 
     def __init__(
-        self,
-        candidates: list[Candidate],
-        factors: tuple[float, float],
-        unit: float,
-        price: float,
-        abort: Callable[[], bool],
+        self, candidates: list[Candidate], valuation: Valuation, underlying: str, abort: Callable[[], bool]
     ) -> None:
         options = _TOLERANCES | dict.fromkeys(_SUB_MILPS, len(candidates) <= MAX_SUB_MILP_LEGS)
         super().__init__(new_highs(mip_rel_gap=NEAR_EQUAL / 5, mip_max_nodes=NODES, **options))
-        self.candidates = candidates
-        self.price = price
+        self.candidates, self.book, self.underlying = candidates, valuation.book, underlying
+        low, high = self.book.price_range(underlying)
+        self.price, unit = (high - low) / UNITS, self.book.multiplier_of(underlying)
         self.units = [candidate.position.units / unit for candidate in candidates]
         self.cut: Callable[[Floats, float], bool] = lambda contracts, floor: False
         """Given a solution, adds the rows that it breaks and says whether there were any."""
@@ -68,21 +69,19 @@ class Program(Model):
         self._outlays, self._max_capital = np.zeros(len(candidates)), np.inf
         for candidate in candidates:
             self.add_column(0.0, candidate.most)
-        money, gain, loss = unit * price, self.add_column(least=0), self.add_column(least=0)
+        money, gain, loss = unit * self.price, self.add_column(least=0), self.add_column(least=0)
         self._money = money
         self._profit = {i: c.position.today / money for i, c in enumerate(candidates)}
-        self._profit |= {gain: factors[0], loss: -factors[1]}
+        self._profit |= {gain: valuation.factors[0], loss: -valuation.factors[1]}
         self.floor = self.add_column()
         """The column that the payoff, without deliveries, must stay above."""
         delivered = {i: c.position.delivery / money for i, c in enumerate(candidates) if c.position.delivery}
         self.add_row(delivered | {self.floor: 1.0, gain: -1.0, loss: 1.0}, most=0.0)
 
-    def limit_capital(self, outlays: Sequence[float], most: float) -> None:
-        """`outlays` are for one contract of each candidate."""
-        self._outlays, self._max_capital = np.array(outlays), most
-        self._capital_row = self.add_row(
-            dict(enumerate((self._outlays / self._money).tolist())), -np.inf, most / self._money
-        )
+    def limit_capital(self, most: float) -> None:
+        self._outlays = np.array([outlay_of(self.book, candidate.leg) for candidate in self.candidates])
+        outlays, self._max_capital = dict(enumerate((self._outlays / self._money).tolist())), most
+        self._capital_row = self.add_row(outlays, -np.inf, most / self._money)
 
     def limit_legs(self, most: int) -> list[int]:
         """Gives a column for each side, which is 1 if that is traded.
@@ -119,9 +118,9 @@ class Program(Model):
         checked(self.highs.setOptionValue("mip_pscost_minreliable", 0))
         return self._affordable()
 
-    def rounded(self, basket: str, contracts: int) -> Solution | None:
-        """With at most this much of a basket hedged, and each leg its best size in fractions, rounded."""
-        self.limit_columns(np.array(self.amounts[basket]), -contracts, contracts)
+    def rounded(self, contracts: int) -> Solution | None:
+        """With at most this much of its basket hedged, and each leg its best size in fractions, rounded."""
+        self.limit_columns(np.array(self.amounts[self.underlying]), -contracts, contracts)
         return None if (fractions := self.in_fractions()) is None else self.up_or_down(fractions)
 
     def up_or_down(self, fractions: Solution) -> Solution | None:
@@ -167,15 +166,13 @@ class Program(Model):
         checked(self.highs.changeRowBounds(self._capital_row, -np.inf, most))
 
     def _make_whole(self, columns: Sequence[int]) -> None:
-        checked(
-            self.highs.changeColsIntegrality(len(columns), np.array(columns), np.ones(len(columns), np.uint8))
-        )
+        kinds = np.ones(len(columns), np.uint8)
+        checked(self.highs.changeColsIntegrality(len(columns), np.array(columns), kinds))
 
     def _maximise(self, objective: Terms, start: list[float] | None = None) -> Solution | None:
         highs, count = self.highs, len(self.candidates)
-        checked(
-            highs.changeColsCost(len(objective), np.array([*objective]), -np.array([*objective.values()]))
-        )
+        costs = -np.array([*objective.values()])
+        checked(highs.changeColsCost(len(costs), np.array([*objective]), costs))
         for _ in range(MAX_CUTTING_ROUNDS):
             if not self._run(start):
                 return None
@@ -183,12 +180,8 @@ class Program(Model):
             values = np.array(solution.col_value)
             if not self.cut(values[:count], values.item(self.floor)):
                 profit = float(values[[*self._profit]] @ [*self._profit.values()])
-                return Solution(
-                    values[:count],
-                    profit * self._money,
-                    np.array(solution.col_dual)[:count],
-                    solution.col_value,
-                )
+                reduced_costs = np.array(solution.col_dual)[:count]
+                return Solution(values[:count], profit * self._money, reduced_costs, solution.col_value)
             if self._abort():
                 break
         return None

@@ -1,7 +1,7 @@
 """An order's least profit, from its legs and the book alone. It shares no code with the search's programs."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace as altered
 from fractions import Fraction
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from basketwatch.bounds.tolerances import ROUNDING
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
-from basketwatch.market.order import Assumption, Order, OrderLeg
+from basketwatch.market.order import Assumption, Order, OrderLeg, sides_of
 from basketwatch.market.portfolio import Leg, Portfolio
 from basketwatch.trades.discount import Discount, discount_to
 from basketwatch.trades.exercise import assignable, can_exercise_together, is_american
@@ -22,7 +22,7 @@ from basketwatch.trades.orders.exact_floor import exact_floor
 from basketwatch.trades.orders.linked_floor import linked_floor
 from basketwatch.trades.orders.particulars import conversions, with_terms
 from basketwatch.trades.orders.parts import OrderPart, at_once, is_at_once, parts_of, with_exercises
-from basketwatch.trades.orders.positions import Position, Valuation, as_written
+from basketwatch.trades.orders.positions import Position, Valuation, Way, as_written
 
 MICROS = 10**6
 """A profit is rounded down to this fraction of the currency."""
@@ -30,6 +30,9 @@ MAX_MILP_ASSETS = 10
 MAX_MILP_SHORT_LEGS = 12
 """On assets. With more of both, a MILP is too slow to be worth a little more than the floor in rationals."""
 NODES = 5_000
+
+Floor = Callable[[Book, list[Position[Fraction]]], tuple[Fraction | None, float]]
+"""Gives the least that some positions pay, if it finds that, and the rounding in it."""
 
 
 class Proof(NamedTuple):
@@ -81,9 +84,7 @@ def assumptions(
 
     if discount.stated.least_mass and not holds(book, discount.unknown, legs):
         yield "rate"
-    if any(leg.type == "spot" for leg in legs) or assignable(
-        book, {(leg.contract, leg.side) for leg in legs}
-    ):
+    if any(leg.type == "spot" for leg in legs) or assignable(book, sides_of(legs)):
         unstated = {
             name: replace(asset, dividends=None, dividend_yield=None) for name, asset in book.assets.items()
         }
@@ -121,9 +122,9 @@ def least_profit(
 def _of_a_part(book: Book, discount: Discount, part: OrderPart, enough: float) -> Proof | None:
     moment, legs = part
     if moment is None:
-        return _profit(Valuation(book, discount, at_once=True), legs, floats=False)
+        return _profit(Valuation(book, discount, "at once"), legs, _rational_floor)
     discount = discount_to(book, discount, moment.day or discount.expiry)
-    exact = _best_split(book, discount, legs, floats=False)
+    exact = _best_split(book, discount, legs, _rational_floor)
     baskets = {leg.underlying for leg in legs if leg.underlying in book.baskets}
     long_basket = any(
         leg.underlying in baskets and leg.strike is not None and leg.contracts > 0 for leg in legs
@@ -137,30 +138,22 @@ def _of_a_part(book: Book, discount: Discount, part: OrderPart, enough: float) -
         return exact
     if len(baskets) > 1 and len(assets) > MAX_MILP_ASSETS and exact and enough == math.inf:
         return exact
-    return _best(exact, _best_split(book, discount, legs, floats=True))
+    return _best(exact, _best_split(book, discount, legs, _float_floor))
 
 
-def _best_split(book: Book, discount: Discount, legs: Sequence[OrderLeg], *, floats: bool) -> Proof | None:
+def _best_split(book: Book, discount: Discount, legs: Sequence[OrderLeg], floor_of: Floor) -> Proof | None:
     """The order as a whole, or its calls and its puts each on their own. A leg's `if_assigned` binds it."""
 
     def as_one(legs: Sequence[OrderLeg]) -> Proof | None:
-        sides = {(leg.contract, leg.side) for leg in legs}
-        answers = {leg.if_assigned for leg in legs}
-        ways = (
-            [True]
-            if "hold" not in answers and assignable(book, sides) and can_exercise_together(book, sides)
-            else []
-        )
-        ways += [False] if "exercise" not in answers else []
-        return _best(*(_profit(Valuation(book, discount, together), legs, floats) for together in ways))
+        sides, answers, ways = sides_of(legs), {leg.if_assigned for leg in legs}, list[Way]()
+        if "hold" not in answers and assignable(book, sides) and can_exercise_together(book, sides):
+            ways.append("exercise")
+        if "exercise" not in answers:
+            ways.append("hold")
+        return _best(*(_profit(Valuation(book, discount, way), legs, floor_of) for way in ways))
 
     calls, puts = ([leg for leg in legs if leg.type == kind] for kind in ("call", "put"))
-    if (
-        calls
-        and puts
-        and len(calls) + len(puts) == len(legs)
-        and assignable(book, {(leg.contract, leg.side) for leg in legs})
-    ):
+    if calls and puts and len(calls) + len(puts) == len(legs) and assignable(book, sides_of(legs)):
         return _best(as_one(legs), _sum([as_one(calls), as_one(puts)]))
     return as_one(legs)
 
@@ -176,7 +169,7 @@ def _best(*proofs: Proof | None) -> Proof | None:
     return max(filter(None, proofs), key=lambda proof: proof.profit - Fraction(proof.rounding), default=None)
 
 
-def _profit(valuation: Valuation, legs: Sequence[OrderLeg], floats: bool) -> Proof | None:
+def _profit(valuation: Valuation, legs: Sequence[OrderLeg], floor_of: Floor) -> Proof | None:
     book, positions = valuation.book, []
     for leg in legs:
         if (position := valuation.position(leg, as_written)) is None:
@@ -184,18 +177,18 @@ def _profit(valuation: Valuation, legs: Sequence[OrderLeg], floats: bool) -> Pro
         if (share := share_sent(book, leg)) != 1:
             position = Position(position.contract, *(share * amount for amount in position[1:]))
         positions.append(position)
-    if floats:
-        floor, rounding = _float_floor(book, positions)
-    elif len({leg.underlying for leg in legs if leg.underlying in book.baskets}) > 1:
-        floor, rounding = linked_floor(book, positions), 0.0
-    else:
-        floor, rounding = exact_floor(book, positions), 0.0
+    floor, rounding = floor_of(book, positions)
     if floor is None:
         return None
     floor += sum(position.delivery for position in positions if position.delivery)
     today = sum(position.today for position in positions)
-    covered = frozenset(leg.contract for leg in legs if valuation.together)
+    covered = frozenset(leg.contract for leg in legs if valuation.way == "exercise")
     return Proof(today + min(floor * as_written(factor) for factor in valuation.factors), rounding, covered)
+
+
+def _rational_floor(book: Book, positions: list[Position[Fraction]]) -> tuple[Fraction | None, float]:
+    baskets = {position.contract.underlying for position in positions} & book.baskets.keys()
+    return (linked_floor if len(baskets) > 1 else exact_floor)(book, positions), 0.0
 
 
 def _float_floor(book: Book, positions: list[Position[Fraction]]) -> tuple[Fraction | None, float]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from basketwatch.bounds.space import Floats
-from basketwatch.market.book import Book
 from basketwatch.market.order import OrderLeg
 from basketwatch.trades.orders.positions import Position
 from basketwatch.trades.orders.program import WHOLE, Candidate, Program, Solution
@@ -46,17 +45,15 @@ def used(candidates: Sequence[Candidate], fractions: Solution, least: float = 1e
     return [c for c, held in zip(candidates, fractions.contracts.tolist(), strict=True) if held > least]
 
 
-def charged_for_slivers(
-    underlying: str, candidates: Sequence[Candidate], fractions: Solution
-) -> list[Candidate]:
-    """The same, at what they would really cost where a hedge is under one contract. Empty if none is.
+def charged_for_slivers(program: Program, fractions: Solution) -> list[Candidate]:
+    """Its candidates, at what they would really cost where a hedge is under one contract. Empty if none is.
 
     A stock that needs a twentieth of a call must buy a whole one, so each of its options costs twenty times
     its price, and none can be sold. An LP then turns to its shares, or to a cheap option far from the money.
     """
     needed = defaultdict[str, dict[str, float]](lambda: defaultdict(float))
-    for (leg, _, _), held in zip(candidates, fractions.contracts.tolist(), strict=True):
-        if leg.strike is not None and leg.underlying != underlying and held > 1e-9:
+    for (leg, _, _), held in zip(program.candidates, fractions.contracts.tolist(), strict=True):
+        if leg.strike is not None and leg.underlying != program.underlying and held > 1e-9:
             needed[leg.underlying][leg.type] += held
     slivers = {name: most for name, kinds in needed.items() if (most := max(kinds.values())) < 1 - WHOLE}
 
@@ -66,25 +63,22 @@ def charged_for_slivers(
         today = position.today / slivers[leg.underlying]
         return Candidate(leg, position._replace(today=today), most if leg.contracts > 0 else 0)
 
-    return [charged(*candidate) for candidate in candidates] if slivers else []
+    return [charged(*candidate) for candidate in program.candidates] if slivers else []
 
 
-def round_sizes(book: Book, basket: str, program: Program, fractions: Solution) -> list[RoundSize]:
+def round_sizes(program: Program, fractions: Solution) -> list[RoundSize]:
     """For an index against many stocks or sectors, the amounts of it that pay best to hedge; else none.
 
     Each stock's long options must be rounded up to whole contracts and its short ones down, which wastes part
     of a premium. 91 calls on the Dow need 5.99 on each stock and waste almost nothing, while 92 need 6.05
     and waste nearly a seventh. A call and a put that make a forward may instead both follow the call.
     """
-    contracts, stocks = fractions.contracts, dict[str, Floats]()
-    for (leg, position, _), held in zip(program.candidates, contracts.tolist(), strict=True):
+    book, basket, stocks = program.book, program.underlying, dict[str, Floats]()
+    for (leg, position, _), held in zip(program.candidates, fractions.contracts.tolist(), strict=True):
         if held > 1e-9 and leg.underlying != basket and leg.strike is not None:
-            premium, delivered = held * abs(position.today), held * position.units * leg.strike
-            parts = (
-                premium * (leg.contracts > 0),
-                premium * (leg.contracts < 0),
-                delivered * (leg.type == "call"),
-            )
+            premium, is_bought = held * abs(position.today), leg.contracts > 0
+            delivered = held * position.units * leg.strike * (leg.type == "call")
+            parts = premium * is_bought, premium * (not is_bought), delivered
             stocks[leg.underlying] = stocks.get(leg.underlying, 0.0) + np.array(parts)
     hedged = {
         name: np.abs([fractions.columns[c] for c in columns]).max()

@@ -9,12 +9,13 @@ from msgspec.structs import replace
 
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
-from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.contract import Contract, QuoteSide, first_expiry
 from basketwatch.market.order import EarlyExercise, Order, OrderLeg
 from basketwatch.market.quote import Quote, shown_price
 from basketwatch.trades.cash_flows import flat_fee
 from basketwatch.trades.checks import tolerance
 from basketwatch.trades.exercise import assignable, is_american, reserve_of, twin_of
+from basketwatch.trades.orders.capital import is_within_limits
 from basketwatch.trades.orders.floor_rows import (
     floor_by_cuts,
     floor_by_parts,
@@ -22,11 +23,10 @@ from basketwatch.trades.orders.floor_rows import (
     floor_on_one_underlying,
 )
 from basketwatch.trades.orders.particulars import in_venue_terms
-from basketwatch.trades.orders.parts import first_expiry
-from basketwatch.trades.orders.positions import Valuation
+from basketwatch.trades.orders.positions import Valuation, Way
 from basketwatch.trades.orders.program import WHOLE, Candidate
 from basketwatch.trades.orders.proof import proven_order
-from basketwatch.trades.orders.sizing import FloorRows, OrderSizing, best_of, in_order, is_within_limits
+from basketwatch.trades.orders.sizing import FloorRows, OrderSizing, best_of, in_order
 from basketwatch.trades.prices import Prices, underlying_price
 
 SIZES_ROUNDED = 12
@@ -43,25 +43,20 @@ class OrderSearch:
     def __init__(
         self, prices: Prices, underlying: str, rules: AlertRules, abort: Callable[[], bool] = lambda: False
     ) -> None:
+        self.prices, self.underlying, self._rules, self._abort = prices, underlying, rules, abort
         self._book, self._quotes, self._discount = prices.book, prices.quotes, prices.discount.stated
-        self._underlying = underlying
-        self._prices = prices
         self._has_yield = any(asset.dividend_yield for asset in prices.book.assets.values())
-        self._rules = rules
-        self._abort = abort
-        self._sizing = OrderSizing(self._book, underlying, rules, self._proven, abort)
 
     def in_chain(self, sides: Sequence[QuoteSide]) -> Order | None:
         """Among sides that are all on the underlying."""
-        rows = partial(floor_on_one_underlying, book=self._book, underlying=self._underlying)
-        return self._best_way(sides, [rows], together=sides)
+        return self._best_way(sides, [floor_on_one_underlying], together=sides)
 
     def by_parts(self, sides: Sequence[QuoteSide], sold: Sequence[QuoteSide]) -> Order | None:
         """Among sides on any baskets and assets. `sold` are the bids that the order is built around.
 
         They are on one underlying, the best first. Other short options count only as part of a forward.
         """
-        rows = partial(floor_by_parts, book=self._book, sold={contract for contract, _ in sold})
+        rows = partial(floor_by_parts, sold={contract for contract, _ in sold})
         # Exercising together takes a single short leg, here one for the calls and one for the puts.
         foremost = {side[0].type: side for side in reversed(sold)}
         together = [*foremost.values(), *(side for side in sides if side[1] == "ask")]
@@ -69,30 +64,22 @@ class OrderSearch:
 
     def across_baskets(self, sides: Sequence[QuoteSide]) -> Order | None:
         """Among any sides on a few assets."""
-        rows = partial(floor_by_cuts, book=self._book)
-        return self._solve(Valuation(self._book, self._discount), sides, [rows])
+        return self._solve("hold", sides, [floor_by_cuts])
 
     def around_one_bid(self, bid: QuoteSide, asks: Sequence[QuoteSide]) -> Order | None:
         """Among American options of both types, which are exercised together when that one is assigned."""
-        rows = partial(floor_by_parts, book=self._book, sold={bid[0]})
-        return self._solve(Valuation(self._book, self._discount, together=True), [bid, *asks], [rows])
+        return self._solve("exercise", [bid, *asks], [partial(floor_by_parts, sold={bid[0]})])
 
     def at_once(self, sides: Sequence[QuoteSide]) -> Order | None:
         """Among the asks of American options, which are exercised today, and what they deliver."""
-        rows = partial(floor_by_parts, book=self._book, sold=())
-        return self._solve(Valuation(self._book, self._discount, at_once=True), sides, [rows])
+        return self._solve("at once", sides, [floor_by_parts])
 
     def on_several_dates(self, sides: Iterable[QuoteSide]) -> Order | None:
         """Among the underlying's American calls, or its puts. An ask may serve each date sold."""
-        book, name, orders = self._book, self._underlying, []
-        valuation = Valuation(book, self._discount, together=True)
-        own = sorted(
-            side
-            for side in sides
-            if side[0].underlying == name and is_american(book, side[0]) and side[0].expiry
-        )
+        own = [(c, side) for c, side in sides if c.underlying == self.underlying and c.expiry]
+        orders = []
         for kind in ("call", "put"):
-            alike = list(self._candidates(valuation, (side for side in own if side[0].type == kind)))
+            alike = self._candidates("exercise", sorted(self._american(own, kind)))
             bids = [candidate for candidate in alike if candidate.leg.contracts < 0]
             days = sorted({bid.leg.expiry for bid in bids if bid.leg.expiry})
             covers = [
@@ -102,14 +89,18 @@ class OrderSearch:
                 if ask.leg.contracts > 0 and day <= (ask.leg.expiry or day)
             ]
             if len(days) > 1:
-                rows = partial(floor_on_each_date, book=book, underlying=name)
-                orders.append(self._sizing.best_among(valuation, bids + covers, [rows]))
+                orders.append(self._sizing("exercise", [floor_on_each_date]).best_among(bids + covers))
         return best_of(orders)
 
     def repriced(self, order: Order) -> Order | None:
         """The same contracts at the present quotes, if they are all still shown and still pay."""
-        legs = self._as_shown(order.legs)
-        return self._proven(legs) if legs else None
+        legs = []
+        for leg in order.legs:
+            shown = self._shown(leg.contract, leg.side == "ask")
+            if shown is None or abs(leg.contracts) > self._most(shown):
+                return None
+            legs.append(replace(shown, contracts=leg.contracts, exercised=leg.exercised))
+        return self._proven(legs)
 
     def in_proportion(self, units: Mapping[Contract, float], edge: float) -> Order | None:
         """A trade that takes in `edge`, at about the greatest size that is shown, with no LP.
@@ -131,38 +122,26 @@ class OrderSearch:
         if profits.max() <= 0.95 * most * edge:
             return None
         legs = [replace(leg, contracts=round(n)) for leg, n in sizes if n]
-        order = self._proven(in_order(self._underlying, legs))
+        order = self._proven(in_order(self.underlying, legs))
         return order if order and order.profit >= 0.95 * most * edge else None
 
     def is_used_up(self, leg: OrderLeg) -> bool:
         return abs(leg.contracts) >= self._most(leg)
-
-    def _as_shown(self, legs: Sequence[OrderLeg]) -> list[OrderLeg]:
-        present = []
-        for leg in legs:
-            shown = self._shown(leg.contract, leg.side == "ask")
-            if shown is None or abs(leg.contracts) > self._most(shown):
-                return []
-            present.append(replace(shown, contracts=leg.contracts, exercised=leg.exercised))
-        return present
 
     def _best_way(
         self, sides: Sequence[QuoteSide], rows: list[FloorRows], together: Sequence[QuoteSide]
     ) -> Order | None:
         """With shifted strikes, or with the calls and the puts each exercised together."""
         best = best_of(self._each_type(together, rows)) if assignable(self._book, together) else None
-        return best_of([best, self._solve(Valuation(self._book, self._discount), sides, rows, best)])
+        return best_of([best, self._solve("hold", sides, rows, best)])
 
     def _each_type(self, sides: Sequence[QuoteSide], rows: list[FloorRows]) -> Iterator[Order | None]:
         """American calls alone, puts alone, and both, with `max_legs` shared between them in every way."""
-        book, most = self._book, self._rules.max_legs
-        valuation = Valuation(book, self._discount, together=True)
+        most = self._rules.max_legs
 
         def alone(kind: str, max_legs: int | None) -> Order | None:
-            rules = replace(self._rules, max_legs=max_legs)
-            alike = [side for side in sides if side[0].type == kind and is_american(book, side[0])]
-            sizing = OrderSizing(book, self._underlying, rules, self._proven, self._abort)
-            return sizing.best_among(valuation, list(self._candidates(valuation, alike)), rows)
+            sizing = self._sizing("exercise", rows, replace(self._rules, max_legs=max_legs))
+            return sizing.best_among(self._candidates("exercise", self._american(sides, kind)))
 
         yield from ((calls := alone("call", most)), (puts := alone("put", most)))
         if not (calls and puts):
@@ -173,27 +152,32 @@ class OrderSearch:
             pairs = ((alone("call", n), alone("put", most - n)) for n in shares if not self._abort())
         yield from (self._proven([*one.legs, *other.legs]) for one, other in pairs if one and other)
 
-    def _solve(
-        self,
-        valuation: Valuation,
-        sides: Iterable[QuoteSide],
-        rows: list[FloorRows],
-        rival: Order | None = None,
-    ) -> Order | None:
-        return self._sizing.best_among(valuation, list(self._candidates(valuation, sides)), rows, rival)
+    def _american(self, sides: Iterable[QuoteSide], kind: str) -> list[QuoteSide]:
+        return [side for side in sides if side[0].type == kind and is_american(self._book, side[0])]
 
-    def _candidates(self, valuation: Valuation, sides: Iterable[QuoteSide]) -> Iterator[Candidate]:
-        for contract, side in sides:
-            leg = self._shown(contract, side == "ask")
-            if leg and (most := self._most(leg)) and (position := valuation.position(leg, float)):
-                yield Candidate(leg, position, most)
+    def _solve(
+        self, way: Way, sides: Iterable[QuoteSide], rows: list[FloorRows], rival: Order | None = None
+    ) -> Order | None:
+        return self._sizing(way, rows).best_among(self._candidates(way, sides), rival)
+
+    def _sizing(self, way: Way, rows: list[FloorRows], rules: AlertRules | None = None) -> OrderSizing:
+        valuation = Valuation(self._book, self._discount, way)
+        return OrderSizing(valuation, rows, self.underlying, rules or self._rules, self._proven, self._abort)
+
+    def _candidates(self, way: Way, sides: Iterable[QuoteSide]) -> list[Candidate]:
+        valuation = Valuation(self._book, self._discount, way)
+        return [
+            Candidate(leg, position, most)
+            for leg in (self._shown(contract, side == "ask") for contract, side in sides)
+            if leg and (most := self._most(leg)) and (position := valuation.position(leg, float))
+        ]
 
     def _shown(self, contract: Contract, buy: bool) -> OrderLeg | None:
         quote = self._quotes.get(contract)
-        if quote is None or (price := shown_price(quote, "ask" if buy else "bid")) is None:
+        price = shown_price(quote, "ask" if buy else "bid")
+        if quote is None or price is None or self.prices.is_off(quote):
             return None
-        if self._prices.is_off(quote):
-            return None
+        needs_price = self._needs_price(quote, buy)
         return OrderLeg(
             quote.underlying,
             contract.expiry,
@@ -203,9 +187,7 @@ class OrderSearch:
             price,
             quote.ts,
             quote.ask_size if buy else quote.bid_size,
-            underlying_price=underlying_price(self._book, quote, self._quotes.get)
-            if self._needs_price(quote, buy)
-            else None,
+            underlying_price=underlying_price(self._book, quote, self._quotes.get) if needs_price else None,
             in_coin=quote.venue_units.coin_price is not None,
         )
 
@@ -225,10 +207,11 @@ class OrderSearch:
     def _proven(self, legs: list[OrderLeg]) -> Order | None:
         if not is_within_limits(self._book, self._rules, legs):
             return None
-        book, name = self._book, self._underlying
+        book, name = self._book, self.underlying
         own = [abs(leg.contracts) * book.units_in(leg.contract) for leg in legs if leg.underlying == name]
         legs = [in_venue_terms(leg, self._quotes[leg.contract]) for leg in legs]
-        is_ours = own and len({first_expiry(legs), self._discount.expiry} - {None}) < 2  # or a later one's
+        first = first_expiry(leg.contract for leg in legs)
+        is_ours = own and len({first, self._discount.expiry} - {None}) < 2  # or a later one's
         order = proven_order(book, self._discount, name, legs) if is_ours else None
         return order if order and order.profit > tolerance(book, name) * max(own) else None
 

@@ -4,6 +4,7 @@ import math
 from itertools import zip_longest
 
 from basketwatch.market.book import Book
+from basketwatch.market.contract import first_expiry
 from basketwatch.market.events import OpportunityData
 from basketwatch.market.limits import MAX_MAGNITUDE
 from basketwatch.market.order import OrderLeg
@@ -14,7 +15,7 @@ from basketwatch.trades.moments import SETTLES_APART
 from basketwatch.trades.orders.capital import annual_return, capital_of
 from basketwatch.trades.orders.dollar_lots import as_sent
 from basketwatch.trades.orders.particulars import conversions, with_terms
-from basketwatch.trades.orders.parts import first_expiry, parts_of
+from basketwatch.trades.orders.parts import parts_of
 from basketwatch.trades.orders.proof import assumptions, least_profit, proves
 
 
@@ -26,10 +27,8 @@ def check_order(book: Book, data: OpportunityData, discount: Discount) -> tuple[
     if proof is None:
         return "the order's loss has no limit that the book's facts can prove", False
     if not proves(proof, data.profit):
-        return (
-            f"the order makes at least {float(proof.profit):.10g}, not the profit of {data.profit:.10g}",
-            False,
-        )
+        least = float(proof.profit)
+        return f"the order makes at least {least:.10g}, not the profit of {data.profit:.10g}", False
     for needed in assumptions(book, discount, data.legs, data.profit):
         if needed not in data.assumes:
             return f"its profit rests on the book's {needed}, which it does not say that it assumes", False
@@ -47,26 +46,20 @@ def _malformed(book: Book, data: OpportunityData) -> str | None:
         return f"it says that it is sized, and {unsized[0].contract} showed no size"
     if flaw := next(filter(None, (_malformed_leg(book, data, leg) for leg in data.legs)), None):
         return flaw
-    if (first := first_expiry(data.legs)) not in (None, data.expiry):
+    if (first := first_expiry(leg.contract for leg in data.legs)) not in (None, data.expiry):
         return f"its first leg expires on {first}, and the order on {data.expiry}"
-    if parts_of(book, data.legs) is None:
-        said = any(leg.exercised for leg in data.legs)
-        return (
-            "its legs cannot be exercised as it says, or do not then settle together"
-            if said
-            else SETTLES_APART
-        )
-    return None
+    if parts_of(book, data.legs) is not None:
+        return None
+    if any(leg.exercised for leg in data.legs):
+        return "its legs cannot be exercised as it says, or do not then settle together"
+    return SETTLES_APART
 
 
 def _misstated(book: Book, data: OpportunityData, discount: Discount) -> str | None:
     """Whether a desk that did as it says would do other than the proof takes for granted."""
-    for leg, right in zip(data.legs, with_terms(book, discount, data.legs), strict=True):
-        for field in ("multiplier", "fee", "grows_to") if leg.multiplier is not None else ("grows_to",):
-            if not _agree(said := getattr(leg, field), due := getattr(right, field)):
-                return f"the {field} of {leg.contract} is {due}, and it says {said}"
-    for leg, right in zip(data.legs, as_sent(book, data.legs), strict=True):
-        for field in ("venue_amount", "underlying_price"):
+    for leg, right in zip(data.legs, with_terms(book, discount, as_sent(book, data.legs)), strict=True):
+        stated = () if leg.multiplier is None else ("multiplier", "fee")  # older events lack them
+        for field in ("venue_amount", "underlying_price", *stated, "grows_to"):
             if not _agree(said := getattr(leg, field), due := getattr(right, field)):
                 return f"the {field} of {leg.contract} is {due}, and it says {said}"
     if (needed := conversions(book, data.legs)) is None:
@@ -74,11 +67,8 @@ def _misstated(book: Book, data: OpportunityData, discount: Discount) -> str | N
     for done, wanted in zip_longest(data.conversions, needed):
         if wanted is None:
             return f"it converts {done.asset}, in which it has no premiums"
-        if not (
-            done
-            and (done.asset, done.price) == (wanted.asset, wanted.price)
-            and _agree(done.amount, wanted.amount)
-        ):
+        amount = done.amount if done and (done.asset, done.price) == (wanted.asset, wanted.price) else None
+        if not _agree(amount, wanted.amount):
             return f"it does not say to convert {wanted.amount:.10g} {wanted.asset} at {wanted.price:.10g}"
     return None
 
