@@ -5,10 +5,10 @@ from datetime import date
 
 import pytest
 
+from basketwatch.app.drafting.weights import read_weights
 from basketwatch.market.quote import Quote
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files import FileOptions, read_quotes
-from basketwatch.sources.files.weights import read_weights
 from tests.support.desk import command
 from tests.support.shared import shared
 

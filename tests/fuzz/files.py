@@ -15,12 +15,12 @@ from random import Random
 import cramjam
 
 from basketwatch.app.drafting.draft import by_underlying, draft_books
+from basketwatch.app.drafting.weights import read_weights
 from basketwatch.app.input_doubts import sampled_doubts
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files import FileOptions, read_messages, read_quotes
 from basketwatch.sources.files.recording import HEADER, gap_line, message_line
-from basketwatch.sources.files.weights import read_weights
 from tests.fuzz.decoder import FORWARD, OWN, main
 from tests.fuzz.mutations import ODD_VALUES, spoil_bytes, spoil_json
 from tests.support import vendors

@@ -1,23 +1,16 @@
 """Reads the files that a broker's section names."""
 
-import json
 import ssl
-from pathlib import Path
 
 from basketwatch.market.errors import InputError
 from basketwatch.sections import Credentials
+from basketwatch.text_files import read_secret
 
 
 def read_password(section: Credentials) -> str | None:
     if section.password_file is None:
         return section.password
-    try:
-        data = Path(section.password_file).read_bytes()
-        return data.decode(json.detect_encoding(data)).strip("\ufeff\r\n")  # PowerShell writes UTF-16
-    except OSError as error:
-        raise InputError(f"cannot read password_file {section.password_file}: {error.strerror}") from None
-    except ValueError:
-        raise InputError(f"password_file {section.password_file} is not UTF-8 text") from None
+    return read_secret("password_file", section.password_file).strip("\ufeff\r\n")
 
 
 def tls_context(section: Credentials) -> ssl.SSLContext:

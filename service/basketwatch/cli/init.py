@@ -12,6 +12,7 @@ from basketwatch.app.drafting.facts import spec_doubts
 from basketwatch.app.drafting.listed_carry import usual_forward_terms
 from basketwatch.app.drafting.terms import with_terms
 from basketwatch.app.drafting.weighing import in_units
+from basketwatch.app.drafting.weights import Weights, read_weights
 from basketwatch.app.input_doubts import sampled_doubts
 from basketwatch.cli.arguments import add_rate
 from basketwatch.cli.file_arguments import add_file_options, as_arguments, file_options
@@ -20,7 +21,6 @@ from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.files import QuoteFiles, read_quotes
 from basketwatch.sources.files.text import name_of
-from basketwatch.sources.files.weights import Weights, read_weights
 
 
 def configure(parser: ArgumentParser) -> None:

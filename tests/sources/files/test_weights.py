@@ -1,8 +1,8 @@
 import pytest
 
+from basketwatch.app.drafting.weights import read_weights
 from basketwatch.market.errors import InputError
 from basketwatch.sources.files import FileOptions
-from basketwatch.sources.files.weights import read_weights
 
 
 @pytest.fixture

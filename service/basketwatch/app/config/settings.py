@@ -29,6 +29,7 @@ from basketwatch.sections import (
 )
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.venues.source_section import SourceSettings
+from basketwatch.text_files import decoded
 
 MAX_FILE_SIZE = 64 * 2**20
 _Section = TypeVar("_Section")
@@ -105,13 +106,12 @@ def _read(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_FILE_SIZE:
         raise InputError(f"{path}: over {MAX_FILE_SIZE >> 20} MiB, too large for a configuration")
-    encoding = json.detect_encoding(data)  # by the byte-order mark, or the zero bytes of ASCII in UTF-16
     try:
-        text = data.decode(encoding)
+        text = decoded(data)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+    return re.sub(r"\r+\n?", "\n", text)
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from basketwatch.app.drafting.draft import Baskets
+from basketwatch.app.drafting.funds import NO_OUTSTANDING
 from basketwatch.app.drafting.ranges import price_level
+from basketwatch.app.drafting.weights import Weights
 from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
-from basketwatch.sources.files.holdings import NO_OUTSTANDING
-from basketwatch.sources.files.weights import Weights
 
 _AS_UNITS = "Percentages were read as units (50% is half a unit), not as shares of the basket's value."
 _AT_PRICES = (

@@ -1,7 +1,6 @@
 """One of `[notify]`'s URLs, through Apprise. No part of a URL leaves this module, nor do Apprise's words."""
 
 import asyncio
-import json
 import logging
 import re
 import threading
@@ -12,6 +11,7 @@ from typing import Any
 from basketwatch.market.errors import InputError
 from basketwatch.sections import NotifySettings
 from basketwatch.sinks.notify.wording import Notification
+from basketwatch.text_files import read_secret
 
 _BETWEEN_URLS = re.compile(r"[\s,]+(?=\w+://)")
 _SILENCE = logging.NullHandler()
@@ -84,13 +84,7 @@ def receivers_of(settings: NotifySettings) -> list[AppriseReceiver]:
 def _read(path: Path) -> list[str]:
     if re.search(r"\w\w:/", str(path)):
         raise InputError("[notify] urls_file must name a file; a URL belongs in urls")
-    try:
-        data = path.read_bytes()
-        lines = data.decode(json.detect_encoding(data)).splitlines()
-    except OSError as error:
-        raise InputError(f"cannot read urls_file {path}: {error.strerror}") from None
-    except ValueError:
-        raise InputError(f"urls_file {path} is not UTF-8 text") from None
+    lines = read_secret("urls_file", path).splitlines()
     if urls := [line for line in map(str.strip, lines) if line and not line.startswith("#")]:
         return urls
     raise InputError(f"urls_file {path} holds no URL")

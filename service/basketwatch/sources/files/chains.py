@@ -2,26 +2,26 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.decoding.spellings import is_blank, shown
-from basketwatch.sources.decoding.translator import NOT_A_QUOTE
 from basketwatch.sources.decoding.units import Units
 from basketwatch.sources.files.classes import check_repeats, keep_classes_apart
 from basketwatch.sources.files.columns import Body, count_headings, find_layouts, has_column, is_position
-from basketwatch.sources.files.contents import Sample, unused_columns
+from basketwatch.sources.files.contents import complete, fit, unused_columns
 from basketwatch.sources.files.conventions import Conventions
 from basketwatch.sources.files.dead_rows import drop_untraded
 from basketwatch.sources.files.denominations import settle_units
 from basketwatch.sources.files.entries import Entry
-from basketwatch.sources.files.holdings import is_holdings
-from basketwatch.sources.files.notes import filled_cells, is_note, may_be_notes, with_years
+from basketwatch.sources.files.holdings import holdings_columns
+from basketwatch.sources.files.notes import pass_over
 from basketwatch.sources.files.options import FileOptions, Unsettled
 from basketwatch.sources.files.rows import RowReader
 from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Row, Table
 from basketwatch.sources.files.text import Source, located, name_of
-from basketwatch.sources.files.titles import read_titles, spot_entries
+from basketwatch.sources.files.titles import read_titles, spot_entries, with_years
 
 
 def table_entries(path: Source, tables: list[Table], options: FileOptions, feed: FeedSettings) -> list[Entry]:
@@ -38,13 +38,13 @@ def table_entries(path: Source, tables: list[Table], options: FileOptions, feed:
                 if any(re.fullmatch("[0-9][0-9.,]*", str(cell)) for cell in prices):  # it has no header
                     header = tuple(str(position) for position in range(1, len(body.header) + 1))
                     body = find_body(header, table.rows[at:], top[:at], options, feed)
-                entries += read_body(body, table, options, feed)
+                entries += read_body(body, top[:at], table, options, feed)
                 continue
         except InputError as error:
             raise located(path, place, error) from None
         seen = ", ".join(shown(cell) for cell in top[at].cells[:12])
         cause = f"no bid or ask column among {seen}: name them with --column bid=HEADING --column ask=HEADING"
-        if is_holdings(top):
+        if any(holdings_columns(row.cells).keys() >= {"ticker", "shares", "value"} for row in top):
             cause = "these are a fund's holdings, not quotes: give them to init as --weights"
         failures.append(located(path, place, cause))
     if not entries:
@@ -58,7 +58,7 @@ def _merit(row: Row, options: FileOptions, feed: FeedSettings) -> tuple[int, boo
     names = [name for name in options.columns.values() if not is_position(name)]
     names += (name for names in feed.fields.named().values() for name in names)
     known = count_headings(row.cells) + sum(has_column(row.cells, name) for name in names)
-    return known, len(filled_cells(row)) > 1
+    return known, len(row.filled()) > 1
 
 
 def _mapped(header: Sequence[Cell], feed: FeedSettings) -> tuple[dict[str, str], Units]:
@@ -70,28 +70,26 @@ def _mapped(header: Sequence[Cell], feed: FeedSettings) -> tuple[dict[str, str],
 
 
 def find_body(
-    header: Sequence[Cell],
-    rows: Sequence[Row],
-    titles: Sequence[Row],
-    options: FileOptions,
-    feed: FeedSettings,
+    header: Sequence[Cell], rows: list[Row], above: list[Row], options: FileOptions, feed: FeedSettings
 ) -> Body:
-    sample, chosen = Sample(header, rows), _mapped(header, feed)[0] | options.columns
-    layouts = find_layouts(header, titles[-1].cells if titles else (), chosen, sample.fit)
-    for layout in layouts:
-        sample.complete(layout, options)
-    return Body(header, layouts, with_years(rows, layouts[0]), titles)
+    body, chosen = Body(header, rows), _mapped(header, feed)[0] | options.columns
+    body.layouts = find_layouts(header, above[-1].cells if above else (), chosen, partial(fit, body))
+    for layout in body.layouts:
+        complete(body, layout, options)
+    return with_years(body)
 
 
-def read_body(body: Body, table: Table, options: FileOptions, feed: FeedSettings) -> list[Entry]:
+def read_body(
+    body: Body, above: list[Row], table: Table, options: FileOptions, feed: FeedSettings
+) -> list[Entry]:
     """An entry for each row. The first has the warnings, and says what was decided."""
     doubts, written = list(unused_columns(body, options)), Conventions(body, table.delimiter, options)
-    titles = read_titles(body.titles, table.sheet, written.time)
+    titles = read_titles(above, table.sheet, written)
     reader = RowReader(body, written, titles, options, _mapped(body.header, feed)[1])
     if not (entries := reader.entries(table.sheet)):
         return []
     if not table.format.startswith("JSON"):
-        _pass_over(entries, body, table.delimiter, feed, reader.odd)
+        pass_over(entries, body, table.format == "CSV", feed, reader.odd)
     for entry in entries if options.quote_date else ():
         if entry.quote_date not in (None, options.quote_date):
             entry.readings, entry.quote_date = ["of another day"], None
@@ -100,33 +98,14 @@ def read_body(body: Body, table: Table, options: FileOptions, feed: FeedSettings
         check_repeats(entries, body, in_sequence=table.format == "JSON Lines")
     if not options.keep_stale:
         drop_untraded(entries, body, written)
-    decided = [f"read as {table.format}, with {body.described()}", *written.decisions(), *titles.decisions()]
+    decided = [f"read as {table.format}, with {body.described()}", *written.decisions()]
+    if titles.day:
+        decided.append(f"the date{' and the spot' * bool(titles.spot)} from its title, {titles.day}")
     decided += settle_units(entries, body, written, reader.specs, options)
     entries += spot_entries(titles, entries, doubts)
-    entries[0].doubts, entries[0].decision = (
-        [*doubts, *reader.doubts, *_size_doubts(body)],
-        "; ".join(decided),
-    )
+    entries[0].doubts = [*doubts, *reader.doubts, *_size_doubts(body)]
+    entries[0].decision = "; ".join(decided)
     return entries
-
-
-def _pass_over(
-    entries: list[Entry], body: Body, delimiter: str | None, feed: FeedSettings, odd: set[int]
-) -> None:
-    """Notes, trades that `[feed]` marks, and rows of the wrong width. `odd` rows gave no live quote."""
-    header, last = body.header, max(body.columns_of("bid", "ask"))
-    marks = [(header.index(key), str(value)) for key, value in feed.expanded().only.items() if key in header]
-    for at in range(len(entries)) if marks else odd | may_be_notes(body):
-        row, entry = body.rows[at], entries[at]
-        if tuple(row.cells) == tuple(header) or all(is_note(row, layout) for layout in body.layouts):
-            entry.readings = ["a title, note or total"]
-        elif any(i >= len(row.cells) or str(row.cells[i]) != value for i, value in marks):
-            entry.readings = [NOT_A_QUOTE]
-        elif delimiter and (any(row.cells[len(header) :]) or len(row.cells) <= last):
-            entry.readings = [InputError(f"the row has {len(row.cells)} cells, the header {len(header)}")]
-        else:
-            continue
-        entry.quote_date = None
 
 
 def _size_doubts(body: Body) -> list[str]:

@@ -5,12 +5,14 @@ import shlex
 from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 from basketwatch.market.contract import OptionType
 from basketwatch.sources.decoding.spellings import is_given, shown
 from basketwatch.sources.files.options import Unsettled
-from basketwatch.sources.files.tables import Cell, Columns, Row
+from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Row
+from basketwatch.sources.files.text import printable
 
 _PRICE = "{0} {0}price {0}px best{0} best{0}price top{0} top{0}price {0}premium"
 _SIZE = "{0}size {0}qty {0}quantity {0}sz {0}amount {0}volume {0}vol best{0}size best{0}amount best{0}qty"
@@ -82,14 +84,36 @@ class Layout(NamedTuple):
         return {f: cells[i] for f, i in self.columns.items() if i < len(cells) and is_given(f, cells[i])}
 
 
-class Body(Columns):
-    """The rows under a header, and what their columns hold."""
+class Body:
+    """The rows under a header, and what their columns hold. Each column is drawn out once."""
 
-    def __init__(
-        self, header: Sequence[Cell], layouts: list[Layout], rows: Sequence[Row], titles: Sequence[Row]
-    ) -> None:
-        super().__init__(rows)
-        self.header, self.layouts, self.titles = header, layouts, titles
+    def __init__(self, header: Sequence[Cell], rows: Sequence[Row], layouts: Sequence[Layout] = ()) -> None:
+        self.header, self.rows, self.layouts = header, rows, layouts
+        self._by_row = [row.cells for row in rows]
+        self.widths = set(map(len, self._by_row))
+        self.sample = [c for c in self._by_row[:HEADER_WITHIN] if len(c) >= len(header) - 1 and c != header]
+        """The first rows that are whole, by which a column is judged."""
+        self._cells: dict[int, list[Cell]] = {}
+        self._distinct: dict[int, set[Cell]] = {}
+
+    def sampled(self, i: int, field: str = "") -> list[str]:
+        return [str(cells[i])[:100] for cells in self.sample if i < len(cells) and is_given(field, cells[i])]
+
+    def cells(self, i: int) -> list[Cell]:
+        """None where a row is too short."""
+        if i not in self._cells:
+            is_whole = all(i < width for width in self.widths)
+            cell = itemgetter(i) if is_whole else lambda row: row[i] if i < len(row) else None
+            self._cells[i] = list(map(cell, self._by_row))
+        return self._cells[i]
+
+    def distinct(self, i: int) -> set[Cell]:
+        if i not in self._distinct:
+            self._distinct[i] = set(self.cells(i))
+        return self._distinct[i]
+
+    def texts(self, i: int) -> set[str]:
+        return {cell for cell in self.distinct(i) if isinstance(cell, str)}
 
     def columns_of(self, *fields: str) -> list[int]:
         return [side.columns[field] for side in self.layouts for field in fields if field in side.columns]
@@ -163,11 +187,8 @@ def find_layouts(
     picked = {field: _position(written, field, name) for field, name in chosen.items() if field not in unused}
     sides = {heading.side for heading in headings if heading.name in HEADINGS["bid"] + HEADINGS["ask"]}
     if None in sides or not sides or picked.keys() & {"bid", "ask", "type"}:
-        side = headings[picked["bid"]].side if "bid" in picked else None
-        return [Layout(_columns(written, headings, side, picked, unused, fit), side)]
-    return [
-        Layout(_columns(written, headings, s, picked, unused, fit), s) for s in sorted(filter(None, sides))
-    ]
+        sides = {headings[picked["bid"]].side if "bid" in picked else None}
+    return [Layout(_columns(written, headings, s, picked, unused, fit), s) for s in sorted(sides, key=str)]
 
 
 def has_column(header: Sequence[Cell], name: str) -> bool:
@@ -215,9 +236,7 @@ def _sided(headings: list[_Heading], labels: Sequence[Cell]) -> list[_Heading]:
     has_halves = len(asks) != 2 or max(bids[0], asks[0]) < min(bids[1], asks[1])
     if types == 1 or not has_halves or not (strike_between or len(set(named)) == 2):
         return headings
-    order: tuple[OptionType, OptionType] = (
-        ("put", "call") if named[-2:] == ["put", "call"] else ("call", "put")
-    )
+    order: list[OptionType] = ["put", "call"] if named[-2:] == ["put", "call"] else ["call", "put"]
     return [
         heading._replace(side=order[heading in headings[:i]]) if headings.count(heading) == 2 else heading
         for i, heading in enumerate(headings)
@@ -227,15 +246,13 @@ def _sided(headings: list[_Heading], labels: Sequence[Cell]) -> list[_Heading]:
 def _position(written: list[str], field: str, name: str) -> int:
     if is_position(name) and 1 <= int(name) <= len(written):
         return int(name) - 1
-    found = [i for i, text in enumerate(written) if text == name] or [
-        i for i, text in enumerate(written) if squeezed(text) == squeezed(name)
-    ]
+    found = [i for i, text in enumerate(written) if text == name]
+    found = found or [i for i, text in enumerate(written) if squeezed(text) == squeezed(name)]
     if len(found) == 1:
         return found[0]
     if found:
-        raise Unsettled(
-            f"several columns are headed {shown(name)}: choose as in --column {field}={found[0] + 1}"
-        )
+        cure = f"choose as in --column {field}={found[0] + 1}"
+        raise Unsettled(f"several columns are headed {shown(name)}: {cure}")
     raise Unsettled(f"no column is headed {shown(name)}; there are {', '.join(map(shown, written[:40]))}")
 
 
@@ -271,10 +288,6 @@ def _columns(
             names = [written[i] for i in rivals]
             choices = names if len(set(map(squeezed, names))) == len(names) else [str(i + 1) for i in rivals]
             options = " or ".join(f"--column {shlex.quote(f'{field}={choice}')}" for choice in choices)
-            raise Unsettled(f"there are {len(rivals)} {field} columns: choose with {_printable(options)}")
+            raise Unsettled(f"there are {len(rivals)} {field} columns: choose with {printable(options)}")
         columns[field] = found[0]
     return columns
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from basketwatch.market.errors import InputError
-from basketwatch.sources.decoding.spellings import TYPES, AmbiguousDate, date_in, is_given, shown
+from basketwatch.sources.decoding.spellings import TYPES, AmbiguousDate, date_in, shown
 from basketwatch.sources.decoding.symbols import Symbol, parse_symbol
 from basketwatch.sources.files.columns import Aptness, Body, Layout, count_headings, fields_headed, squeezed
+from basketwatch.sources.files.numbers import PLAIN
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.tables import HEADER_WITHIN, NESTED, Cell, Row
+from basketwatch.sources.files.tables import NESTED, Cell
 
 LIKE_A_CONTRACT = re.compile(r"(?=.{13}).*[0-9]{5}.*")  # longer than an ISIN
 GLOBEX_OPTION = re.compile(r"([A-Z0-9]{1,4}[FGHJKMNQUVXZ][0-9]{1,2}) ([CP])(-?[0-9]{1,7})")
@@ -24,105 +25,87 @@ _TERM = re.compile("t|dte|tt[em]|tau|tenor|term|days|years|(contract)?month|.*(e
 _AGE = re.compile("(quote)?age(in)?(ms|s|sec|seconds|minutes|hours|days)?|(is)?stale|dayssince.*")
 
 
-class Sample:
-    """A table's first rows."""
-
-    def __init__(self, header: Sequence[Cell], rows: Sequence[Row]) -> None:
-        self._header = [str(cell) for cell in header]
-        whole = (row.cells for row in rows[:HEADER_WITHIN] if len(row.cells) >= len(header) - 1)
-        self._rows = [cells for cells in whole if cells != header]
-
-    def texts(self, i: int, field: str = "") -> list[str]:
-        return [str(cells[i])[:100] for cells in self._rows if i < len(cells) and is_given(field, cells[i])]
-
-    def fit(self, field: str, i: int) -> Aptness:
-        texts, heading = self.texts(i, field), self._header[i].lower()
-        are_numbers = 2 * sum(1 for text in texts if NUMBER.fullmatch(text)) > len(texts)
-        match field:
-            case "underlying":
-                return self._fit_as_name(texts, are_numbers)
-            case "ts" | "quote_date" | "last_trade":  # dates among bare clock times are of last trades
-                are_times = any(map(_LIKE_A_DATE.search, texts)) and not any(
-                    map(_BARE_CLOCK.fullmatch, texts)
-                )
-                return Aptness.GOOD if are_times or heading == field else Aptness.NONE
-            case "settlement" if are_numbers and "am" not in heading:  # a price
-                return Aptness.NONE
-            case "exchange" if any(re.match("bid(exch|pb)", squeezed(name)) for name in self._header):
-                return Aptness.NONE  # it is a trade's, beside the best of all venues
-            case "multiplier" if "lot" in heading and set(texts) <= {"1", "1.0"}:  # the smallest order
-                return Aptness.NONE
-            case "multiplier" | "strike":
-                return Aptness.GOOD if are_numbers else Aptness.POOR
-            case "type":
-                return Aptness.GOOD if any(text.lower() in TYPES for text in texts) else Aptness.POOR
-            case "expiry":
-                return Aptness.GOOD if any(map(_LIKE_A_DATE.search, texts)) else Aptness.POOR
-        return Aptness.GOOD
-
-    def _fit_as_name(self, texts: list[str], are_numbers: bool) -> Aptness:
-        """A price is not a name, though 7203 is. One that differs in every row is a contract's code."""
-        columns = [i for i, heading in enumerate(self._header) if "strike" in fields_headed(heading)]
-        strikes = [float(t) for i in columns for t in self.texts(i) if re.fullmatch(r"[0-9]+(\.[0-9]+)?", t)]
-        if not are_numbers:
-            is_code = (strikes and len(set(texts)) == len(texts) > 5) or any(
-                map(LIKE_A_CONTRACT.fullmatch, texts)
-            )
-            return Aptness.NONE if NESTED in texts else Aptness.LAST if is_code else Aptness.GOOD
-        whole = {int(text) for text in texts if re.fullmatch("[0-9]+", text)}
-        if not whole or any(re.fullmatch(r"\$?[0-9,]+[.,][0-9]+", text) for text in texts):
+def fit(body: Body, field: str, i: int) -> Aptness:
+    texts, heading = body.sampled(i, field), str(body.header[i]).lower()
+    are_numbers = 2 * sum(1 for text in texts if NUMBER.fullmatch(text)) > len(texts)
+    match field:
+        case "underlying":
+            return _fit_as_name(body, texts, are_numbers)
+        case "ts" | "quote_date" | "last_trade":  # dates among bare clock times are of last trades
+            are_times = any(map(_LIKE_A_DATE.search, texts)) and not any(map(_BARE_CLOCK.fullmatch, texts))
+            return Aptness.GOOD if are_times or heading == field else Aptness.NONE
+        case "settlement" if are_numbers and "am" not in heading:  # a price
             return Aptness.NONE
-        moves = min(whole) < max(whole) < 1.1 * min(whole)
-        return (
-            Aptness.NONE
-            if moves and strikes and min(strikes) / 2 < min(whole) < 2 * max(strikes)
-            else Aptness.POOR
-        )
+        case "exchange" if any(re.match("bid(exch|pb)", squeezed(str(name))) for name in body.header):
+            return Aptness.NONE  # it is a trade's, beside the best of all venues
+        case "multiplier" if "lot" in heading and set(texts) <= {"1", "1.0"}:  # the smallest order
+            return Aptness.NONE
+        case "multiplier" | "strike":
+            return Aptness.GOOD if are_numbers else Aptness.POOR
+        case "type":
+            return Aptness.GOOD if any(text.lower() in TYPES for text in texts) else Aptness.POOR
+        case "expiry":
+            return Aptness.GOOD if any(map(_LIKE_A_DATE.search, texts)) else Aptness.POOR
+    return Aptness.GOOD
 
-    def has_symbols(self, layout: Layout) -> bool:
-        return "symbol" in layout.columns and any(map(symbol_in, self.texts(layout.columns["symbol"])))
 
-    def complete(self, layout: Layout, options: FileOptions) -> None:
-        """Take the columns that hold the rows' own symbols and types, whatever they are called."""
-        columns, every = layout.columns, range(len(self._header))
-        if options.columns.keys().isdisjoint(("symbol", "underlying")):
-            for i in sorted(every, key=lambda i: i != columns.get("symbol")):
-                named = [(row, s) for row in self._rows if i < len(row) and (s := symbol_in(row[i]))]
-                are_own = named and (
-                    i == columns.get("symbol") or all(_agrees(s, row, layout) for row, s in named)
-                )
-                if are_own or any(map(GLOBEX_OPTION.fullmatch, self.texts(i))):
-                    if columns.get("symbol", i) != i:
-                        columns.setdefault("underlying", columns["symbol"])
-                    columns["symbol"] = i
-                    break
-        for i in () if "strike" in columns or self.has_symbols(layout) else every:
-            is_key = re.fullmatch("key[0-9]", self._header[i]) and "0" not in self.texts(i)
-            if is_key and self.fit("strike", i) is Aptness.GOOD:  # JSON may be keyed by strike
-                columns["strike"] = i
-        is_typed = "type" in columns and self.fit("type", columns["type"]) is Aptness.GOOD
-        if not (is_typed or layout.type or options.type or "type" in options.columns):
-            for i in every:
-                words = {text.lower() for text in self.texts(i)}
-                if words == {"c", "p"} or (words and words <= {"call", "put", "calls", "puts", "ce", "pe"}):
-                    columns["type"] = i
+def _fit_as_name(body: Body, texts: list[str], are_numbers: bool) -> Aptness:
+    """A price is not a name, though 7203 is. One that differs in every row is a contract's code."""
+    columns = [i for i, heading in enumerate(body.header) if "strike" in fields_headed(str(heading))]
+    strikes = [float(text) for i in columns for text in body.sampled(i) if PLAIN.fullmatch(text)]
+    if not are_numbers:
+        all_differ = strikes and len(set(texts)) == len(texts) > 5
+        is_code = all_differ or any(map(LIKE_A_CONTRACT.fullmatch, texts))
+        return Aptness.NONE if NESTED in texts else Aptness.LAST if is_code else Aptness.GOOD
+    whole = {int(text) for text in texts if re.fullmatch("[0-9]+", text)}
+    if not whole or any(re.fullmatch(r"\$?[0-9,]+[.,][0-9]+", text) for text in texts):
+        return Aptness.NONE
+    moves = min(whole) < max(whole) < 1.1 * min(whole)
+    is_price = moves and strikes and min(strikes) / 2 < min(whole) < 2 * max(strikes)
+    return Aptness.NONE if is_price else Aptness.POOR
+
+
+def _has_symbols(body: Body, layout: Layout) -> bool:
+    return "symbol" in layout.columns and any(map(symbol_in, body.sampled(layout.columns["symbol"])))
+
+
+def complete(body: Body, layout: Layout, options: FileOptions) -> None:
+    """Take the columns that hold the rows' own symbols and types, whatever they are called."""
+    columns, every = layout.columns, range(len(body.header))
+    if options.columns.keys().isdisjoint(("symbol", "underlying")):
+        for i in sorted(every, key=lambda i: i != columns.get("symbol")):
+            named = [(row, symbol) for row in body.sample if i < len(row) and (symbol := symbol_in(row[i]))]
+            are_own = i == columns.get("symbol") or all(_agrees(s, row, layout) for row, s in named)
+            if (named and are_own) or any(map(GLOBEX_OPTION.fullmatch, body.sampled(i))):
+                if columns.get("symbol", i) != i:
+                    columns.setdefault("underlying", columns["symbol"])
+                columns["symbol"] = i
+                break
+    for i in () if "strike" in columns or _has_symbols(body, layout) else every:
+        is_key = re.fullmatch("key[0-9]", str(body.header[i])) and "0" not in body.sampled(i)
+        if is_key and fit(body, "strike", i) is Aptness.GOOD:  # JSON may be keyed by strike
+            columns["strike"] = i
+    is_typed = "type" in columns and fit(body, "type", columns["type"]) is Aptness.GOOD
+    if not (is_typed or layout.type or options.type or "type" in options.columns):
+        for i in every:
+            words = {text.lower() for text in body.sampled(i)}
+            if words == {"c", "p"} or (words and words <= {"call", "put", "calls", "puts", "ce", "pe"}):
+                columns["type"] = i
 
 
 def choice(body: Body, field: str, column: int) -> str:
     """The option that takes a column for a field."""
     heading = str(body.header[column] or "")
-    return "--column " + shlex.quote(
-        f"{field}={heading if heading and heading.isprintable() else column + 1}"
-    )
+    name = heading if heading and heading.isprintable() else column + 1
+    return f"--column {shlex.quote(f'{field}={name}')}"
 
 
 def unused_columns(body: Body, options: FileOptions) -> Iterator[str]:
     """Warnings. Raises where passing over a column may merge expiries, or mistake a scale or an age."""
-    columns, sample = body.layouts[0].columns, Sample(body.header, body.rows)
-    is_dated = options.expiry or "expiry" in columns or "expiry" in options.columns
-    is_dated = is_dated or sample.has_symbols(body.layouts[0])
+    has_expiry = options.expiry or "expiry" in body.layouts[0].columns | options.columns
+    is_dated = has_expiry or _has_symbols(body, body.layouts[0])
     for i in body.unused(besides="last_trade"):
-        heading, texts = str(body.header[i] or i + 1), sample.texts(i)
+        heading, texts = str(body.header[i] or i + 1), body.sampled(i)
         if _SCALE.search(squeezed(heading)) and not (options.states_units or set(texts) <= {"1", "1.0"}):
             raise Unsettled(f"{shown(heading)} may scale the prices: give --price-scale (1 if it does not)")
         if _AGE.fullmatch(squeezed(heading)) and not options.keep_stale and len(body.distinct(i)) > 1:
@@ -131,9 +114,8 @@ def unused_columns(body: Body, options: FileOptions) -> Iterator[str]:
             advice = f"if they are expiries, give {choice(body, 'expiry', i)}"
             is_harmless = options.keep_last or _NO_EXPIRY.search(heading) or count_headings([heading])
             if not is_harmless and sum(map(_is_date, body.texts(i))) > 1:
-                raise Unsettled(
-                    f"{shown(heading)} holds several dates: {advice}, or else --column expiry=none"
-                )
+                cure = f"{advice}, or else --column expiry=none"
+                raise Unsettled(f"{shown(heading)} holds several dates: {cure}")
             yield f"the dates under {shown(heading)} are not used: {advice}"
         elif not is_dated and _TERM.fullmatch(squeezed(heading)) and _are_terms(body.distinct(i)):
             advice = "add a column of their dates; or, if they are not, give --column expiry=none"
@@ -148,10 +130,10 @@ def _are_terms(cells: set[Cell]) -> bool:
 def _is_date(text: str) -> bool:
     if len(text) > 64 or not _NOT_A_COUNT.fullmatch(text):
         return False
-    try:  # Schwab writes the days that are left after a colon
-        return bool(
-            date_in(text.partition(":")[0] if text.count(":") == 1 and " " not in text else text, None)
-        )
+    if text.count(":") == 1 and " " not in text:  # Schwab writes the days that are left after a colon
+        text = text.partition(":")[0]
+    try:
+        return date_in(text, None) is not None
     except AmbiguousDate:
         return True
 
@@ -163,9 +145,12 @@ def symbol_in(cell: Cell) -> Symbol | None:
 
 
 def _agrees(symbol: Symbol, cells: Sequence[Cell], layout: Layout) -> bool:
-    if layout.type not in (None, symbol.type):
-        return False
     with suppress(KeyError, IndexError, ValueError):
-        strike = float(str(cells[layout.columns["strike"]]))
-        return min(abs(strike - symbol.strike), abs(strike / 1000 - symbol.strike)) <= 1e-3
-    return True
+        if not is_strike_of(symbol, float(str(cells[layout.columns["strike"]]))):
+            return False
+    return layout.type in (None, symbol.type)
+
+
+def is_strike_of(symbol: Symbol, strike: float) -> bool:
+    """Some vendors write the strike in thousandths, as the symbol does."""
+    return min(abs(strike - symbol.strike), abs(strike / 1000 - symbol.strike)) <= 1e-3

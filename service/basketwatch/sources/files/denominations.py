@@ -35,12 +35,9 @@ def settle_units(
     markets = {spec.venue.market for spec in specs if spec.venue}
     sizes = (re.sub(r"\.0+$|\D", "", str(cell))[:15] for cell in body.cells_of("bid_size", "ask_size"))
     has_lots = math.gcd(*(int(size or 0) for size in sizes)) > 1 or "lot" in body.headings_of("multiplier")
-    if (
-        has_lots
-        or markets & {"crypto", "india"}
-        or any(map(_INDIAN_INDEX.search, body.texts_of("underlying")))
-    ):
-        yield from ["sizes count units, not lots"] * _in_lots(entries, body, written, options)
+    is_indian = "india" in markets or any(map(_INDIAN_INDEX.search, body.texts_of("underlying")))
+    if (has_lots or is_indian or "crypto" in markets) and _in_lots(entries, body, written, options):
+        yield "sizes count units, not lots"
     if "crypto" in markets or options.coin_price or body.columns_of("priced_in"):
         yield from _settle_premiums(entries, body, written, options)
 
@@ -96,7 +93,8 @@ def _settle_premiums(
         except InputError as error:
             withdrawal = replace(found.quote, bid=None, ask=None, bid_size=None, ask_size=None)
             found.become(MalformedQuote(str(error), CoinQuote(withdrawal, None)))
-    yield from ["premiums in coin"] * bool(in_coin)
+    if in_coin:
+        yield "premiums in coin"
 
 
 def _may_be_in_coin(found: Found) -> bool:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
@@ -15,13 +15,12 @@ from basketwatch.sources.decoding.coin import CoinQuote
 from basketwatch.sources.decoding.decoder import decode_quotes, own_readings, parse_message
 from basketwatch.sources.decoding.mapping import Defaults, FeedSettings, Preset
 from basketwatch.sources.decoding.spellings import is_blank
-from basketwatch.sources.decoding.translator import MAPPED, NOT_A_QUOTE, Reading, Translator
+from basketwatch.sources.decoding.translator import MAPPED, NOT_A_QUOTE, Translator
 from basketwatch.sources.files.chains import find_body, read_body, several_days
 from basketwatch.sources.files.columns import Body, Layout, fields_headed
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.nesting import Record, RecordFinder
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.recording import arrivals
 from basketwatch.sources.files.specs import UNKNOWN
 from basketwatch.sources.files.tables import Row, Table, as_cell
 
@@ -46,12 +45,10 @@ class JsonReader:
         self._translators: dict[Preset | None, Translator] = {}
         given = options.underlying, options.expiry, options.type, options.columns, options.coin_price
         self._is_own = False if feed != FeedSettings() or any(given) or options.states_units else None
-        self._layouts: dict[tuple[object, ...], list[Layout]] = {}
+        self._layouts: dict[tuple[object, ...], Sequence[Layout]] = {}
         """In a pipe each line is a table, and lines of one shape have the same columns."""
         self._in_coin: dict[str, bool] = {}
-        self._finder = RecordFinder(
-            [key for field, key in options.columns.items() if field in ("bid", "ask")]
-        )
+        self._finder = RecordFinder([options.columns.get("bid"), options.columns.get("ask")])
 
     def lines(self, lines: Iterable[tuple[int, str]], together: int) -> Iterator[Entry]:
         """Up to `together` lines of another format are read as one table, so that all are read alike."""
@@ -97,68 +94,54 @@ class JsonReader:
         for (line, start, value), entry in zip(values, entries, strict=True):
             if isinstance(value, list) and len(value) == len(entry.readings):  # name each element's own line
                 for i, (at, _, _) in zip(range(len(value)), values_in(text, start + 1, line), strict=False):
-                    own = slice(i, i + 1)
-                    yield replace(
-                        entry, line=at, readings=entry.readings[own], is_row=True, specs=entry.specs[own]
-                    )
+                    readings, specs = entry.readings[i : i + 1], entry.specs[i : i + 1]
+                    yield replace(entry, line=at, readings=readings, specs=specs, is_row=True)
             else:
                 yield entry
 
-    def recording(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry]:
-        """Messages are read as `run` would have read them; without a mapping, a vendor's are recognised."""
-        for line, content, received, topic, retained in arrivals(lines):
-            try:
-                if isinstance(content, bytes):
-                    entry = self._recorded(line, content, topic)
-                else:
-                    entry = Entry(line, [] if content is None else [content], feed_lost=content is None)
-            except InputError as error:
-                entry = Entry(line, [error])
-            entry.received, entry.retained = received, retained
-            yield entry
-
-    def _recorded(self, line: int, payload: bytes, topic: str) -> Entry:
-        if self._feed != FeedSettings():
-            return Entry(line, self._translated(None, parse_message(payload), topic))
+    def recorded(self, line: int, payload: bytes, topic: str) -> Entry:
+        """A message as `run` would have read it. Without a mapping, a vendor's is recognised."""
+        is_mapped = self._feed != FeedSettings()
+        with suppress(InputError):
+            if not is_mapped:
+                return Entry(line, decode_quotes(payload))
         try:
-            return Entry(line, decode_quotes(payload))
-        except InputError:
             message = parse_message(payload)
-            if (preset := _vendor(message)) is None:
-                return Entry(line, own_readings(message))
-            return Entry(line, self._translated(preset, message, topic), preset=preset)
-
-    def _entry(self, line: int, message: object) -> Entry | _Unread:
-        first = message[0] if isinstance(message, list) and message else message
-        is_own = isinstance(first, dict) and {"underlying", "type"} <= first.keys() <= _OWN_KEYS
-        preset = _vendor(message)
-        try:
-            if isinstance(first, dict) and first.get(MAPPED) is True:
-                return Entry(line, self._translated(None, message))
-            if self._feed.reshapes and not is_own and (preset is None or self._feed.preset in (None, preset)):
-                entry = Entry(line, self._translated(None, message))
-                return entry if preset else self._unless_foreign(entry, message)
-            if preset is not None:
-                return Entry(line, self._translated(preset, message), preset=preset)
-            return _Unread(line, list(self._finder.records(message, {})))
+            preset = None if is_mapped else _vendor(message)
+            if is_mapped or preset:
+                return self._translated(line, preset, message, topic)
+            return Entry(line, own_readings(message))
         except InputError as error:
             return Entry(line, [error])
+
+    def _entry(self, line: int, message: object) -> Entry | _Unread:
+        first, preset = _first_record(message), _vendor(message)
+        is_own = {"underlying", "type"} <= first.keys() <= _OWN_KEYS
+        try:
+            if first.get(MAPPED) is True:
+                return self._translated(line, None, message)
+            if self._feed.reshapes and not is_own and (preset is None or self._feed.preset in (None, preset)):
+                entry = self._translated(line, None, message)
+                return entry if preset else self._unless_foreign(entry, message)
+            return self._translated(line, preset, message) if preset else self._unread(line, message)
+        except InputError as error:
+            return Entry(line, [error])
+
+    def _unread(self, line: int, message: object) -> _Unread:
+        return _Unread(line, list(self._finder.records(message, {})))
 
     def _unless_foreign(self, entry: Entry, message: object) -> Entry:
         """A preset for the live feed must not hide the quotes in a download of another shape."""
         is_plain_preset = self._feed == FeedSettings(preset=self._feed.preset, rename=self._feed.rename)
         if is_plain_preset and not self._as_live and all(r == NOT_A_QUOTE for r in entry.readings):
             with suppress(InputError):
-                [by_keys] = self._by_keys(
-                    [_Unread(entry.line, list(self._finder.records(message, {})))], "JSON"
-                )
+                [by_keys] = self._by_keys([self._unread(entry.line, message)], "JSON")
                 if any(isinstance(reading, Quote) and not reading.withdrawn for reading in by_keys.readings):
                     return by_keys
         return entry
 
-    def _translated(
-        self, preset: Preset | None, message: object, topic: str = ""
-    ) -> list[Reading | InputError]:
+    def _translated(self, line: int, preset: Preset | None, message: object, topic: str = "") -> Entry:
+        """By a `preset` that was recognised, or else by `[feed]`."""
         if preset not in self._translators:
             feed, options = self._feed, self._options
             if preset is not None:
@@ -166,7 +149,7 @@ class JsonReader:
             defaults = Defaults(underlying=options.underlying, type=options.type, expiry=options.expiry)
             translator = self._translators[preset] = Translator(replace(feed, defaults=defaults))
             translator.multipliers = options.multipliers
-        return self._translators[preset].readings(message, topic)
+        return Entry(line, self._translators[preset].readings(message, topic), preset=preset)
 
     def _by_keys(self, messages: list[Entry | _Unread], kind: str) -> list[Entry]:
         """An entry for each message. The records of those that are unread make one table."""
@@ -176,19 +159,7 @@ class JsonReader:
             rows = iter(self._rows(records, kind if len(unread) > 1 else "JSON") if records else ())
         except InputError as error:
             return [m if isinstance(m, Entry) else Entry(m.line, [error]) for m in messages]
-        entries = []
-        for message in messages:
-            if isinstance(message, _Unread):
-                own = [
-                    next(rows) if isinstance(r, dict) else Entry(0, [r], specs=[UNKNOWN])
-                    for r in message.records
-                ]
-                readings = [reading for row in own for reading in row.readings]
-                specs = [spec for row in own for spec in row.specs[: len(row.readings)]]
-                first = max(own, key=lambda row: len(row.decision), default=Entry(0, ()))
-                message = replace(first, line=message.line, readings=readings, specs=specs, is_row=False)
-            entries.append(message)
-        return entries
+        return [message if isinstance(message, Entry) else _joined(message, rows) for message in messages]
 
     def _rows(self, records: list[tuple[int, Record]], kind: str) -> list[Entry]:
         header = list(dict.fromkeys(key for _, record in records for key in record))
@@ -197,18 +168,16 @@ class JsonReader:
         columns = {field: key for field, key in self._options.columns.items() if key in (*header, "none")}
         options = replace(self._options, columns=columns)
         cells = [Row(line, [as_cell(record.get(key)) for key in header]) for line, record in records]
-        if len(cells) == 1 and (
-            known := self._layouts.get(shape := (*header, *map(is_blank, cells[0].cells)))
-        ):
-            body = Body(header, known, cells, ())
+        shape = (*header, *map(is_blank, cells[0].cells)) if len(cells) == 1 else ()
+        if shape in self._layouts:
+            body = Body(header, cells, self._layouts[shape])
         else:
-            body = find_body(header, cells, (), options, self._feed)
-            if len(cells) == 1 and body.columns_of("symbol", "strike") and len(self._layouts) < _MOST_KEYS:
+            body = find_body(header, cells, [], options, self._feed)
+            if shape and body.columns_of("symbol", "strike") and len(self._layouts) < _MOST_KEYS:
                 self._layouts[shape] = body.layouts
-        rows = read_body(body, Table(cells, kind), options, self._feed)
-        sides, names = (
-            {header[i] for i in body.columns_of(*f)} for f in (("bid", "ask"), ("strike", "symbol", "type"))
-        )
+        rows = read_body(body, [], Table(cells, kind), options, self._feed)
+        sides = {header[i] for i in body.columns_of("bid", "ask")}
+        names = {header[i] for i in body.columns_of("strike", "symbol", "type")}
         for row, (_, record) in zip(rows, records, strict=True):
             is_trade = record.keys() & _TRADE_KEYS and sides.isdisjoint(record)
             if is_trade or (names and names.isdisjoint(record)):  # or the stock's, or a reply to a request
@@ -225,9 +194,17 @@ class JsonReader:
         if isinstance(quote, Quote) and quote.venue_symbol and quote.strike and not quote.withdrawn:
             chain, in_coin = f"{quote.underlying} {quote.expiry}", quote is not reading
             if self._in_coin.setdefault(chain, in_coin) != in_coin:
-                raise Unsettled(
-                    f"only some premiums on {chain} seem to be in coin: give --coin-price (1 if none is)"
-                )
+                cure = "give --coin-price (1 if none is)"
+                raise Unsettled(f"only some premiums on {chain} seem to be in coin: {cure}")
+
+
+def _joined(message: _Unread, rows: Iterator[Entry]) -> Entry:
+    """One entry of as many of the next `rows` as the message has records."""
+    own = [next(rows) if isinstance(r, dict) else Entry(0, [r], specs=[UNKNOWN]) for r in message.records]
+    readings = [reading for row in own for reading in row.readings]
+    specs = [spec for row in own for spec in row.specs[: len(row.readings)]]
+    first = max(own, key=lambda row: len(row.decision), default=Entry(0, ()))
+    return replace(first, line=message.line, readings=readings, specs=specs, is_row=False)
 
 
 def values_in(text: str, position: int = 0, line: int = 1) -> Iterator[tuple[int, int, object]]:
@@ -251,10 +228,13 @@ def _loads(text: str) -> object:
         raise InputError("this JSON nests too deep or holds too long a number") from None
 
 
-def _vendor(message: object) -> Preset | None:
+def _first_record(message: object) -> Record:
     first = message[0] if isinstance(message, list) and message else message
-    if not isinstance(first, dict):
-        return None
+    return first if isinstance(first, dict) else {}
+
+
+def _vendor(message: object) -> Preset | None:
+    first = _first_record(message)
     if "ev" in first and first.keys() & {"sym", "status"}:
         return "polygon"
     is_summary = "instrument_name" in first and first.keys() & {"index_price", "estimated_delivery_price"}

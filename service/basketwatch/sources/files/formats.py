@@ -18,8 +18,8 @@ from basketwatch.sources.files.columns import count_headings
 from basketwatch.sources.files.documents import JsonReader, values_in
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.options import FileOptions
-from basketwatch.sources.files.recording import HEADER, is_header
-from basketwatch.sources.files.tables import binary_tables, frame_table, read_csv
+from basketwatch.sources.files.recording import HEADER, is_header, recorded_entries
+from basketwatch.sources.files.tables import Table, binary_tables, filled_rows, read_csv
 from basketwatch.sources.files.text import ASCII_JSON, Frame, Source, located, name_of, open_bytes, text_lines
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|$))')  # but not a heading such as [STRIKE]
@@ -38,14 +38,15 @@ def read_entries(
     """
     options = replace(options, **{k: getattr(options, k) or v for k, v in asdict(feed.defaults).items()})
     if isinstance(path, Frame):
-        yield from table_entries(path, [frame_table(path, "a table")], options, feed)
+        table = Table(filled_rows([path.headings], path.rows), "a table")
+        yield from table_entries(path, [table], options, feed)
         return
     with open_bytes(path) as source:
         if _DBN_START.match(source.peek(4)):
             from basketwatch.sources.dbn.dbn_file import dbn_entries  # an extra
 
             yield from dbn_entries(path, source, options, feed)
-        elif tables := binary_tables(path, source, options.sheet):
+        elif tables := binary_tables(source, options.sheet):
             yield from table_entries(path, tables, options, feed)
         else:
             yield from _text_entries(path, source, options, feed, as_live)
@@ -79,7 +80,7 @@ def _json_entries(
     except InputError as error:
         raise located(path, len(start), error) from None
     if is_recording:
-        return reader.recording(_numbered(rest, len(start) + 1))
+        return recorded_entries(_numbered(rest, len(start) + 1), reader.recorded)
     if _is_json(start[-1]):
         return reader.lines(_numbered(chain(start, rest), 1), together)
     lines = [*start, *rest]

@@ -17,7 +17,7 @@ _NOT_INHERITED = frozenset(("bid", "ask", "bid_size", "ask_size"))
 class RecordFinder:
     """A record inherits the plain values of what it is in, and the keys on its way as `key1`, `key2`, ..."""
 
-    def __init__(self, side_keys: Collection[str]) -> None:
+    def __init__(self, side_keys: Collection[str | None]) -> None:
         """`side_keys` are those that the user has named as the bid's or the ask's."""
         self._side_keys = side_keys
 
@@ -36,10 +36,9 @@ class RecordFinder:
             return
         inner = self._inner(value, depth)
         # Some vendors put the contract in one object, and its quote in another beside it.
-        details = (
-            v for key, v in value.items() if key not in inner and isinstance(v, dict) and _names_contract(v)
-        )
-        shared = shared | ({} if _names_contract(value) else _heritable(next(details, {})))
+        others = (v for key, v in value.items() if key not in inner and isinstance(v, dict))
+        if not _names_contract(value):
+            shared = shared | _heritable(next(filter(_names_contract, others), {}))
         if not inner:
             yield shared | value
         for key in inner:
@@ -54,14 +53,10 @@ class RecordFinder:
         if isinstance(names, list) and isinstance(rows, list) and all(isinstance(row, list) for row in rows):
             return [dict(zip(map(str, names), row, strict=False)) for row in rows]
         columns = {key: inner for key, inner in value.items() if isinstance(inner, dict | list) and inner}
-        if not (
-            self._has_side(columns) and any(fields_headed(key) & {"strike", "symbol"} for key in columns)
-        ):
+        is_named = any(fields_headed(key) & {"strike", "symbol"} for key in columns)
+        if not (is_named and self._has_side(columns)):
             return None
-        cells = {
-            key: inner if isinstance(inner, dict) else dict(enumerate(inner))
-            for key, inner in columns.items()
-        }
+        cells = {key: c if isinstance(c, dict) else dict(enumerate(c)) for key, c in columns.items()}
         side = next(column for key, column in cells.items() if self._has_side({key: None}))
         whole = {key: column for key, column in cells.items() if column.keys() == side.keys()}
         if any(fields_headed(key) for key in cells.keys() - whole.keys()):
@@ -76,20 +71,15 @@ class RecordFinder:
         quoted = [key for key in nested if self._holds_quote(value[key], depth + 1)]
         if quoted or self._has_side(value) or _names_contract(value):
             return quoted
-        return [
-            key
-            for key in nested
-            if value[key] and isinstance(value[key], list) and isinstance(value[key][0], dict)
-        ]
+        arrays = (key for key in nested if isinstance(value[key], list) and value[key])
+        return [key for key in arrays if isinstance(value[key][0], dict)]
 
     def _holds_quote(self, value: object, depth: int) -> bool:
-        if depth > _DEEPEST or not isinstance(value, dict | list):
+        if depth > _DEEPEST:
             return False
-        if isinstance(value, dict) and self._has_side(value):
-            return True
-        return any(
-            self._holds_quote(v, depth + 1) for v in (value.values() if isinstance(value, dict) else value)
-        )
+        if isinstance(value, dict):
+            return self._has_side(value) or any(self._holds_quote(v, depth + 1) for v in value.values())
+        return isinstance(value, list) and any(self._holds_quote(v, depth + 1) for v in value)
 
     def _has_side(self, value: Record) -> bool:
         return any(key in self._side_keys or fields_headed(key) & _SIDES for key in value)
@@ -97,11 +87,8 @@ class RecordFinder:
 
 def _heritable(value: Record) -> Record:
     """A wrapper's own bid and ask are the stock's."""
-    return {
-        key: inner
-        for key, inner in value.items()
-        if not isinstance(inner, dict | list) and not fields_headed(key) & _NOT_INHERITED
-    }
+    plain = (key for key, inner in value.items() if not isinstance(inner, dict | list))
+    return {key: value[key] for key in plain if not fields_headed(key) & _NOT_INHERITED}
 
 
 def _names_contract(value: Record) -> bool:

@@ -1,48 +1,18 @@
 """The rows of a table that are no quotes: titles, comments, totals and trades."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
 
-from basketwatch.market.contract import ContractType
-from basketwatch.sources.decoding.spellings import TYPES, AmbiguousDate, date_in
+from basketwatch.market.errors import InputError
+from basketwatch.sources.decoding.mapping import FeedSettings
+from basketwatch.sources.decoding.spellings import TYPES
+from basketwatch.sources.decoding.translator import NOT_A_QUOTE
 from basketwatch.sources.files.columns import Body, Layout
-from basketwatch.sources.files.tables import HEADER_WITHIN, Row
+from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.tables import Row
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#)")  # and not a spreadsheet's #VALUE!
 _TOTAL = re.compile(r"(grand |sub)?(total|tot|sum)s?:?", re.IGNORECASE)
 _TRADE = frozenset(("t", "trade", "trades", "sale", "timeandsale"))
-_YEARLESS = re.compile(r"[A-Za-z]{3,9}\.? [0-9]{1,2}|[0-9]{1,2}[- ][A-Za-z]{3,9}")
-
-
-def filled_cells(row: Row) -> list[str]:
-    return [str(cell) for cell in row.cells if cell not in (None, "")]
-
-
-def type_in_title(row: Row) -> ContractType | None:
-    """Of a title such as "Calls"."""
-    is_alone = row.cells.count("") + row.cells.count(None) == len(row.cells) - 1
-    return TYPES.get(filled_cells(row)[0].lower()) if is_alone else None
-
-
-def with_years(rows: Sequence[Row], layout: Layout) -> Sequence[Row]:
-    """An expiry such as "Jun 18" takes its year from a title above it, such as "June 18, 2027"."""
-    i = layout.columns.get("expiry")
-    if i is None or not any(_is_yearless(row, i) for row in rows[:HEADER_WITHIN]):
-        return rows
-    dated, title = [], None
-    for row in rows:
-        with suppress(AmbiguousDate):
-            if len(filled := filled_cells(row)) == 1:
-                title = date_in(filled[0][:64], None)
-            elif title and _is_yearless(row, i) and date_in(f"{row.cells[i]} {title.year}", None) == title:
-                row = Row(row.line, (*row.cells[:i], str(title), *row.cells[i + 1 :]))
-        dated.append(row)
-    return dated
-
-
-def _is_yearless(row: Row, column: int) -> bool:
-    return column < len(row.cells) and _YEARLESS.fullmatch(str(row.cells[column])) is not None
 
 
 def is_trade(row: Row, layout: Layout) -> bool:
@@ -55,18 +25,33 @@ def may_begin_note(cell: str) -> bool:
     return bool(_COMMENT.match(cell) or _TOTAL.fullmatch(cell))
 
 
-def may_be_notes(body: Body) -> set[int]:
+def pass_over(entries: list[Entry], body: Body, is_text: bool, feed: FeedSettings, odd: set[int]) -> None:
+    """Notes, trades that `[feed]` marks, and lines of the wrong width. `odd` rows gave no live quote."""
+    header, last = body.header, max(body.columns_of("bid", "ask"))
+    marks = [(header.index(key), str(value)) for key, value in feed.expanded().only.items() if key in header]
+    for at in range(len(entries)) if marks else odd | _may_be_notes(body):
+        row, entry = body.rows[at], entries[at]
+        if row.cells == header or all(_is_note(row, layout) for layout in body.layouts):
+            entry.readings = ["a title, note or total"]
+        elif any(i >= len(row.cells) or str(row.cells[i]) != value for i, value in marks):
+            entry.readings = [NOT_A_QUOTE]
+        elif is_text and (any(row.cells[len(header) :]) or len(row.cells) <= last):
+            entry.readings = [InputError(f"the row has {len(row.cells)} cells, the header {len(header)}")]
+        else:
+            continue
+        entry.quote_date = None
+
+
+def _may_be_notes(body: Body) -> set[int]:
     """The rows that begin as a note does, or are not as wide as the header."""
-    starts = {"", None, *filter(may_begin_note, body.texts(0))} & body.distinct(0)
-    if not starts and body.widths == {len(body.header)}:
+    starts, width = {"", None, *filter(may_begin_note, body.texts(0))} & body.distinct(0), len(body.header)
+    if not starts and body.widths == {width}:
         return set()
-    return {
-        i for i, row in enumerate(body.rows) if len(row.cells) != len(body.header) or row.cells[0] in starts
-    }
+    return {i for i, row in enumerate(body.rows) if len(row.cells) != width or row.cells[0] in starts}
 
 
-def is_note(row: Row, layout: Layout) -> bool:
-    filled = filled_cells(row)
+def _is_note(row: Row, layout: Layout) -> bool:
+    filled = row.filled()
     if _COMMENT.match(filled[0]):
         return True
     if len(filled) == 1:  # unless it is a row with other delimiters

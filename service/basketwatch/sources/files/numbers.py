@@ -8,7 +8,7 @@ from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.spellings import is_blank, shown
 from basketwatch.sources.files.options import DecimalMark, Unsettled
 
-_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _PLAINLY_POINT = re.compile(r"[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})")
 _LARGEST_DOUBLE = re.compile(r"1[.,](79[0-9]*|80*)[eE]\+?308")
 """Interactive Brokers' mark for no value."""
@@ -28,47 +28,42 @@ def decimal_mark(cells: Iterable[object], delimiter: str | None) -> DecimalMark 
     """The mark that most of the telling cells use. None if 1,234 could be either."""
     texts = {cell for cell in cells if isinstance(cell, str)}
     plain = set(filter(_PLAINLY_POINT.fullmatch, texts))
-    votes: Counter[DecimalMark] = Counter({"point": len(plain)} if plain else {})
-    has_comma = False
-    for text in set(map(_bare, texts - plain)) - plain:
-        point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
-        has_comma = has_comma or (bool(comma) and "," in text)
-        if bool(point) != bool(comma):
-            votes["point" if point else "comma"] += 1
-    if votes:
-        return "point" if votes["point"] >= votes["comma"] else "comma"
+    others = {text: _by_mark(text) for text in set(map(_bare, texts - plain)) - plain}
+    votes = Counter(mark for numbers in others.values() if len(numbers) == 1 for mark in numbers)
+    if votes or plain:
+        return "point" if votes["point"] + len(plain) >= votes["comma"] else "comma"
+    has_comma = any("," in text and "comma" in numbers for text, numbers in others.items())
     return None if has_comma or delimiter == ";" else "point"
 
 
 def parse_number(what: str, cell: object, mark: DecimalMark | None) -> float | None:
     """None for a cell that is empty or says so."""
-    if mark == "point" and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+    if mark == "point" and isinstance(cell, str) and PLAIN.fullmatch(cell):
         return float(cell)
-    if is_blank(cell):
-        return None
-    if _LARGEST_DOUBLE.fullmatch(cell if isinstance(cell, str) else repr(cell)[:30]):
+    if is_blank(cell) or _LARGEST_DOUBLE.fullmatch(cell if isinstance(cell, str) else repr(cell)[:30]):
         return None
     if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 1e300:
         return float(cell)
-    if isinstance(cell, str):
-        text = _bare(cell)
-        point = comma = None
-        if mark != "comma" and _WITH_POINT.fullmatch(text):
-            point = float(text.replace(",", ""))
-        if mark != "point" and _WITH_COMMA.fullmatch(text):
-            comma = float(text.replace(".", "").replace(",", "."))
-        if point is not None and comma is not None and point != comma:
-            raise Unsettled(
-                f"{what} {shown(cell)} could be {point:.12g} or {comma:.12g}: "
-                "give --decimal point or --decimal comma"
-            )
-        if point is not None or comma is not None:
-            return comma if point is None else point
-        if is_blank(text):  # an accountant's "$ -"
-            return None
-        if _WITH_POINT.fullmatch(text) or _WITH_COMMA.fullmatch(text):
-            raise InputError(f"{what} is {shown(cell)}, but this file's decimal mark is a {mark}")
-    raise InputError(f"{what} must be a number, not {shown(cell)}")
+    if isinstance(cell, str) and is_blank(_bare(cell)):  # an accountant's "$ -"
+        return None
+    if not (isinstance(cell, str) and (numbers := _by_mark(_bare(cell)))):
+        raise InputError(f"{what} must be a number, not {shown(cell)}")
+    if mark is None and len(set(numbers.values())) > 1:
+        could_be = " or ".join(f"{number:.12g}" for number in numbers.values())
+        raise Unsettled(f"{what} {shown(cell)} could be {could_be}: give --decimal point or --decimal comma")
+    if mark and mark not in numbers:
+        raise InputError(f"{what} is {shown(cell)}, but this file's decimal mark is a {mark}")
+    return numbers[mark or next(iter(numbers))]
+
+
+def _by_mark(text: str) -> dict[DecimalMark, float]:
+    """Its value under each decimal mark that makes it a number."""
+    numbers: dict[DecimalMark, float] = {}
+    if _WITH_POINT.fullmatch(text):
+        numbers["point"] = float(text.replace(",", ""))
+    if _WITH_COMMA.fullmatch(text):
+        numbers["comma"] = float(text.replace(".", "").replace(",", "."))
+    return numbers
 
 
 def is_in_ticks(cell: object) -> bool:
@@ -88,8 +83,6 @@ def parse_ticks(what: str, cell: str, in_point: int) -> float:
 
 def _bare(cell: str) -> str:
     """Without currency, spaces between thousands, or an accountant's way of writing a minus."""
-    if _PLAIN.fullmatch(cell):
-        return cell
     text = _GAP_IN_THOUSANDS.sub("", _CURRENCY.sub("", cell)).replace("−", "-").strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1].strip()

@@ -27,7 +27,13 @@ from basketwatch.sources.files.text import Source, located, name_of
 _EMPTY = "with neither a bid nor an ask"
 _AS_PRESET = {"deribit": "read as Deribit's JSON", "polygon": "read as Polygon's JSON"}
 _MIXED = "of futures that share a name"
+_PART_THEM = (
+    "give each an underlying of its own, such as CLM7; or the type forward, if it ends with its options. "
+    "Until then, any trade across its expiries may be false"
+)
 _REPLACED = "replaced by a later quote on the same contract"
+_MAY_BE_QUOTES = {NOT_AN_OPTION: "without an option's symbol, such as futures"}
+_MAY_BE_QUOTES |= {why: why for why in ("malformed", _MIXED, STALE, UNTRADED, EXPIRED)}
 
 
 class Tally(Struct):
@@ -43,14 +49,13 @@ class Tally(Struct):
     decisions: dict[str, None] = {}
     has_effect: bool = False
 
-    def skip(self, reason: str, example: str) -> None:
+    def skip(self, reason: str, entry: Entry, detail: str = "") -> None:
         self.unused[reason] += 1
-        self.examples.setdefault(reason, example)
+        if reason not in self.examples:
+            self.examples[reason] = entry.place + detail
 
     def reasons(self) -> list[str]:
-        return [
-            f"{count:,} {why} (first at {self.examples[why]})" for why, count in self.unused.most_common()
-        ]
+        return [f"{n:,} {why} (first at {self.examples[why]})" for why, n in self.unused.most_common()]
 
     def report(self) -> list[str]:
         total = self.used + self.unused.total()
@@ -60,31 +65,24 @@ class Tally(Struct):
         return [f"{self.name}: used {self.used:,} of {total:,} {unit}", *details]
 
 
-class QuoteFiles(Struct, frozen=True):
-    quotes: list[Quote]
+class QuoteFiles(Struct):
+    quotes: list[Quote] = []
     """The last quote on each contract, unless that withdrew it. Crossed ones are among them."""
-    tallies: list[Tally]
-    presets: set[Preset]
+    tallies: list[Tally] = []
+    presets: set[Preset] = set()
     """The vendors' formats that were recognised without being configured."""
-    coin_prices: dict[tuple[str, date | None], float]
+    coin_prices: dict[tuple[str, date | None], float] = {}
     """The price at which each underlying's premiums were converted, by expiry."""
-    quote_date: date | None
+    quote_date: date | None = None
     """The day of the quotes, if a column gives it."""
-    specs: dict[str, Counter[Spec]]
+    specs: dict[str, Counter[Spec]] = {}
     """By underlying, how many options say what. Those replaced or empty count too: they are still listed."""
 
     def passed_over(self) -> list[str]:
         """The rows that may have been quotes, and were not used."""
         unused = sum((tally.unused for tally in self.tallies), Counter[str]())
-        return [
-            f"{unused[why]:,} {'row' if unused[why] == 1 else 'rows'} {words}"
-            for why, words in (
-                (NOT_AN_OPTION, "without an option's symbol, such as futures"),
-                ("malformed", "malformed"),
-                *((why, why) for why in (_MIXED, STALE, UNTRADED, EXPIRED)),
-            )
-            if unused[why]
-        ]
+        counted = ((unused[why], words) for why, words in _MAY_BE_QUOTES.items() if unused[why])
+        return [f"{count:,} {'row' if count == 1 else 'rows'} {words}" for count, words in counted]
 
     def decisions(self) -> list[str]:
         """Lines that say how each file was read: its format, its columns and its units."""
@@ -121,12 +119,8 @@ class _Held(Struct, gc=False):
     """It stands in for a malformed quote, which has been counted."""
 
     def skip(self, reason: str) -> None:
-        if self.is_malformed:
-            return
-        if reason in self.tally.examples:  # its place would be put in words for nothing
-            self.tally.unused[reason] += 1
-        else:
-            self.tally.skip(reason, self.entry.place)
+        if not self.is_malformed:
+            self.tally.skip(reason, self.entry)
 
 
 def read_quotes(paths: Iterable[Source], options: FileOptions, feed: FeedSettings) -> QuoteFiles:
@@ -140,18 +134,15 @@ def read_quotes(paths: Iterable[Source], options: FileOptions, feed: FeedSetting
 
 class _Snapshot:
     def __init__(self, options: FileOptions) -> None:
-        self._options = options
+        self._options, self._files = options, QuoteFiles()
         self._held: dict[tuple[date | None, str, str, float | None], _Held] = {}
-        self._tallies: list[Tally] = []
-        self._presets: set[Preset] = set()
-        self._days: set[date] = set()
         self._specs: defaultdict[str, Counter[Spec]] = defaultdict(Counter)
         self._repeats: list[tuple[_Held, _Held]] = []
         self._is_stream = False
 
     def add(self, path: Source, entries: Iterable[Entry]) -> None:
-        tally = Tally(name_of(path))
-        self._tallies.append(tally)
+        files = self._files
+        files.tallies.append(tally := Tally(name_of(path)))
         self._repeats, self._is_stream = [], False
         after_gap, time_of = False, lru_cache(64)(parse_time)
         for entry in entries:
@@ -160,18 +151,18 @@ class _Snapshot:
                 tally.doubts |= dict.fromkeys(entry.doubts)
                 tally.decisions[entry.decision] = None
             if entry.preset:
-                self._presets.add(entry.preset)
+                files.presets.add(entry.preset)
                 tally.decisions[_AS_PRESET[entry.preset]] = None
             if entry.quote_date:
-                self._days.add(entry.quote_date)
+                files.quote_date = max(entry.quote_date, files.quote_date or date.min)
             after_gap = after_gap or entry.feed_lost
             for position, reading in enumerate(entry.readings, 1):
                 if isinstance(reading, str):
-                    tally.skip(reading, entry.place)
+                    tally.skip(reading, entry)
                     continue
                 is_malformed = isinstance(reading, InputError)
                 if isinstance(reading, InputError):
-                    self._skip_malformed(path, tally, entry, position, reading)
+                    self._skip_malformed(tally, entry, position, reading)
                     if not isinstance(reading, MalformedQuote):
                         continue
                     reading = reading.withdrawal
@@ -185,19 +176,17 @@ class _Snapshot:
                     spec = entry.specs[position - 1] if entry.specs else PRESET_SPECS[entry.preset]
                     self._specs[quote.underlying][spec] += 1
         if not (self._is_stream or self._options.keep_last):
-            self._check_one_chain(path, tally)
+            self._check_one_chain(tally)
         if not self._options.keep_stale:
             self._drop_stale(tally)
 
-    def _skip_malformed(
-        self, path: Source, tally: Tally, entry: Entry, position: int, fault: InputError
-    ) -> None:
-        place = entry.place + f", quote {position}" * (len(entry.readings) > 1 and not entry.is_row)
+    def _skip_malformed(self, tally: Tally, entry: Entry, position: int, fault: InputError) -> None:
+        which = f", quote {position}" * (len(entry.readings) > 1 and not entry.is_row)
         # A recording keeps what the feed sent, and `run` would have gone on too.
         may_skip = self._options.skip_bad_rows or entry.received is not None
         if isinstance(fault, Unsettled) or not may_skip:
-            raise located(path, place, with_remedy(fault))
-        tally.skip("malformed", f"{place}: {fault}")
+            raise located(tally.name, entry.place + which, with_remedy(fault))
+        tally.skip("malformed", entry, f"{which}: {fault}")
 
     def _hold(self, new: _Held) -> None:
         quote = new.quote
@@ -228,14 +217,14 @@ class _Snapshot:
         for key in (key for key, time in times.items() if time < oldest):
             self._held.pop(key).skip(STALE)
 
-    def _check_one_chain(self, path: Source, tally: Tally) -> None:
+    def _check_one_chain(self, tally: Tally) -> None:
         """A few repeats are corrections. Many are several expiries, days or underlyings run together."""
         repeated = len({(old.quote.expiry, old.quote.contract) for old, _ in self._repeats})
         contracts = sum(held.tally is tally for held in self._held.values())
         if repeated >= max(3, contracts / 4):
             old, new = self._repeats[0]
             raise located(
-                path,
+                tally.name,
                 new.entry.place,
                 f"{new.quote.contract} was quoted at {old.entry.place} already, and {repeated - 1:,} more "
                 "contracts repeat, as if the file mixed expiries, days or underlyings: name the column that "
@@ -257,18 +246,13 @@ class _Snapshot:
         for key, held in futures.items():
             if months[name := held.quote.underlying] > 1:
                 self._held.pop(key).skip(_MIXED)
-                cure = (
-                    "an underlying of its own, such as CLM7; or the type forward, if it ends with its options"
-                )
-                risk = "Until then, any trade across its expiries may be false"
-                held.tally.doubts[f"{name} has futures of several months: give each {cure}. {risk}"] = None
+                held.tally.doubts[f"{name} has futures of several months: {_PART_THEM}"] = None
 
     def finish(self) -> QuoteFiles:
         self._check_one_venue()
         self._drop_mixed_futures()
         prices = newest_prices(h.reading for h in self._held.values() if isinstance(h.reading, CoinQuote))
-        quotes = []
-        used_prices = {}
+        files = self._files
         for held in self._held.values():
             quote, reading, tally = held.quote, held.reading, held.tally
             if quote.withdrawn:
@@ -279,24 +263,22 @@ class _Snapshot:
                     quote = reading.at(prices.get(reading.chain))
                 except InputError as error:
                     raise located(tally.name, held.entry.place, error) from None
-                used_prices[reading.chain] = prices[reading.chain]
-            quotes.append(quote)
+                files.coin_prices[reading.chain] = prices[reading.chain]
+            files.quotes.append(quote)
             tally.used += 1
             tally.crossed += quote.crossed
-        for tally in self._tallies:
-            if not (tally.has_effect and quotes):
+        for tally in files.tallies:
+            if not (tally.has_effect and files.quotes):
                 raise InputError(f"{tally.name}: no usable quote: {_why_none(tally)}")
-        if not self._options.states_units and (fault := scale_fault(quotes, used_prices)):
-            raise InputError(f"{', '.join(tally.name for tally in self._tallies)}: {fault}")
-        day = max(self._days, default=None)
-        return QuoteFiles(quotes, self._tallies, self._presets, used_prices, day, dict(self._specs))
+        if not self._options.states_units and (fault := scale_fault(files.quotes, files.coin_prices)):
+            raise InputError(f"{', '.join(tally.name for tally in files.tallies)}: {fault}")
+        files.specs = dict(self._specs)
+        return files
 
 
 def _why_none(tally: Tally) -> str:
-    if tally.unused.keys() == {_EMPTY}:
-        why = (
-            "".join(f"; {doubt}" for doubt in tally.doubts)
-            or " above 0. Was it saved while the market was closed? Save it again while it is open."
-        )
-        return f"none of its {tally.unused[_EMPTY]:,} has a bid or an ask{why}"
-    return "; ".join(tally.reasons()) or "the file holds none"
+    if tally.unused.keys() != {_EMPTY}:
+        return "; ".join(tally.reasons()) or "the file holds none"
+    closed = " above 0. Was it saved while the market was closed? Save it again while it is open."
+    why = "".join(f"; {doubt}" for doubt in tally.doubts) or closed
+    return f"none of its {tally.unused[_EMPTY]:,} has a bid or an ask{why}"

@@ -3,9 +3,8 @@
 Messages are kept undecoded, so that a recording outlives a mistake in the mapping.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 import msgspec
 from msgspec import Raw, Struct
@@ -14,6 +13,7 @@ from basketwatch.market.errors import InputError
 from basketwatch.market.times import format_time, parse_time
 from basketwatch.sources.decoding.decoder import parse_message
 from basketwatch.sources.decoding.message_limits import check_message
+from basketwatch.sources.files.entries import Entry
 
 VERSION = 1
 _KEY = "basketwatch_recording"
@@ -30,15 +30,6 @@ class _RecordedLine(Struct, omit_defaults=True):
     """In place of a message that was not JSON: why not."""
     text: str = ""
     """Beside `unreadable`: a message of which some can be read all the same, as one with a NaN."""
-
-
-class Arrival(NamedTuple):
-    line: int
-    content: bytes | InputError | None
-    """The message, or why it cannot be read, or None for a gap in the feed."""
-    received: int | None = None
-    topic: str = ""
-    retained: bool = False
 
 
 _DECODER = msgspec.json.Decoder(_RecordedLine)
@@ -71,33 +62,39 @@ def is_header(line: str) -> bool:
     except (msgspec.DecodeError, KeyError, RecursionError):
         return False
     if version != VERSION:
-        raise InputError(
-            f"this recording is of version {version!r:.20}, and only version {VERSION} can be read"
-        )
+        known = f"only version {VERSION} can be read"
+        raise InputError(f"this recording is of version {version!r:.20}, and {known}")
     return True
 
 
-def arrivals(lines: Iterable[tuple[int, str]]) -> Iterator[Arrival]:
-    """What follows the header. A line that a killed recorder left unfinished is passed over."""
-    broken: Arrival | None = None
+def recorded_entries(
+    lines: Iterable[tuple[int, str]], read: Callable[[int, bytes, str], Entry]
+) -> Iterator[Entry]:
+    """What follows the header. `read` is given each message's line, payload and topic.
+
+    A line that a killed recorder left unfinished is passed over.
+    """
+    broken: list[Entry] = []
     latest = None
     for number, text in lines:
         if is_header(text):  # recording began again, after a gap
-            broken = None
-            yield Arrival(number, None, latest)
+            broken = []
+            yield Entry(number, [], received=latest, feed_lost=True)
             continue
-        if broken is not None:
-            yield broken
-            broken = None
+        yield from broken
+        broken = []
         try:
             line = _DECODER.decode(text)
             latest = parse_time(line.received)
         except (msgspec.DecodeError, InputError, RecursionError) as error:
-            broken = Arrival(number, InputError(f"{error!s:.200}")) if text.endswith("\n") else None
+            broken = [Entry(number, [InputError(f"{error!s:.200}")])] if text.endswith("\n") else []
             continue
-        content: bytes | InputError = line.text.encode() or bytes(line.message)
-        if line.unreadable and not line.text:
-            content = InputError(f"{line.unreadable!r:.200}"[1:-1])
-        yield Arrival(number, None if line.feed_lost else content, latest, line.topic, line.retained)
-    if broken is not None:
-        yield broken
+        if line.feed_lost:
+            entry = Entry(number, [], feed_lost=True)
+        elif line.unreadable and not line.text:
+            entry = Entry(number, [InputError(f"{line.unreadable!r:.200}"[1:-1])])
+        else:
+            entry = read(number, line.text.encode() or bytes(line.message), line.topic)
+        entry.received, entry.retained = latest, line.retained
+        yield entry
+    yield from broken

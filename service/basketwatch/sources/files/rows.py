@@ -21,15 +21,15 @@ from basketwatch.sources.decoding.symbols import Symbol, parse_symbol
 from basketwatch.sources.decoding.translator import NOT_A_QUOTE, NOT_AN_OPTION, venue_symbol
 from basketwatch.sources.decoding.units import Units, rescaled, scaled
 from basketwatch.sources.files.columns import SPEC_FIELDS, Body, Layout
-from basketwatch.sources.files.contents import GLOBEX_OPTION, LIKE_A_CONTRACT
+from basketwatch.sources.files.contents import GLOBEX_OPTION, LIKE_A_CONTRACT, is_strike_of
 from basketwatch.sources.files.conventions import Conventions
 from basketwatch.sources.files.entries import Entry
-from basketwatch.sources.files.notes import is_trade, type_in_title
+from basketwatch.sources.files.notes import is_trade
 from basketwatch.sources.files.numbers import is_in_ticks
 from basketwatch.sources.files.options import FileOptions, Unsettled
 from basketwatch.sources.files.specs import GLOBEX, UNKNOWN, Spec, read_spec
 from basketwatch.sources.files.tables import NESTED, Cell, Row
-from basketwatch.sources.files.titles import Titles
+from basketwatch.sources.files.titles import Titles, type_in_title
 
 _Parser = Callable[[str, Cell], object]
 _Cells = dict[str, Cell]
@@ -44,6 +44,10 @@ class _RowContract(NamedTuple):
     """Its rows share this tuple, which spares the garbage collector."""
 
 
+_Listed = _RowContract | InputError | str
+"""A row's contract, or why it has none."""
+
+
 class RowReader:
     def __init__(
         self, body: Body, conventions: Conventions, titles: Titles, options: FileOptions, units: Units
@@ -55,10 +59,8 @@ class RowReader:
         """The rows that gave no live quote."""
         self.specs: set[Spec] = set()
         self.doubts: dict[str, None] = {}
-        cases = Counter(name.casefold() for name in options.underlyings)
-        self._spellings = {
-            name.casefold(): name for name in options.underlyings if cases[name.casefold()] == 1
-        }
+        cases = Counter(map(str.casefold, options.underlyings))
+        self._spellings = {n.casefold(): n for n in options.underlyings if cases[n.casefold()] == 1}
 
     def entries(self, sheet: str | None) -> list[Entry]:
         """One for each row, as if none were a note."""
@@ -124,7 +126,7 @@ class RowReader:
                 faults.setdefault(at, errors[cell])
         return map(values.get, cells)
 
-    def _contracts(self, layout: Layout) -> list[_RowContract | InputError | str]:
+    def _contracts(self, layout: Layout) -> list[_Listed]:
         fields = [field for field in (*CONTRACT_FIELDS, *SPEC_FIELDS) if field in layout.columns]
         kind = layout.type or self._titles.type
         kinds: Iterable[ContractType | None] = repeat(kind, len(self._body.rows))
@@ -133,9 +135,7 @@ class RowReader:
         columns = (self._body.cells(layout.columns[field]) for field in fields)
         return list(map(cache(partial(self._listed, fields)), kinds, *columns))
 
-    def _listed(
-        self, fields: list[str], kind: ContractType | None, *row: Cell
-    ) -> _RowContract | InputError | str:
+    def _listed(self, fields: list[str], kind: ContractType | None, *row: Cell) -> _Listed:
         cells = {field: cell for field, cell in zip(fields, row, strict=True) if is_given(field, cell)}
         text = cells.get("symbol", None if "type" in cells else cells.get("underlying"))
         try:
@@ -154,7 +154,10 @@ class RowReader:
         """Or why the row has none."""
         strike = scaled(self._written.number("strike", cells.get("strike")), self._written.strike_scale)
         if symbol is not None:
-            _check_agreement(symbol, strike, cells.get("type"))
+            if strike is not None and not is_strike_of(symbol, strike):
+                raise InputError(f"the strike is {strike:.12g}, but the symbol's is {symbol.strike:.12g}")
+            if TYPES.get(str(cells.get("type")).lower(), symbol.type) != symbol.type:
+                raise InputError(f"the type is {shown(cells['type'])}, but the symbol is a {symbol.type}'s")
             return symbol.root, symbol.type, symbol.strike, symbol.expiry
         text = str(cells.get("symbol", ""))
         if strike is None and (future := dated_future(text)):
@@ -181,9 +184,8 @@ class RowReader:
         if known:
             return known.underlying, known.type, known.strike, expiry
         if strike is None and not self._written.strike_scale:
-            self.doubts[
-                f"the strikes of {option[1]} are taken as written; if in cents, give --strike-scale"
-            ] = None
+            doubt = f"the strikes of {option[1]} are taken as written; if in cents, give --strike-scale"
+            self.doubts[doubt] = None
         written = scaled(float(option[3]), self._written.strike_scale)
         return option[1], parse_type(option[2]), written if strike is None else strike, expiry
 
@@ -221,9 +223,8 @@ class RowReader:
         name, kind, strike, expiry = listed.terms
 
         def withdrawal(kept: dict[str, Any]) -> Quote:
-            return self._units.convert(
-                Quote(name, kind, strike, expiry=expiry, venue_symbol=listed.symbol, **kept)
-            )
+            quote = Quote(name, kind, strike, expiry=expiry, venue_symbol=listed.symbol, **kept)
+            return self._units.convert(quote)
 
         return error if isinstance(error, Unsettled) else malformed(str(error), {"ts": ts}, withdrawal)
 
@@ -236,11 +237,3 @@ class RowReader:
             return NOT_A_QUOTE
         is_unnamed = "symbol" not in cells and ("strike" not in cells or "symbol" in layout.columns)
         return "not listed on that side of the chain" if is_unnamed and len(self._body.layouts) > 1 else None
-
-
-def _check_agreement(symbol: Symbol, strike: float | None, kind: object) -> None:
-    """Some vendors write the strike in thousandths, as the symbol does."""
-    if strike is not None and min(abs(strike - symbol.strike), abs(strike / 1000 - symbol.strike)) > 1e-3:
-        raise InputError(f"the strike is {strike:.12g}, but the symbol's is {symbol.strike:.12g}")
-    if kind is not None and TYPES.get(str(kind).strip().lower(), symbol.type) != symbol.type:
-        raise InputError(f"the type is {shown(kind)}, but the symbol is a {symbol.type}'s")

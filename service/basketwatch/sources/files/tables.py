@@ -7,15 +7,13 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache, partial
-from itertools import chain, count, islice
-from operator import itemgetter
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from basketwatch.market.errors import InputError
-from basketwatch.sources.files.text import Frame, Source, TooPacked, check_unpacked, located, name_of
+from basketwatch.sources.files.text import Source, check_unpacked, located, read_as
 
 Cell = str | float | None
 """Text as it was written, or a number that the format itself says is one."""
@@ -30,6 +28,9 @@ class Row(Struct, frozen=True, gc=False):
     line: int
     cells: Sequence[Cell]
 
+    def filled(self) -> list[str]:
+        return [str(cell) for cell in self.cells if cell not in (None, "")]
+
 
 class Table(NamedTuple):
     rows: list[Row]
@@ -39,42 +40,14 @@ class Table(NamedTuple):
     sheet: str | None = None
 
 
-class Columns:
-    """Rows, seen by column. Each is drawn out once."""
-
-    def __init__(self, rows: Sequence[Row]) -> None:
-        self.rows = rows
-        self._by_row = [row.cells for row in rows]
-        self.widths = set(map(len, self._by_row))
-        self._cells: dict[int, list[Cell]] = {}
-        self._distinct: dict[int, set[Cell]] = {}
-
-    def cells(self, column: int) -> list[Cell]:
-        """None where a row is too short."""
-        if column not in self._cells:
-            if all(column < width for width in self.widths):
-                self._cells[column] = list(map(itemgetter(column), self._by_row))
-            else:
-                self._cells[column] = [row[column] if column < len(row) else None for row in self._by_row]
-        return self._cells[column]
-
-    def distinct(self, column: int) -> set[Cell]:
-        if column not in self._distinct:
-            self._distinct[column] = set(self.cells(column))
-        return self._distinct[column]
-
-    def texts(self, column: int) -> set[str]:
-        return {cell for cell in self.distinct(column) if isinstance(cell, str)}
-
-
-def binary_tables(path: Source, source: "io.BufferedReader[Any]", sheet: str | None) -> list[Table] | None:
-    """None for text."""
+def binary_tables(source: "io.BufferedReader[Any]", sheet: str | None) -> list[Table] | None:
+    """None for text. `open_bytes` names the file in an error."""
     start = source.peek(8)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name_of(path)}: this is an old or locked Excel file; save it as xlsx or CSV")
+        raise OSError("this is an old or locked Excel file; save it as xlsx or CSV")
     if start.startswith((b"PAR1", b"ARROW1")):
-        return [_read_arrow(path, source.read())]
-    return _read_workbook(path, source.read(), sheet) if start.startswith(b"PK\x03\x04") else None
+        return [_read_arrow(source.read())]
+    return _read_workbook(source.read(), sheet) if start.startswith(b"PK\x03\x04") else None
 
 
 def read_csv(path: Source, lines: list[str], headings: Callable[[Sequence[Cell]], int]) -> Table:
@@ -91,33 +64,18 @@ def read_csv(path: Source, lines: list[str], headings: Callable[[Sequence[Cell]]
         delimiter, lines = declared[1], ["", *lines[1:]]
     else:
         delimiter = max(_DELIMITERS, key=merit)
-    return Table(_split_at_once(lines, delimiter) or list(_split(path, lines, delimiter)), "CSV", delimiter)
-
-
-def _split_at_once(lines: list[str], delimiter: str) -> list[Row] | None:
-    """As `_split`, but quickly. None unless each row is one line, and no cell is wrapped."""
-    text = "".join(lines)
-    if '="' in text or "\x1a" in text:
-        return None
-    # Cells that are alike become one object, which makes every later pass over them quicker.
-    split = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    reader = map(partial(map, lru_cache(None)(str.strip)), split)
-    try:
-        rows = list(map(Row, count(1), map(tuple, reader)))
-    except csv.Error:
-        return None
-    return [row for row in rows if any(row.cells)] if len(rows) == len(lines) else None
+    return Table(list(_split(path, lines, delimiter)), "CSV", delimiter)
 
 
 def _split(path: Source, lines: list[str], delimiter: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    # Cells that are alike become one object, which makes every later pass over them quicker.
+    line, unwrapped = 1, cache(_unwrapped)
     try:
         for written in reader:
-            cells = [_unwrapped(cell.strip()) for cell in written]
             if reader.line_num > line and "".join(lines[line - 1 : reader.line_num]).count('"') % 2:
                 raise located(path, line, "a quotation mark is never closed")
-            if any(cells):
+            if any(cells := tuple(map(unwrapped, written))):
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
@@ -126,42 +84,37 @@ def _split(path: Source, lines: list[str], delimiter: str) -> Iterator[Row]:
 
 def _unwrapped(cell: str) -> str:
     """Exports write ="007" to keep a spreadsheet from reformatting a value."""
+    cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removesuffix("\x1a")
 
 
-def _read_workbook(path: Source, content: bytes, sheet: str | None) -> list[Table]:
+def _read_workbook(content: bytes, sheet: str | None) -> list[Table]:
     """The sheet that is named, or else all that are visible."""
     import openpyxl  # slow to import, and seldom needed
 
     tables = []
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles that it would lose on saving
-            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for page in workbook.worksheets:
-                if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
-                    page.reset_dimensions()  # some writers state them wrongly
-                    tables.append(Table(_filled(page.iter_rows(values_only=True)), "xlsx", sheet=page.title))
-    except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
-        raise InputError(f"{name_of(path)}: this is no readable xlsx workbook ({error!r:.100})") from None
+    with read_as("xlsx workbook"), warnings.catch_warnings(action="ignore"):  # about styles that it drops
+        workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for page in workbook.worksheets:
+            if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
+                page.reset_dimensions()  # some writers state them wrongly
+                tables.append(Table(filled_rows(page.iter_rows(values_only=True)), "xlsx", sheet=page.title))
     if not tables:
-        names = ", ".join(map(repr, islice(workbook.sheetnames, 20)))
-        raise InputError(f"{name_of(path)}: there is no sheet {sheet!r}, only {names}")
+        raise OSError(f"there is no sheet {sheet!r}, only {', '.join(map(repr, workbook.sheetnames[:20]))}")
     return tables
 
 
-def _read_arrow(path: Source, content: bytes) -> Table:
+def _read_arrow(content: bytes) -> Table:
     kind = "Parquet" if content.startswith(b"PAR1") else "Feather"
     try:
         from pyarrow import BufferReader, ipc, parquet
     except ImportError:
-        raise InputError(f"{name_of(path)}: {kind} needs pip install 'basketwatch[parquet]'") from None
+        raise OSError(f"{kind} needs pip install 'basketwatch[parquet]'") from None
     batches, size = [], 0
-    try:
+    with read_as(f"{kind} file"):
         if kind == "Parquet":
-            unread = (file := parquet.ParquetFile(BufferReader(content))).iter_batches(
-                1024, use_threads=False
-            )
-            headings = file.schema_arrow.names
+            file = parquet.ParquetFile(BufferReader(content))
+            unread, headings = file.iter_batches(1024, use_threads=False), file.schema_arrow.names
         else:
             file = ipc.open_file(BufferReader(content))
             unread, headings = map(file.get_batch, range(file.num_record_batches)), file.schema.names
@@ -169,11 +122,7 @@ def _read_arrow(path: Source, content: bytes) -> Table:
             check_unpacked(size := size + batch.nbytes + batch.num_rows * batch.num_columns, len(content))
             batches.append(batch)
         rows = (row for batch in batches for row in zip(*map(_arrow_values, batch.columns), strict=True))
-        return frame_table(Frame(kind, headings, rows))
-    except TooPacked:
-        raise
-    except Exception as error:  # pyarrow raises many kinds, not all of them its own
-        raise InputError(f"{name_of(path)}: this is no readable {kind} file ({error!r:.100})") from None
+        return Table(filled_rows([headings], rows), kind)
 
 
 def _arrow_values(column: Any) -> Any:
@@ -183,13 +132,9 @@ def _arrow_values(column: Any) -> Any:
     return (column.cast("string") if str(column.type).startswith("timestamp") else column).to_pylist()
 
 
-def frame_table(frame: Frame, format: str | None = None) -> Table:
-    """Its headings are line 1, as they would be in a file."""
-    return Table(_filled(chain([frame.headings], frame.rows)), format or frame.name)
-
-
-def _filled(values: Iterable[Iterable[object]]) -> list[Row]:
-    rows = (Row(line, tuple(map(as_cell, row))) for line, row in enumerate(values, 1))
+def filled_rows(*values: Iterable[Iterable[object]]) -> list[Row]:
+    """Numbered from 1, as the lines of a file would be."""
+    rows = (Row(line, tuple(map(as_cell, row))) for line, row in enumerate(chain(*values), 1))
     return [row for row in rows if any(cell not in (None, "") for cell in row.cells)]
 
 

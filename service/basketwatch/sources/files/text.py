@@ -34,7 +34,11 @@ _ALLOWANCE, _MOST_PACKED = 32 * 2**20, 200
 
 def name_of(path: Source) -> str:
     name = path.name if isinstance(path, Frame) else str(path)
-    return "standard input" if name == "-" else name if name.isprintable() else repr(name)
+    return "standard input" if name == "-" else printable(name)
+
+
+def printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)
 
 
 def located(path: Source, line: int | str, cause: object) -> InputError:
@@ -67,6 +71,17 @@ def open_bytes(path: Source) -> Iterator["io.BufferedReader[Any]"]:
         raise InputError(f"{name_of(path)}: {getattr(error, 'strerror', None) or error}") from None
     except MemoryError:
         raise InputError(f"{name_of(path)}: there is not enough memory to read it") from None
+
+
+@contextmanager
+def read_as(kind: str) -> Iterator[None]:
+    """For a library that lets through whatever its decompressors and parsers raise."""
+    try:
+        yield
+    except TooPacked:
+        raise
+    except Exception as error:
+        raise OSError(f"this is no readable {kind} ({error!r:.100})") from None
 
 
 class _Gunzipped(io.RawIOBase):
@@ -102,7 +117,7 @@ def _unzipped(content: bytes) -> Any:
 
     if not content.startswith(b"PK\x03\x04"):  # a table may begin with a name such as PKG
         return io.BytesIO(content)
-    try:
+    with read_as("xlsx workbook or zip"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         check_unpacked(sum(member.file_size for member in archive.infolist()), len(content))
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
@@ -110,10 +125,6 @@ def _unzipped(content: bytes) -> Any:
             return io.BytesIO(content)
         if len(names) == 1:
             return io.BytesIO(archive.open(names[0]).read(archive.getinfo(names[0]).file_size + 1))
-    except TooPacked:
-        raise
-    except Exception as error:  # zipfile lets through whatever its decompressors raise
-        raise OSError(f"this is no readable xlsx workbook or zip ({error!r:.100})") from None
     raise OSError(f"this zip holds {len(names)} files; unpack it, and name those to read")
 
 

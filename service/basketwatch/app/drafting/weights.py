@@ -8,10 +8,10 @@ from itertools import groupby
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
+from basketwatch.app.drafting.funds import read_fund
 from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.spellings import is_blank, shown
 from basketwatch.sources.files.columns import squeezed
-from basketwatch.sources.files.holdings import read_fund
 from basketwatch.sources.files.numbers import decimal_mark, parse_number
 from basketwatch.sources.files.options import FileOptions
 from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Row, Table, binary_tables, read_csv
@@ -61,7 +61,7 @@ def read_weights(
     """
     table = None
     with open_bytes(path) as source:
-        if tables := binary_tables(path, source, None):
+        if tables := binary_tables(source, None):
             table = tables[0]
         elif (nested := _nested(path, lines := list(text_lines(path, source, options.encoding)))) is None:
             table = read_csv(path, lines, lambda cells: len(_columns(cells)))
