@@ -21,7 +21,7 @@ from basketwatch.monitor.quotes.table import MAX_CONTRACTS_PER_BOOK
 REPRICE_AT = 0.0005
 """A chain is re-issued when the coin has moved by this fraction. Less is not worth a solve of every bound."""
 
-_ChainKey = tuple[str, date | None]
+ChainKey = tuple[str, date | None]
 
 
 class CoinQuote(Struct, frozen=True, gc=False):
@@ -38,7 +38,7 @@ class CoinQuote(Struct, frozen=True, gc=False):
             raise InputError("a premium in coin must be at most 10,000")
 
     @property
-    def chain(self) -> _ChainKey:
+    def chain(self) -> ChainKey:
         return self.quote.underlying, self.quote.expiry
 
     @property
@@ -73,7 +73,7 @@ class CoinQuote(Struct, frozen=True, gc=False):
         )
 
 
-def newest_prices(quotes: Iterable[CoinQuote]) -> dict[_ChainKey, float]:
+def newest_prices(quotes: Iterable[CoinQuote]) -> dict[ChainKey, float]:
     """The one price at which each chain of a snapshot is converted."""
     return {coin.chain: coin.price for coin in sorted(quotes, key=lambda coin: coin.time) if coin.price}
 
@@ -88,7 +88,7 @@ class CoinChains:
     """A stream's quotes in coin, held so that they can be issued again at a new price."""
 
     def __init__(self) -> None:
-        self._chains: dict[_ChainKey, _CoinChain] = {}
+        self._chains: dict[ChainKey, _CoinChain] = {}
         self._count = 0
         self._next_sweep = 0
 
@@ -132,7 +132,7 @@ class CoinChains:
         if self._count + len(coins) > MAX_CONTRACTS_PER_BOOK and not all(map(self._holds, coins)):
             raise InputError(f"at most {MAX_CONTRACTS_PER_BOOK:,} contracts may be quoted in coin")
 
-    def _drop(self, keys: list[_ChainKey]) -> None:
+    def _drop(self, keys: list[ChainKey]) -> None:
         self._count -= sum(len(self._chains.pop(key).held) for key in keys)
 
     def _convertible(self, coin: CoinQuote, on_fault: Callable[[InputError], None]) -> CoinQuote:

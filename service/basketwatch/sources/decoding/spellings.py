@@ -36,6 +36,9 @@ _BLANKS = {
     "null",
     "none",
     "#n/a",
+    "<na>",  # pandas'
+    "#n/a n/a",  # Bloomberg's, like the next
+    "#n/a field not applicable",
     str(2**63 - 1),  # Databento's
 }
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905

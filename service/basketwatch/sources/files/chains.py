@@ -1,7 +1,7 @@
 """Finds the quotes in a table: its header, what its columns and units are, and which rows are quotes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from basketwatch.market.errors import InputError
@@ -85,7 +85,7 @@ def read_body(
     """An entry for each row. The first has the warnings, and says what was decided."""
     doubts, written = list(unused_columns(body, options)), Conventions(body, table.delimiter, options)
     titles = read_titles(above, table.sheet, written)
-    reader = RowReader(body, written, titles, options, _mapped(body.header, feed)[1])
+    reader = RowReader(written, titles, _mapped(body.header, feed)[1])
     if not (entries := reader.entries(table.sheet)):
         return []
     if not table.format.startswith("JSON"):
@@ -101,19 +101,18 @@ def read_body(
     decided = [f"read as {table.format}, with {body.described()}", *written.decisions()]
     if titles.day:
         decided.append(f"the date{' and the spot' * bool(titles.spot)} from its title, {titles.day}")
-    decided += settle_units(entries, body, written, reader.specs, options)
+    decided += settle_units(entries, written, reader.specs)
     entries += spot_entries(titles, entries, doubts)
     entries[0].doubts = [*doubts, *reader.doubts, *_size_doubts(body)]
     entries[0].decision = "; ".join(decided)
     return entries
 
 
-def _size_doubts(body: Body) -> list[str]:
+def _size_doubts(body: Body) -> Iterator[str]:
     sizes = [cell for cell in body.cells_of("bid_size", "ask_size") if not is_blank(cell)]
     if sizes and all(re.fullmatch("0+([.,]0*)?", str(size)) for size in sizes):
         advice = "if they are not real, give --column bid_size=none --column ask_size=none"
-        return [f"every size is 0, and a side of size 0 is no quote: {advice}"]
-    return []
+        yield f"every size is 0, and a side of size 0 is no quote: {advice}"
 
 
 def several_days(entries: Sequence[Entry]) -> Unsettled | None:

@@ -77,9 +77,7 @@ def check_repeats(entries: Sequence[Entry], body: Body, *, in_sequence: bool) ->
         for group in repeated:
             # A number may change with time, and so tells only among the rows of one time.
             times = [None if is_label else q.ts for _, q in group]
-            told_apart = {
-                (ts, cells[at]) for ts, (at, _) in zip(times, group, strict=True) if cells[at] != ""
-            }
+            told_apart = {(t, cells[at]) for t, (at, _) in zip(times, group, strict=True) if cells[at] != ""}
             if len(told_apart) > len(set(times)) and (is_label or any(times) or not in_sequence):
                 lines = " and ".join(str(entries[at].line) for at, _ in (group[0], group[-1]))
                 ways = ", ".join(choice(body, field, i) for field in ("expiry", "exchange", "settlement"))

@@ -9,12 +9,12 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from basketwatch.market.contract import OptionType
-from basketwatch.sources.decoding.spellings import is_given, shown
+from basketwatch.sources.decoding.spellings import TYPES, is_given, shown
 from basketwatch.sources.files.options import Unsettled
 from basketwatch.sources.files.tables import HEADER_WITHIN, Cell, Row
 from basketwatch.sources.files.text import printable
 
-_PRICE = "{0} {0}price {0}px best{0} best{0}price top{0} top{0}price {0}premium"
+_PRICE = "{0} {0}price {0}px best{0} best{0}price top{0} top{0}price {0}premium px{0} cf{0}"
 _SIZE = "{0}size {0}qty {0}quantity {0}sz {0}amount {0}volume {0}vol best{0}size best{0}amount best{0}qty"
 _SIZE += " top{0}quantity"
 HEADINGS = {  # without case, spaces or punctuation; of several in one file, the first listed counts
@@ -26,8 +26,8 @@ HEADINGS = {  # without case, spaces or punctuation; of several in one file, the
         "underlyingname underlier actsymbol stockowner chainsymbol ticker symbol asset",
         "class": "tradingclass optionclass",
         "type": "optiontype opttype optiontyp cpflag putcall callput callorput putorcall right optionright "
-        "cp pc type contracttype kind",
-        "strike": "strike strikeprice strikepx strikepr exerciseprice k",
+        "putcallind cp pc type contracttype kind",
+        "strike": "strike strikeprice strikepx strikepr strikeprc exerciseprice k",
         "expiry": "expiry expiration expirydate expirationdate expiredate expirydt expdate exdate expires "
         "expirdate optionexpiration expir exp maturity maturitydate striketime "
         "lasttradedateorcontractmonth",
@@ -62,10 +62,7 @@ _LOOSELY = {  # for a field that no heading above gives, if the cells fit
 }
 _KNOWN = {name for names in HEADINGS.values() for name in names}
 _OF_QUOTES = _KNOWN - {name for field in SPEC_FIELDS for name in HEADINGS[field]}
-_SIDES: dict[str, OptionType] = {
-    **dict.fromkeys(("calls", "call", "ce", "c"), "call"),
-    **dict.fromkeys(("puts", "put", "pe", "p"), "put"),
-}
+_SIDES = {word: kind for word, kind in TYPES.items() if kind in ("call", "put")}
 _QUALIFIER = re.compile(r"[0-9]+|eod|close|open")
 _FLATTENED = re.compile(r"^((last|latest)[ _]?quote|details)(\.|[ _](?=bid|ask))", re.IGNORECASE)
 """JSON made into a table has headings such as last_quote.bid."""
@@ -111,9 +108,6 @@ class Body:
         if i not in self._distinct:
             self._distinct[i] = set(self.cells(i))
         return self._distinct[i]
-
-    def texts(self, i: int) -> set[str]:
-        return {cell for cell in self.distinct(i) if isinstance(cell, str)}
 
     def columns_of(self, *fields: str) -> list[int]:
         return [side.columns[field] for side in self.layouts for field in fields if field in side.columns]
@@ -183,12 +177,12 @@ def find_layouts(
     if any(squeezed(text) in ("biddate", "askdate") for text in written):  # Tradier's is the last trade's
         headings = [_Heading("") if heading.name == "tradedate" else heading for heading in headings]
     headings = _sided(headings, [*above, *written])
-    unused = {field for field, name in chosen.items() if name == "none" and name not in written}
-    picked = {field: _position(written, field, name) for field, name in chosen.items() if field not in unused}
+    picked = {f: _position(written, f, n) for f, n in chosen.items() if n != "none" or n in written}
+    fields = [field for field in HEADINGS if field not in chosen]
     sides = {heading.side for heading in headings if heading.name in HEADINGS["bid"] + HEADINGS["ask"]}
     if None in sides or not sides or picked.keys() & {"bid", "ask", "type"}:
         sides = {headings[picked["bid"]].side if "bid" in picked else None}
-    return [Layout(_columns(written, headings, s, picked, unused, fit), s) for s in sorted(sides, key=str)]
+    return [Layout(_columns(written, headings, s, picked, fields, fit), s) for s in sorted(sides, key=str)]
 
 
 def has_column(header: Sequence[Cell], name: str) -> bool:
@@ -261,17 +255,15 @@ def _columns(
     headings: list[_Heading],
     side: OptionType | None,
     picked: dict[str, int],
-    unused: set[str],
+    fields: list[str],
     fit: Callable[[str, int], Aptness],
 ) -> dict[str, int]:
     columns = dict(picked)
     # Choosing bid_eod chooses ask_eod and their sizes too.
     qualifier = next((headings[picked[field]].qualifier for field in ("bid", "ask") if field in picked), None)
-    for field, names in HEADINGS.items():
-        if field in picked or field in unused:
-            continue
-        free = [i for i, h in enumerate(headings) if h.side in (None, side) and i not in picked.values()]
-        found = [i for name in names for i in free if headings[i].name == name]
+    free = [i for i, h in enumerate(headings) if h.side in (None, side) and i not in picked.values()]
+    for field in fields:
+        found = [i for name in HEADINGS[field] for i in free if headings[i].name == name]
         if not found and field in _LOOSELY:
             loose = (i for i in free if _LOOSELY[field].search(headings[i].name))
             found = [i for i in loose if i not in columns.values() and fit(field, i) is Aptness.GOOD][:1]

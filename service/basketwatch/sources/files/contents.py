@@ -11,17 +11,21 @@ from basketwatch.sources.decoding.symbols import Symbol, parse_symbol
 from basketwatch.sources.files.columns import Aptness, Body, Layout, count_headings, fields_headed, squeezed
 from basketwatch.sources.files.numbers import PLAIN
 from basketwatch.sources.files.options import FileOptions, Unsettled
-from basketwatch.sources.files.tables import NESTED, Cell
+from basketwatch.sources.files.tables import NESTED, Cell, Row
 
 LIKE_A_CONTRACT = re.compile(r"(?=.{13}).*[0-9]{5}.*")  # longer than an ISIN
 GLOBEX_OPTION = re.compile(r"([A-Z0-9]{1,4}[FGHJKMNQUVXZ][0-9]{1,2}) ([CP])(-?[0-9]{1,7})")
 NUMBER = re.compile(r"[-+$]?[0-9][0-9.,]*")
 _LIKE_A_DATE = re.compile(r"[0-9]{8}|[0-9]+[-/. ]\w+[-/., ]+[0-9]{2}|\w{3} [0-9]+,? [0-9]{4}")
+_EXPIRY_TITLE = re.compile(rf"(exp\w*( date)?\W+)?({_LIKE_A_DATE.pattern})", re.IGNORECASE)
 _BARE_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}[^-/]*")
 _NOT_A_COUNT = re.compile(r"20[0-9]{6}|.*[^0-9.].*|.*\..*\..*")  # 45000 is a spreadsheet's date, or a volume
 _NO_EXPIRY = re.compile("last|trade|time|updat|creat|list|quote|snap|div|earn|bid|ask", re.IGNORECASE)
 _SCALE = re.compile("scale|magnif|divisor|(price|display|quote|strike)(factor|mult)")
-_TERM = re.compile("t|dte|tt[em]|tau|tenor|term|days|years|(contract)?month|.*(expir|matur|toexp).*")
+_TERM = re.compile(
+    "t|dte|tt[em]|tau|tenor|term|days|years|(contract|exp)?month|expday|deliverymonth|.*(expir|matur|toexp).*"
+)
+_OTHER_UNIT = re.compile(r"(?<=\()(cents?|pence|%|bps?|iv|vol|implied vol\w*)(?=\))")
 _AGE = re.compile("(quote)?age(in)?(ms|s|sec|seconds|minutes|hours|days)?|(is)?stale|dayssince.*")
 
 
@@ -102,8 +106,14 @@ def choice(body: Body, field: str, column: int) -> str:
 
 def unused_columns(body: Body, options: FileOptions) -> Iterator[str]:
     """Warnings. Raises where passing over a column may merge expiries, or mistake a scale or an age."""
-    has_expiry = options.expiry or "expiry" in body.layouts[0].columns | options.columns
-    is_dated = has_expiry or _has_symbols(body, body.layouts[0])
+    layout, unit = body.layouts[0], _OTHER_UNIT.search(body.headings_of("bid", "ask"))
+    if unit and not (options.states_units or f"({unit[0]})" in body.headings_of("strike")):
+        raise Unsettled(f"the prices are in {shown(unit[0])}: give --price-scale, if they are premiums")
+    is_dated = options.expiry or "expiry" in layout.columns | options.columns or _has_symbols(body, layout)
+    for title in () if is_dated else map(Row.title, body.rows[1:-1]):
+        if title and _EXPIRY_TITLE.match(title[:100]):
+            advice = "give each row its expiry; or, if it is none, give --column expiry=none"
+            raise Unsettled(f"the title {shown(title)} seems to begin another expiry: {advice}")
     for i in body.unused(besides="last_trade"):
         heading, texts = str(body.header[i] or i + 1), body.sampled(i)
         if _SCALE.search(squeezed(heading)) and not (options.states_units or set(texts) <= {"1", "1.0"}):
@@ -113,7 +123,7 @@ def unused_columns(body: Body, options: FileOptions) -> Iterator[str]:
         if not is_dated and 2 * sum(map(_is_date, texts)) > len(texts):
             advice = f"if they are expiries, give {choice(body, 'expiry', i)}"
             is_harmless = options.keep_last or _NO_EXPIRY.search(heading) or count_headings([heading])
-            if not is_harmless and sum(map(_is_date, body.texts(i))) > 1:
+            if not is_harmless and sum(isinstance(c, str) and _is_date(c) for c in body.distinct(i)) > 1:
                 cure = f"{advice}, or else --column expiry=none"
                 raise Unsettled(f"{shown(heading)} holds several dates: {cure}")
             yield f"the dates under {shown(heading)} are not used: {advice}"

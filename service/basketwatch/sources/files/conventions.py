@@ -39,7 +39,7 @@ _RFC3339 = re.compile(r"[0-9]{4}-[0-9-]{5}T[0-9:]{8}(\.[0-9]+)?(Z|[-+][0-9]{2}:[
 
 class Conventions:
     def __init__(self, body: Body, delimiter: str | None, options: FileOptions) -> None:
-        self._body, self._options = body, options
+        self.body, self.options = body, options
         numbers = body.texts_of("strike", "bid", "ask", "bid_size", "ask_size", "coin_price")
         self.mark = options.decimal or decimal_mark(numbers, delimiter)
         dates = sorted(body.texts_of("expiry", "quote_date", "ts", "last_trade"))
@@ -57,7 +57,7 @@ class Conventions:
 
     def _stated_scale(self) -> Fraction | None:
         """Interactive Brokers' magnifier is 100 for prices and strikes in cents."""
-        cells = (cell for cell in self._body.cells_of("price_magnifier") if NUMBER.fullmatch(str(cell)))
+        cells = (cell for cell in self.body.cells_of("price_magnifier") if NUMBER.fullmatch(str(cell)))
         found = {self.number("the magnifier", cell) or 1.0 for cell in cells}
         if len(found) > 1:
             raise Unsettled("the rows' price magnifiers differ: split the file, or give --price-scale")
@@ -68,9 +68,9 @@ class Conventions:
 
     def price(self, field: str, cell: Cell) -> float | None:
         if isinstance(cell, str) and is_in_ticks(cell):
-            if self._options.ticks_per_point:
-                return scaled(parse_ticks(field, cell, self._options.ticks_per_point), self.price_scale)
-            if not self._options.decimal and not self._has_decimals:
+            if self.options.ticks_per_point:
+                return scaled(parse_ticks(field, cell, self.options.ticks_per_point), self.price_scale)
+            if not self.options.decimal and not self._has_decimals:
                 raise Unsettled(
                     f"{field} {shown(cell)} could be in ticks or in thousands: give their size, as in "
                     "--ticks-per-point 64, or else --decimal point"
@@ -79,7 +79,7 @@ class Conventions:
 
     @cached_property
     def _has_decimals(self) -> bool:
-        prices = self._body.texts_of("bid", "ask")
+        prices = self.body.texts_of("bid", "ask")
         return any(re.search("[0-9][.,][0-9]*[1-9]|'[0-9]{3}[.,]", text) for text in prices)
 
     @cached_property
@@ -87,7 +87,7 @@ class Conventions:
         """A forward can trade at -1, so that is a missing side only if the file's options use it so."""
         return any(
             "strike" in cells and re.fullmatch(r"-1([.,]0*)?", str(cells.get(side)))
-            for cells in (layout.given(row) for row in self._body.rows for layout in self._body.layouts)
+            for cells in (layout.given(row) for row in self.body.rows for layout in self.body.layouts)
             for side in ("bid", "ask")
         )
 
@@ -108,9 +108,9 @@ class Conventions:
     def _order_elsewhere(self) -> DateOrder | None:
         """That of the dates in columns which are not read, or of those that repeat their row's symbol's."""
         orders: set[DateOrder | None] = set()
-        for row in self._body.rows[:HEADER_WITHIN]:
+        for row in self.body.rows[:HEADER_WITHIN]:
             orders.update(date_order_shown_by(cell[:64]) for cell in row.cells if isinstance(cell, str))
-            cells = self._body.layouts[0].given(row)
+            cells = self.body.layouts[0].given(row)
             if (symbol := symbol_in(cells.get("symbol"))) and "expiry" in cells:
                 fits = [o for o in _ORDERS if date_in(str(cells["expiry"])[:64], o) == symbol.expiry]
                 orders.update(fits if len(fits) == 1 else ())

@@ -12,11 +12,10 @@ from basketwatch.sources.decoding.amounts import counting_units
 from basketwatch.sources.decoding.coin import CoinQuote
 from basketwatch.sources.decoding.futures import as_forward, dated_future
 from basketwatch.sources.decoding.malformed import MalformedQuote
-from basketwatch.sources.files.columns import Body
 from basketwatch.sources.files.contents import symbol_in
 from basketwatch.sources.files.conventions import Conventions
 from basketwatch.sources.files.entries import Entry, Found, quotes_in
-from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.options import Unsettled
 from basketwatch.sources.files.scale import SEEM_IN_COIN
 from basketwatch.sources.files.specs import BYBIT, NSE, Spec
 
@@ -28,22 +27,21 @@ _MOST_FOR_A_CALL = 1.5
 """Nor is one with a bid above this for a call, which is worth less than its coin."""
 
 
-def settle_units(
-    entries: Sequence[Entry], body: Body, written: Conventions, specs: set[Spec], options: FileOptions
-) -> Iterator[str]:
+def settle_units(entries: Sequence[Entry], written: Conventions, specs: set[Spec]) -> Iterator[str]:
     """Yields what was decided. Most tables need no look at their rows."""
-    markets = {spec.venue.market for spec in specs if spec.venue}
+    body, markets = written.body, {spec.venue.market for spec in specs if spec.venue}
     sizes = (re.sub(r"\.0+$|\D", "", str(cell))[:15] for cell in body.cells_of("bid_size", "ask_size"))
     has_lots = math.gcd(*(int(size or 0) for size in sizes)) > 1 or "lot" in body.headings_of("multiplier")
     is_indian = "india" in markets or any(map(_INDIAN_INDEX.search, body.texts_of("underlying")))
-    if (has_lots or is_indian or "crypto" in markets) and _in_lots(entries, body, written, options):
+    if (has_lots or is_indian or "crypto" in markets) and _in_lots(entries, written):
         yield "sizes count units, not lots"
-    if "crypto" in markets or options.coin_price or body.columns_of("priced_in"):
-        yield from _settle_premiums(entries, body, written, options)
+    if "crypto" in markets or written.options.coin_price or body.columns_of("priced_in"):
+        yield from _settle_premiums(entries, written)
 
 
-def _in_lots(entries: Sequence[Entry], body: Body, written: Conventions, options: FileOptions) -> bool:
+def _in_lots(entries: Sequence[Entry], written: Conventions) -> bool:
     """Sizes that count units of the underlying become the books' lots. Returns whether any did."""
+    body, multipliers = written.body, written.options.multipliers
     chains: defaultdict[str, list[Found]] = defaultdict(list)
     for found in quotes_in(entries):
         if found.quote.type != "spot" and not dated_future(found.quote.venue_symbol or ""):
@@ -56,22 +54,20 @@ def _in_lots(entries: Sequence[Entry], body: Body, written: Conventions, options
         markets = {found.spec.venue.market for found in chain if found.spec.venue}
         is_indian = "india" in markets or _INDIAN_INDEX.search(name)
         in_shares = is_indian and (common > 1 or written.venue == NSE)
-        lot = chain[0].spec.multiplier or options.multipliers.get(name, 1)
+        lot = chain[0].spec.multiplier or multipliers.get(name, 1)
         is_shown = "lot" in body.headings_of("multiplier") or len(sizes) >= _SIZES_THAT_SHOW_A_LOT
         in_multiples = is_shown and lot > 1 and not common % lot
         if sizes and (in_shares or in_multiples or (are_coins and "crypto" in markets)):
             converted = True
             for found in chain:
                 spec = found.spec._replace(lot=common) if in_shares else found.spec
-                found.become(counting_units(found.quote, options.multipliers), spec)
+                found.become(counting_units(found.quote, multipliers), spec)
     return converted
 
 
-def _settle_premiums(
-    entries: Sequence[Entry], body: Body, written: Conventions, options: FileOptions
-) -> Iterator[str]:
+def _settle_premiums(entries: Sequence[Entry], written: Conventions) -> Iterator[str]:
     """One premium that cannot be in coin shows that none is. Yields what was decided."""
-    every = list(quotes_in(entries))
+    body, options, every = written.body, written.options, list(quotes_in(entries))
     coins = [f for f in every if f.quote.strike is not None and (options.coin_price or _may_be_in_coin(f))]
     if not options.coin_price and coins and (written.venue == BYBIT or any(map(_exceeds_coin, coins))):
         coins = []

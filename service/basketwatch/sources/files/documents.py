@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, starmap
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -52,7 +52,7 @@ class JsonReader:
 
     def lines(self, lines: Iterable[tuple[int, str]], together: int) -> Iterator[Entry]:
         """Up to `together` lines of another format are read as one table, so that all are read alike."""
-        messages = self._messages(lines)
+        messages = starmap(self._line, lines)
         for message in messages:
             if isinstance(message, Entry):
                 yield message
@@ -60,33 +60,26 @@ class JsonReader:
                 more = islice(messages, 0 if self._is_own else together - 1)
                 yield from self._by_keys([message, *more], "JSON Lines")
 
-    def _messages(self, lines: Iterable[tuple[int, str]]) -> Iterator[Entry | _Unread]:
-        for number, text in lines:
-            try:
-                if self._is_own is None:
-                    self._is_own = self._begins_as_own(text)
-                yield self._own_entry(number, text) if self._is_own else self._entry(number, _loads(text))
-            except InputError as error:
-                yield Entry(number, [error])
+    def _line(self, line: int, text: str) -> Entry | _Unread:
+        try:
+            if self._is_own is None:
+                self._is_own = self._begins_as_own(text)
+            if self._is_own and (quotes := _own_quotes(text.encode())) is not None:
+                return Entry(line, quotes)
+            if self._is_own and self._as_live:
+                return Entry(line, own_readings(parse_message(text.encode())))
+            return self._entry(line, _loads(text))
+        except InputError as error:
+            return Entry(line, [error])
 
     def _begins_as_own(self, text: str) -> bool:
         """Strictly ours, with no other key that means something, as `expiration` would."""
         message: Any = _loads(text)
-        try:
-            decode_quotes(text.encode())
-        except InputError:
+        if _own_quotes(text.encode()) is None:
             return False
         keys = {key for record in (message if isinstance(message, list) else [message]) for key in record}
         fields = {field for key in keys - _OWN_KEYS for field in fields_headed(key)}
         return fields <= ({"style", "multiplier", "currency"} if self._as_live else set())
-
-    def _own_entry(self, line: int, text: str) -> Entry | _Unread:
-        try:
-            return Entry(line, decode_quotes(text.encode()))
-        except InputError:
-            if self._as_live:
-                return Entry(line, own_readings(parse_message(text.encode())))
-            return self._entry(line, _loads(text))
 
     def document(self, text: str, values: list[tuple[int, int, object]]) -> Iterator[Entry]:
         """The `values_in` a text, which may span lines."""
@@ -102,9 +95,8 @@ class JsonReader:
     def recorded(self, line: int, payload: bytes, topic: str) -> Entry:
         """A message as `run` would have read it. Without a mapping, a vendor's is recognised."""
         is_mapped = self._feed != FeedSettings()
-        with suppress(InputError):
-            if not is_mapped:
-                return Entry(line, decode_quotes(payload))
+        if not is_mapped and (quotes := _own_quotes(payload)) is not None:
+            return Entry(line, quotes)
         try:
             message = parse_message(payload)
             preset = None if is_mapped else _vendor(message)
@@ -216,6 +208,14 @@ def values_in(text: str, position: int = 0, line: int = 1) -> Iterator[tuple[int
         counted = start.start()
         value, position = decoder.raw_decode(text, counted)
         yield line, counted, value
+
+
+def _own_quotes(payload: bytes) -> Sequence[Quote] | None:
+    """None unless it is in our own format, with nothing malformed."""
+    try:
+        return decode_quotes(payload)
+    except InputError:
+        return None
 
 
 def _loads(text: str) -> object:

@@ -23,13 +23,13 @@ class Entry(Struct, gc=False):
     is_row: bool = False
     sheet: str | None = None
     quote_date: date | None = None
+    specs: Sequence[Spec] = ()
+    """One for each reading, or none where the format says no more than its preset does."""
     preset: Preset | None = None
     """The vendor's format that was recognised."""
     received: int | None = None
     retained: bool = False
     feed_lost: bool = False
-    specs: Sequence[Spec] = ()
-    """One for each reading, or none where the format says no more than its preset does."""
     doubts: Sequence[str] = ()
     """Warnings about its table."""
     decision: str = ""

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import islice, tee
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.options import FileOptions
 from basketwatch.sources.files.recording import HEADER, is_header, recorded_entries
 from basketwatch.sources.files.tables import Table, binary_tables, filled_rows, read_csv
-from basketwatch.sources.files.text import ASCII_JSON, Frame, Source, located, name_of, open_bytes, text_lines
+from basketwatch.sources.files.text import Frame, Source, located, name_of, numbered, open_bytes, text_lines
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*([\[\]{"]|$))')  # but not a heading such as [STRIKE]
 _JSON_NAME = re.compile(r"\.(json|jsonl|ndjson)(\.gz|\.zst)?$", re.IGNORECASE)
@@ -55,46 +55,29 @@ def read_entries(
 def _text_entries(
     path: Source, source: "io.BufferedReader[Any]", options: FileOptions, feed: FeedSettings, as_live: bool
 ) -> Iterable[Entry]:
-    file, head = Path(str(path)), source.peek(64)
-    is_long = not file.is_file() or file.stat().st_size > _LONG or head.startswith(HEADER[:20])
-    lines = text_lines(path, source, options.encoding, lazily=is_long and bool(ASCII_JSON.match(head)))
-    start = []
-    for line in lines:
-        start.append(line)
-        if line.strip():
-            break
-    else:
+    file = Path(str(path))
+    is_long = not file.is_file() or file.stat().st_size > _LONG or source.peek(64).startswith(HEADER[:20])
+    lines, ahead = tee(text_lines(path, source, options.encoding, is_long=is_long))
+    number, first = next(numbered(ahead), (0, ""))
+    if not first:
         raise InputError(f"{name_of(path)}: the file is empty")
-    if _JSON_START.match(start[-1]) or _JSON_NAME.search(str(path)):
-        together = 1 if as_live and not file.is_file() else _TOGETHER  # a pipe may be a live feed
-        return _json_entries(path, start, lines, JsonReader(options, feed, as_live), together)
-    with collector_paused():
-        return table_entries(path, [read_csv(path, [*start, *lines], count_headings)], options, feed)
-
-
-def _json_entries(
-    path: Source, start: list[str], rest: Iterator[str], reader: JsonReader, together: int
-) -> Iterator[Entry]:
+    if not (_JSON_START.match(first) or _JSON_NAME.search(str(path))):
+        with collector_paused():
+            return table_entries(path, [read_csv(path, list(lines), count_headings)], options, feed)
+    reader = JsonReader(options, feed, as_live)
+    together = 1 if as_live and not file.is_file() else _TOGETHER  # a pipe may be a live feed
+    if is_header(path, number, first):
+        return recorded_entries(path, islice(numbered(lines), 1, None), reader.recorded)
+    if _is_json(first):
+        return reader.lines(numbered(lines), together)
+    whole = list(lines)
     try:
-        is_recording = is_header(start[-1])
-    except InputError as error:
-        raise located(path, len(start), error) from None
-    if is_recording:
-        return recorded_entries(_numbered(rest, len(start) + 1), reader.recorded)
-    if _is_json(start[-1]):
-        return reader.lines(_numbered(chain(start, rest), 1), together)
-    lines = [*start, *rest]
-    try:
-        return reader.document(text := "".join(lines), list(values_in(text)))
+        return reader.document(text := "".join(whole), list(values_in(text)))
     except (ValueError, RecursionError) as error:
-        if sum(map(_is_json, lines[:20])) >= len(lines[:20]) / 2:
-            return reader.lines(_numbered(iter(lines), 1), together)  # JSON Lines whose first line is bad
+        if sum(map(_is_json, whole[:20])) >= len(whole[:20]) / 2:
+            return reader.lines(numbered(whole), together)  # JSON Lines whose first line is bad
         cause = getattr(error, "msg", "it nests too deep or holds too long a number")
-        raise located(path, getattr(error, "lineno", len(start)), f"this is not JSON: {cause}") from None
-
-
-def _numbered(lines: Iterator[str], first: int) -> Iterator[tuple[int, str]]:
-    return ((number, line) for number, line in enumerate(lines, first) if not line.isspace() and line)
+        raise located(path, getattr(error, "lineno", number), f"this is not JSON: {cause}") from None
 
 
 def _is_json(line: str) -> bool:

@@ -10,7 +10,6 @@ from basketwatch.sources.files.contents import symbol_in
 
 Record = dict[str, Any]
 _DEEPEST = 8
-_SIDES = frozenset(("bid", "ask"))
 _NOT_INHERITED = frozenset(("bid", "ask", "bid_size", "ask_size"))
 
 
@@ -82,7 +81,7 @@ class RecordFinder:
         return isinstance(value, list) and any(self._holds_quote(v, depth + 1) for v in value)
 
     def _has_side(self, value: Record) -> bool:
-        return any(key in self._side_keys or fields_headed(key) & _SIDES for key in value)
+        return any(key in self._side_keys or fields_headed(key) & {"bid", "ask"} for key in value)
 
 
 def _heritable(value: Record) -> Record:

@@ -6,8 +6,9 @@ from basketwatch.market.errors import InputError
 from basketwatch.sources.decoding.mapping import FeedSettings
 from basketwatch.sources.decoding.spellings import TYPES
 from basketwatch.sources.decoding.translator import NOT_A_QUOTE
-from basketwatch.sources.files.columns import Body, Layout
+from basketwatch.sources.files.columns import Body, Layout, count_headings, has_column
 from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.options import Unsettled
 from basketwatch.sources.files.tables import Row
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#)")  # and not a spreadsheet's #VALUE!
@@ -31,7 +32,9 @@ def pass_over(entries: list[Entry], body: Body, is_text: bool, feed: FeedSetting
     marks = [(header.index(key), str(value)) for key, value in feed.expanded().only.items() if key in header]
     for at in range(len(entries)) if marks else odd | _may_be_notes(body):
         row, entry = body.rows[at], entries[at]
-        if row.cells == header or all(_is_note(row, layout) for layout in body.layouts):
+        if row is not body.rows[-1] and _is_another_header(row, body):
+            entry.readings = [Unsettled("the columns change here: give each table a file of its own")]
+        elif row.cells == header or all(_is_note(row, layout) for layout in body.layouts):
             entry.readings = ["a title, note or total"]
         elif any(i >= len(row.cells) or str(row.cells[i]) != value for i, value in marks):
             entry.readings = [NOT_A_QUOTE]
@@ -44,10 +47,18 @@ def pass_over(entries: list[Entry], body: Body, is_text: bool, feed: FeedSetting
 
 def _may_be_notes(body: Body) -> set[int]:
     """The rows that begin as a note does, or are not as wide as the header."""
-    starts, width = {"", None, *filter(may_begin_note, body.texts(0))} & body.distinct(0), len(body.header)
-    if not starts and body.widths == {width}:
-        return set()
-    return {i for i, row in enumerate(body.rows) if len(row.cells) != width or row.cells[0] in starts}
+    starts = {cell for cell in body.distinct(0) if cell in ("", None) or may_begin_note(str(cell))}
+    widths = body.widths - {len(body.header)}
+    rows = body.rows if starts or widths else ()
+    return {i for i, row in enumerate(rows) if len(row.cells) in widths or row.cells[0] in starts}
+
+
+def _is_another_header(row: Row, body: Body) -> bool:
+    """One that is wider has rows that are too wide, and those are malformed already."""
+    used = body.columns_of("strike", "bid", "ask")
+    is_header = "bid" in str(row.cells).lower() and count_headings(row.cells) > 2
+    same = (has_column(row.cells[i : i + 1], str(body.header[i])) for i in used)
+    return is_header and len(row.cells) <= len(body.header) and not all(same)
 
 
 def _is_note(row: Row, layout: Layout) -> bool:
@@ -61,6 +72,6 @@ def _is_note(row: Row, layout: Layout) -> bool:
         return False
     if _TOTAL.fullmatch(filled[0]):
         return filled[0] not in ("TOT", "SUM") or "strike" not in cells  # those two are tickers too
-    if cells.keys() >= {"type", "strike", "bid", "ask"}:  # with whatever, even a header in another order
+    if cells.keys() >= {"type", "strike", "bid", "ask"}:  # with whatever they hold
         return False
     return not any(re.search("[0-9]", cells.get(field, "")) for field in ("symbol", "strike", "bid", "ask"))

@@ -12,7 +12,7 @@ from basketwatch.market.errors import InputError
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import day_of, parse_time
 from basketwatch.sources.collector import collector_paused
-from basketwatch.sources.decoding.coin import CoinQuote, newest_prices
+from basketwatch.sources.decoding.coin import ChainKey, CoinQuote, newest_prices
 from basketwatch.sources.decoding.malformed import MalformedQuote
 from basketwatch.sources.decoding.mapping import FeedSettings, Preset
 from basketwatch.sources.decoding.translator import NOT_AN_OPTION
@@ -71,7 +71,7 @@ class QuoteFiles(Struct):
     tallies: list[Tally] = []
     presets: set[Preset] = set()
     """The vendors' formats that were recognised without being configured."""
-    coin_prices: dict[tuple[str, date | None], float] = {}
+    coin_prices: dict[ChainKey, float] = {}
     """The price at which each underlying's premiums were converted, by expiry."""
     quote_date: date | None = None
     """The day of the quotes, if a column gives it."""
@@ -200,7 +200,7 @@ class _Snapshot:
                 if is_one_table and (old.quote.bid, old.quote.ask) != (quote.bid, quote.ask):
                     self._repeats.append((old, new))
             else:
-                self._is_stream = self._is_stream or old.tally is new.tally
+                self._is_stream |= old.tally is new.tally
                 if new.time < old.time:
                     old, new = new, old
             old.skip(_EMPTY if old.quote.withdrawn else _REPLACED)

@@ -14,6 +14,7 @@ from basketwatch.market.times import format_time, parse_time
 from basketwatch.sources.decoding.decoder import parse_message
 from basketwatch.sources.decoding.message_limits import check_message
 from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.text import Source, located
 
 VERSION = 1
 _KEY = "basketwatch_recording"
@@ -53,7 +54,7 @@ def gap_line(time: int) -> bytes:
     return msgspec.json.encode(_RecordedLine(format_time(time), feed_lost=True)) + b"\n"
 
 
-def is_header(line: str) -> bool:
+def is_header(path: Source, number: int, line: str) -> bool:
     """Raises if it is the header of a version that this one cannot read."""
     if _KEY not in line[:40]:
         return False
@@ -63,12 +64,12 @@ def is_header(line: str) -> bool:
         return False
     if version != VERSION:
         known = f"only version {VERSION} can be read"
-        raise InputError(f"this recording is of version {version!r:.20}, and {known}")
+        raise located(path, number, f"this recording is of version {version!r:.20}, and {known}")
     return True
 
 
 def recorded_entries(
-    lines: Iterable[tuple[int, str]], read: Callable[[int, bytes, str], Entry]
+    path: Source, lines: Iterable[tuple[int, str]], read: Callable[[int, bytes, str], Entry]
 ) -> Iterator[Entry]:
     """What follows the header. `read` is given each message's line, payload and topic.
 
@@ -77,7 +78,7 @@ def recorded_entries(
     broken: list[Entry] = []
     latest = None
     for number, text in lines:
-        if is_header(text):  # recording began again, after a gap
+        if is_header(path, number, text):  # recording began again, after a gap
             broken = []
             yield Entry(number, [], received=latest, feed_lost=True)
             continue

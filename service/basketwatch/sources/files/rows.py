@@ -20,13 +20,13 @@ from basketwatch.sources.decoding.spellings import TYPES, is_given, parse_type, 
 from basketwatch.sources.decoding.symbols import Symbol, parse_symbol
 from basketwatch.sources.decoding.translator import NOT_A_QUOTE, NOT_AN_OPTION, venue_symbol
 from basketwatch.sources.decoding.units import Units, rescaled, scaled
-from basketwatch.sources.files.columns import SPEC_FIELDS, Body, Layout
+from basketwatch.sources.files.columns import SPEC_FIELDS, Layout
 from basketwatch.sources.files.contents import GLOBEX_OPTION, LIKE_A_CONTRACT, is_strike_of
 from basketwatch.sources.files.conventions import Conventions
 from basketwatch.sources.files.entries import Entry
 from basketwatch.sources.files.notes import is_trade
 from basketwatch.sources.files.numbers import is_in_ticks
-from basketwatch.sources.files.options import FileOptions, Unsettled
+from basketwatch.sources.files.options import Unsettled
 from basketwatch.sources.files.specs import GLOBEX, UNKNOWN, Spec, read_spec
 from basketwatch.sources.files.tables import NESTED, Cell, Row
 from basketwatch.sources.files.titles import Titles, type_in_title
@@ -49,18 +49,16 @@ _Listed = _RowContract | InputError | str
 
 
 class RowReader:
-    def __init__(
-        self, body: Body, conventions: Conventions, titles: Titles, options: FileOptions, units: Units
-    ) -> None:
-        self._body, self._written, self._titles = body, conventions, titles
-        self._options, self._units = options, units
-        self._venue_units = rescaled(SAME_UNITS, conventions.price_scale)
+    def __init__(self, written: Conventions, titles: Titles, units: Units) -> None:
+        self._written, self._titles, self._units = written, titles, units
+        self._body, self._options = written.body, written.options
+        self._venue_units = rescaled(SAME_UNITS, written.price_scale)
         self.odd: set[int] = set()
         """The rows that gave no live quote."""
         self.specs: set[Spec] = set()
         self.doubts: dict[str, None] = {}
-        cases = Counter(map(str.casefold, options.underlyings))
-        self._spellings = {n.casefold(): n for n in options.underlyings if cases[n.casefold()] == 1}
+        cases = Counter(map(str.casefold, self._options.underlyings))
+        self._spellings = {n.casefold(): n for n in self._options.underlyings if cases[n.casefold()] == 1}
 
     def entries(self, sheet: str | None) -> list[Entry]:
         """One for each row, as if none were a note."""
@@ -69,10 +67,7 @@ class RowReader:
         days = self._column(self._body.layouts[0], "quote_date", self._written.day, faults, self._titles.day)
         joined = map(add, *specs) if len(specs) == 2 else specs[0]
         rows = zip(self._body.rows, zip(*sides, strict=True), days, joined, strict=True)
-        entries = [
-            Entry(row.line, readings, True, sheet, day, None, None, False, False, specified)
-            for row, readings, day, specified in rows
-        ]
+        entries = [Entry(row.line, readings, True, sheet, day, said) for row, readings, day, said in rows]
         for at, error in faults.items():  # so it may be of another day, and withdraws nothing
             entries[at].readings = [error]
             self.odd.add(at)

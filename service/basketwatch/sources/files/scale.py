@@ -7,10 +7,10 @@ alone moves by more. A whole chain that is out by one large factor is a fault of
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from datetime import date
 from statistics import median
 
 from basketwatch.market.quote import Quote
+from basketwatch.sources.decoding.coin import ChainKey
 from basketwatch.sources.decoding.symbols import COINS
 
 SEEM_IN_COIN = "seem to be in coin: give its price with --coin-price (1 if they are not)"
@@ -23,7 +23,6 @@ _DEAR = 500
 
 _Prices = dict[float, tuple[float, float]]
 """A bid and an ask by strike."""
-ChainKey = tuple[str, date | None]
 
 
 def scale_fault(quotes: Iterable[Quote], converted: Collection[ChainKey] = ()) -> str | None:

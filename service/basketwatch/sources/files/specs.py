@@ -123,7 +123,6 @@ def _spec(venue: Venue | None, mark: DecimalMark | None, style: Cell, multiplier
 
 def _multiplier(cell: object, mark: DecimalMark | None) -> float | None:
     with suppress(InputError):
-        number = parse_number("multiplier", cell, mark)
-        if number is not None and 1e-9 <= number <= MAX_MAGNITUDE:
+        if (number := parse_number("multiplier", cell, mark)) and 1e-9 <= number <= MAX_MAGNITUDE:
             return number
     return None

@@ -31,6 +31,11 @@ class Row(Struct, frozen=True, gc=False):
     def filled(self) -> list[str]:
         return [str(cell) for cell in self.cells if cell not in (None, "")]
 
+    def title(self) -> str:
+        """Its one cell, or "" if it has more."""
+        blanks = self.cells.count("") + self.cells.count(None)
+        return self.filled()[0] if blanks == len(self.cells) - 1 else ""
+
 
 class Table(NamedTuple):
     rows: list[Row]

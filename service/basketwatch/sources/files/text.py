@@ -26,7 +26,7 @@ class Frame(NamedTuple):
 Source = str | PathLike[str] | Frame
 """A path, "-" for standard input, or a table in memory."""
 
-ASCII_JSON = re.compile(rb'\s*(\{|\[\s*[\[{"])(?!\0)')
+_ASCII_JSON = re.compile(rb'\s*(\{|\[\s*[\[{"])(?!\0)')
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 """Any bytes are Latin-1, so a title in another code page spoils no file. It is read as Windows-1252."""
 _ALLOWANCE, _MOST_PACKED = 32 * 2**20, 200
@@ -132,11 +132,11 @@ _UNPACKERS = {b"\x1f\x8b": _Gunzipped, b"\x28\xb5": _unzstd, b"PK": _unzipped}
 
 
 def text_lines(
-    path: Source, source: "io.BufferedReader[Any]", encoding: str | None = None, *, lazily: bool = False
+    path: Source, source: "io.BufferedReader[Any]", encoding: str | None = None, *, is_long: bool = False
 ) -> Iterator[str]:
-    """Every line, with its end. What is read `lazily` cannot be looked over first, and is UTF-8."""
+    """Every line, with its end. JSON that `is_long` cannot be looked over first, and is UTF-8."""
     errors = "strict" if encoding else "replace"
-    if not (encoding or lazily):
+    if not (encoding or (is_long and _ASCII_JSON.match(source.peek(64)))):
         from charset_normalizer import from_bytes  # slow to import
 
         source = io.BufferedReader(io.BytesIO(content := source.read()))
@@ -157,8 +157,13 @@ def text_lines(
             text.detach()  # or it would close standard input
 
 
+def numbered(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Those that are not blank."""
+    return ((number, line) for number, line in enumerate(lines, 1) if line and not line.isspace())
+
+
 def read_lines(path: Source) -> Iterator[tuple[int, bytes]]:
     """The lines that are not blank, numbered, as UTF-8."""
     with open_bytes(path) as source:
-        lines = text_lines(path, source, lazily=bool(ASCII_JSON.match(source.peek(64))))
-        yield from ((number, line.strip().encode()) for number, line in enumerate(lines, 1) if line.strip())
+        for number, line in numbered(text_lines(path, source, is_long=True)):
+            yield number, line.strip().encode()

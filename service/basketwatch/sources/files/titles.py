@@ -22,6 +22,7 @@ _SPOT = re.compile(
     r"Bid{0}\|Ask{0}\|Size{0}[*x]([0-9]+)\|Vol\w*[:| ]+[1-9]".format(r"[:| ]+([0-9]+\.?[0-9]*)")
 )
 """An index has no volume, and cannot be bought at its bid and ask."""
+_SECTION = re.compile(r"\b(call|put)(?:s| options?)\b")
 _YEARLESS = re.compile(r"[A-Za-z]{3,9}\.? [0-9]{1,2}|[0-9]{1,2}[- ][A-Za-z]{3,9}")
 _SIZES_IN_SHARES_FROM = date(2025, 11, 3)
 """Until then a US stock's sizes were round lots."""
@@ -59,9 +60,9 @@ def spot_entries(titles: Titles, entries: Sequence[Entry], doubts: list[str]) ->
 
 
 def type_in_title(row: Row) -> ContractType | None:
-    """Of a title such as "Calls"."""
-    is_alone = row.cells.count("") + row.cells.count(None) == len(row.cells) - 1
-    return TYPES.get(row.filled()[0].lower()) if is_alone else None
+    """Of a title such as "Calls" or "Put options for May"."""
+    named = set(_SECTION.findall(title := row.title().lower()))
+    return TYPES.get(named.pop() if len(named) == 1 else title)
 
 
 def with_years(body: Body) -> Body:
@@ -72,8 +73,8 @@ def with_years(body: Body) -> Body:
     dated, title = [], None
     for row, cell in zip(body.rows, map(str, body.cells(i)), strict=True):
         with suppress(AmbiguousDate):
-            if len(filled := row.filled()) == 1:
-                title = date_in(filled[0][:64], None)
+            if row.title():
+                title = date_in(row.title()[:64], None)
             elif title and _YEARLESS.fullmatch(cell) and date_in(f"{cell} {title.year}", None) == title:
                 row = Row(row.line, (*row.cells[:i], str(title), *row.cells[i + 1 :]))
         dated.append(row)

@@ -6,6 +6,15 @@ from basketwatch.sources.files import FileOptions
 
 
 @pytest.fixture
+def write(tmp_path):
+    def write(content):
+        (path := tmp_path / "quotes").write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
 def weights(write):
     return lambda content: read_weights(write(content), FileOptions(), ["A", "B"])
 
