@@ -7,9 +7,11 @@ image:
   pullSecrets: []
 
 # More than one needs config.kafka.feed to be "bridge" or "topic".
+# There can be no more than the quote topic has partitions: see config.kafka.partitions, which is 12 by default.
 replicas: 1
 
 # The [[book]] tables of the configuration. Yours replace this example, and a change rolls the pods.
+# No venue lists the example's assets, so config.source needs books of your own.
 # Quote names such as "ON", "NO" and "Y", which YAML takes for booleans.
 books:
   - name: crack
@@ -29,7 +31,9 @@ books:
     # timezone: America/New_York
     # hours: "09:30-16:00"   # or an exchange's sessions and holidays, as in calendar: XNYS
     # Any key of config.alerts, for this book alone:
-    # alerts: {min_profit: 250}
+    # alerts: {min_profit: 250, max_capital: 1000000, max_legs: 4, min_return: 0.02}
+    # Contracts whose quotes are not used:
+    # ignore: [{underlying: UG, type: put, strike: 1.7}]
 
 # The configuration's other sections: mqtt, source, kafka, feed, alerts, notify, metrics and solver.
 config:
@@ -64,7 +68,7 @@ config:
 #   kafka:
 #     password: {name: basketwatch-kafka, key: password}
 #     ca: {name: cluster-ca, key: ca.crt}
-# A venue takes api_key.
+# Massive and Databento need source.api_key.
 # All but username are read at each connection, so rotating them needs no restart.
 # notify takes urls: a key with one Apprise URL on each line. It is read when a pod starts.
 credentials:
@@ -153,7 +157,7 @@ networkPolicy:
   # Who may reach the metrics and the live page, which ask for no login. Add your Prometheus.
   from:
     - podSelector: {}
-  # What the pods may reach, besides DNS. With config.source or credentials.notify, port 443 is added.
-  # For Databento it is its gateway's, 13000.
+  # What the pods may reach, besides DNS. Add the port of any broker, relay or receiver that is not here.
+  # The chart adds 443 for Deribit, Massive and credentials.notify, and 13000 for Databento.
   egress:
     - ports: [{port: 1883}, {port: 8883}, {port: 9092}, {port: 9093}, {port: 9094}]

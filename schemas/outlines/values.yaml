@@ -6,14 +6,14 @@ required: [books, config, image, replicas]
 properties:
   global: &object {type: object}
   enabled: &switch {type: boolean}  # for a parent chart's `condition`
-  fullnameOverride: &text {type: string}
+  fullnameOverride: {type: string, pattern: "^([a-z0-9][a-z0-9.-]*)?$"}
   replicas: {type: integer, minimum: 0}
   image:
     type: object
     additionalProperties: false
     properties:
       repository: &name {type: string, minLength: 1}
-      tag: *text
+      tag: &text {type: string}
       pullPolicy: {enum: [Always, IfNotPresent, Never]}
       pullSecrets: &objects {type: array, items: *object}
   credentials:

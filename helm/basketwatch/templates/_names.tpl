@@ -1,7 +1,14 @@
-{{/* Short enough for the suffixes that we and a StatefulSet add. */}}
+{{/*
+Short enough for the suffixes that we and a StatefulSet add.
+A Service's name must start with a letter and hold no dot, though a release's need not.
+*/}}
 {{- define "basketwatch.fullname" -}}
 {{- $name := ternary .Release.Name (printf "%s-basketwatch" .Release.Name) (contains "basketwatch" .Release.Name) -}}
-{{- .Values.fullnameOverride | default $name | trunc 52 | trimSuffix "-" -}}
+{{- $name = .Values.fullnameOverride | default $name | replace "." "-" -}}
+{{- if regexMatch "^[0-9]" $name -}}
+  {{- $name = printf "basketwatch-%s" (trimSuffix "-basketwatch" $name) -}}
+{{- end -}}
+{{- $name | trunc 52 | trimAll "-" -}}
 {{- end -}}
 
 {{- define "basketwatch.selector" -}}

@@ -1,13 +1,9 @@
-{{- $replicas := int .Values.replicas }}
-{{- if and (gt $replicas 1) (eq (include "basketwatch.feed" .) "mqtt") }}
-{{- fail (printf "%d replicas that each read the feed would raise every alert %d times: set config.kafka.feed to \"bridge\" or \"topic\", or replicas to 1" $replicas $replicas) }}
-{{- end }}
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
   {{- include "basketwatch.metadata" (dict "root" .) | nindent 2 }}
 spec:
-  replicas: {{ $replicas }}
+  replicas: {{ int .Values.replicas }}
   serviceName: {{ include "basketwatch.fullname" . | quote }}
   # A pod is not ready while its broker is away, and that must not keep the others from starting.
   podManagementPolicy: Parallel
