@@ -1,17 +1,25 @@
 import json
 import re
+import shutil
 import socket
 import tomllib
 from contextlib import ExitStack
 from importlib.metadata import version
+from typing import get_args
 
 import pytest
 import yaml
-from msgspec.structs import replace
+from msgspec import convert
+from msgspec.structs import fields, replace
 
-from basketwatch.app.config.settings import load_settings
-from basketwatch.examples import CRACK
+from basketwatch.app.config.settings import Settings, load_settings
+from basketwatch.examples import CRACK, NYMEX
+from basketwatch.market.alert_rules import BookRules
+from basketwatch.market.book import Asset, Book, Dividend, Target, Terms
+from basketwatch.market.errors import InputError
+from basketwatch.market.ignore_rule import IgnoreRule
 from tests.support.brokers import free_port, program
+from tests.support.chart import EXAMPLES, Refused, helm, released_chart, render
 from tests.support.desk import command
 from tests.support.running import (
     Running,
@@ -23,10 +31,9 @@ from tests.support.running import (
     states,
     write_config,
 )
-from tests.support.shared import ROOT
 from tests.support.shipped import CHART, alert_rules, dashboards, deploy_extra, load, succeed
 
-helm = deploy_extra("helm_python")
+pytestmark = pytest.mark.slow
 kubernetes = deploy_extra("kubernetes_validate")
 
 OPTIONAL = ("serviceMonitor", "prometheusRule", "dashboards", "podDisruptionBudget", "networkPolicy")
@@ -57,10 +64,10 @@ TIMED = {
         "stale_by": "chain",
     },
 }
-MANUAL = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
+KEYED = {"source": {"api_key": {"name": "venue", "key": "key"}}}
 VALUES = {
     "default": {},
-    "the manual's": yaml.safe_load(re.search(r"```yaml\n(.*?)```", MANUAL, re.S)[1]),
+    "the manual's": EXAMPLES["desk"].values,
     "no kafka": {"config": {"kafka": None}, "credentials": {"kafka": LOGIN}},
     "own topic": {
         "replicas": 2,
@@ -91,14 +98,6 @@ VALUES = {
 every_value_set = pytest.mark.parametrize("values", VALUES.values(), ids=VALUES)
 
 
-def render(values, name="desk"):
-    with helm.Chart.load(CHART) as chart:
-        chart.validate_schema(chart.merge_values(values))
-        files = chart.render(values, name=name, namespace="options")
-    texts = (text for path, text in files.items() if path.endswith(".yaml"))
-    return [manifest for text in texts for manifest in yaml.safe_load_all(text) if manifest]
-
-
 def find(manifests, kind):
     return next(manifest for manifest in manifests if manifest["kind"] == kind)
 
@@ -125,9 +124,7 @@ def selects(selector, labels):
 
 @every_value_set
 def test_helm_lint_finds_no_fault(values):
-    report = helm.lint(CHART, values, strict=True)
-    assert report["errors"] == []
-    assert [message for message in report["messages"] if message["severity"] > 1] == []
+    assert "0 chart(s) failed" in helm("lint", "--strict", CHART, values=values)
 
 
 @every_value_set
@@ -159,6 +156,48 @@ def test_books_arrive_unchanged(tmp_path):
     assert default == replace(crack, multiplier=default.multiplier)
 
 
+def keys_of(*structs):
+    return {field.encode_name for struct in structs for field in fields(struct)}
+
+
+def test_every_key_of_a_book_arrives(tmp_path):
+    limits = {"max_capital": 1e6, "max_legs": 4, "min_return": 0.02, "suppress_range_dependent": True}
+    timing = {"min_edge": 0.01, "hold": "1s", "stale_after": "never", "update_interval": "2s"}
+    fees = {"fee": 1, "fee_rate": 3e-4, "settlement_fee_rate": 1.5e-4, "fee_cap": 0.125}
+    forwards = {"forward_fee_rate": 5e-4, "forward_settlement_fee_rate": 2.5e-4, "forward_lot": 10}
+    dated = {
+        "name": "dated",
+        "calendar": "XNYS",
+        "assets": {"A": {"max": 9, "borrow": 0.01, "dividends": [{"ex": "2027-03-19", "amount": [1, 1.5]}]}},
+        "ignore": [{"underlying": "A", "expiry": "2027-03-19", "type": "put", "strike": 4.5}],
+        "terms": {"A": fees | forwards},
+        "alerts": limits | timing,
+    }
+    nymex = json.loads(json.dumps(tomllib.loads((NYMEX / "book.toml").read_text())["book"], default=str))
+    books = [AWKWARD, TIMED, dated, *nymex]
+    given = set(re.findall(r'"(\w+)":', json.dumps(books)))
+    assert keys_of(Book, Asset, Dividend, Target, Terms, BookRules, IgnoreRule) - given == set()
+    settings = load_settings(*start_up(render({"books": books}), "run", tmp_path))
+    assert settings.books == convert(books, tuple[Book, ...])
+
+
+def test_every_other_setting_is_a_value_or_comes_from_a_secret():
+    schema = load(CHART / "values.schema.json")
+
+    def keys(part):
+        reference = part.get("$ref", "").rpartition("/")[2]
+        return set(schema["definitions"].get(reference, part)["properties"])
+
+    config, credentials = (schema["properties"][name]["properties"] for name in ("config", "credentials"))
+    assert keys_of(Settings) - set(config) == {"book", "http", "state"}
+    for section in fields(Settings):
+        if section.name in config:
+            secrets = keys(credentials[section.name]) if section.name in credentials else set()
+            offered = keys(config[section.name]) | secrets | {f"{secret}_file" for secret in secrets}
+            struct, *_ = get_args(section.type) or [section.type]
+            assert keys_of(struct) - offered == set(), section.name
+
+
 def test_the_chart_has_the_packages_version():
     assert load(CHART / "Chart.yaml")["appVersion"] == version("basketwatch")
 
@@ -173,7 +212,7 @@ def test_a_changed_book_rolls_every_pod_and_a_changed_count_does_not():
 
 @pytest.mark.parametrize("config", [{}, {"kafka": None}, {"kafka": {"feed": None}}], ids=str)
 def test_replicas_that_would_duplicate_alerts_are_refused(config):
-    with pytest.raises(helm.HelmError, match="would raise every alert 2 times"):
+    with pytest.raises(Refused, match="would raise every alert 2 times"):
         render({"replicas": 2, "config": config})
 
 
@@ -189,12 +228,89 @@ def test_replicas_that_would_duplicate_alerts_are_refused(config):
         ({"config": {"kafka": {"feed": "kafka"}}}, "feed"),
         ({"credentials": {"kafka": {"password": {"name": "login"}}}}, "key"),
         ({"prometheusRule": {"enabled": True, "omit": ["BasketwatchTypo"]}}, "BasketwatchTypo"),
+        ({"fullnameOverride": "My_Desk"}, "fullnameOverride"),
+        ({"image": {"repository": "example.com:5000/basketwatch:1"}}, "put that in image.tag"),
+        ({"replicas": 40, "config": {"kafka": {"feed": "bridge"}}}, "40 replicas cannot share 12 partitions"),
+        ({"replicas": 4, "config": {"kafka": {"feed": "bridge", "partitions": 3}}}, "share 3 partitions"),
+        ({"config": {"source": {"venue": "deribit"}}}, "still the chart's example"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_mistake_in_the_values_is_named(values, culprit):
-    with pytest.raises(helm.HelmError, match=culprit):
+    with pytest.raises(Refused, match=culprit):
         render(values)
+
+
+def on_venue(credentials=KEYED, kafka=None, **source):
+    return {"books": [TIMED], "config": {"source": source, "kafka": kafka}, "credentials": credentials}
+
+
+def logging_in(broker, *secrets, **section):
+    return {"config": {broker: section}, "credentials": {broker: {what: LOGIN[what] for what in secrets}}}
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (on_venue({}, venue="massive"), "massive needs a key"),
+        (on_venue({}, venue="databento", dataset="GLBX.MDP3"), "databento needs a key"),
+        (on_venue(venue="databento"), "databento needs .*dataset"),
+        (
+            on_venue(venue="databento", dataset="GLBX.MDP3", rest_url="http://127.0.0.1"),
+            "leave out .*rest_url",
+        ),
+        (on_venue(venue="massive", dataset="GLBX.MDP3"), "only databento has a dataset"),
+        (on_venue(venue="deribit", kafka={"feed": "topic"}), "both say where quotes come from"),
+        ({"books": [TIMED, TIMED]}, "two books are named .timed"),
+        (logging_in("mqtt", "password"), "password needs .*username"),
+        (logging_in("kafka", "password"), "password needs .*username"),
+        (logging_in("kafka", "username"), "username .*needs .*password"),
+        (logging_in("kafka", username="desk"), "username .*needs .*password"),
+        (logging_in("kafka", "key", tls=True), "key.* needs .*cert"),
+        (logging_in("kafka", "ca"), "need TLS: set .*tls"),
+        (logging_in("mqtt", "cert"), "need TLS: .*mqtts://"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_chart_refuses_what_would_stop_the_pod_for_the_same_cause(values, cause, tmp_path):
+    with pytest.raises(Refused, match=cause):
+        render(values)
+    unchecked = shutil.copytree(CHART, tmp_path / "chart", ignore=shutil.ignore_patterns("checks.yaml"))
+    with pytest.raises(InputError, match=cause):
+        load_settings(*start_up(render(values, chart=unchecked), "run", tmp_path)).source.read_key()
+
+
+def test_the_chart_and_the_service_allow_for_the_same_number_of_partitions(tmp_path):
+    values = {"config": {"kafka": {"feed": "bridge"}}}
+    most = load_settings(*start_up(render(values), "run", tmp_path)).kafka.partitions
+    assert find(render(values | {"replicas": most}), "StatefulSet")["spec"]["replicas"] == most
+    with pytest.raises(Refused, match=f"cannot share {most} partitions"):
+        render(values | {"replicas": most + 1})
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        *(("desk", VALUES[name]) for name in ("default", "no kafka", "own topic", "everything")),
+        *((name, VALUES["everything"]) for name in ("basketwatch", "a" * 53, "a" * 51 + "-b", "a1--b")),
+        ("1st.desk", {"fullnameOverride": "first"}),
+        ("desk", {"replicas": 40, "config": {"kafka": {"feed": "topic", "partitions": 3}}}),
+        ("desk", {"image": {"repository": "example.com:5000/basketwatch:1@sha256", "tag": "0" * 64}}),
+        ("desk", {"config": {"source": {"venue": "deribit"}, "feed": {"rename": {"BTC": "UG"}}}}),
+        ("desk", on_venue({"mqtt": LOGIN}, venue="deribit")),
+        ("desk", on_venue(venue="massive")),
+        ("desk", logging_in("mqtt", "username")),
+        ("desk", logging_in("kafka", "password", username="desk")),
+    ],
+    ids=lambda value: value[:12] if isinstance(value, str) else "",
+)
+def test_values_that_worked_with_the_released_chart_give_the_same_objects(name, values, tmp_path):
+    old, new = (render(values, name, chart) for chart in (released_chart(tmp_path), CHART))
+    assert [(m["kind"], m["metadata"]) for m in new] == [(m["kind"], m["metadata"]) for m in old]
+    for fixed in "selector", "serviceName", "volumeClaimTemplates", "podManagementPolicy":
+        assert find(new, "StatefulSet")["spec"][fixed] == find(old, "StatefulSet")["spec"][fixed]
+    was, now = (load_settings(*start_up(manifests, "run", tmp_path)) for manifests in (old, new))
+    assert now == was
 
 
 def test_there_is_one_bridge_and_only_when_it_is_the_feed():
@@ -223,7 +339,7 @@ def test_each_pod_has_the_secret_files_that_its_settings_name_and_no_others(tmp_
 
 @pytest.mark.parametrize(("feed", "reader"), [("mqtt", "run"), ("bridge", "bridge")])
 def test_a_venue_takes_the_place_of_mqtt_and_only_its_reader_has_the_key(feed, reader, tmp_path):
-    values = yaml.safe_load(re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)[1])
+    values = EXAMPLES["massive"].values
     values["config"]["kafka"] = {"feed": feed}
     values["credentials"]["mqtt"] = LOGIN
     manifests = render(values | {"networkPolicy": {"enabled": True}})
@@ -253,15 +369,14 @@ def test_a_venue_takes_the_place_of_mqtt_and_only_its_reader_has_the_key(feed, r
 
 
 def test_databento_gets_its_dataset_and_its_gateway_s_port(tmp_path):
-    source = {"venue": "databento", "dataset": "GLBX.MDP3"}
-    manifests = render({"config": {"source": source}, "networkPolicy": {"enabled": True}})
-    assert load_settings(*start_up(manifests, "run", tmp_path)).source.dataset == "GLBX.MDP3"
+    manifests = render(EXAMPLES["databento"].values | {"networkPolicy": {"enabled": True}})
+    assert load_settings(*start_up(manifests, "run", tmp_path)).source.dataset == "OPRA.PILLAR"
     egress = find(manifests, "NetworkPolicy")["spec"]["egress"]
     assert {port["port"] for rule in egress for port in rule["ports"]} & {443, 13000} == {13000}
 
 
 def test_only_the_replicas_have_the_receivers_urls_and_from_a_secret(tmp_path):
-    values = yaml.safe_load(re.findall(r"```yaml\n(.*?)```", MANUAL, re.S)[2])
+    values = EXAMPLES["notify"].values
     values["config"]["kafka"] = {"feed": "bridge"}
     manifests = render(values | {"networkPolicy": {"enabled": True}})
     [sources] = (
@@ -337,7 +452,6 @@ def test_the_rules_and_dashboards_are_those_of_the_compose_file(tmp_path):
     succeed(program("promtool"), "check", "rules", tmp_path / "rules.yml")
 
 
-@pytest.mark.slow
 def test_a_pod_answers_its_probes_on_ipv4_and_ipv6(mqtt, tmp_path):
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
@@ -350,7 +464,6 @@ def test_a_pod_answers_its_probes_on_ipv4_and_ipv6(mqtt, tmp_path):
         assert [http_get(f"http://{host}:{port}/healthz")[0] for host in ("127.0.0.1", "[::1]")] == [200, 200]
 
 
-@pytest.mark.slow
 def test_a_rendered_bridge_and_two_replicas_raise_one_alert(mqtt, kafka, tmp_path):
     config = tomllib.loads(write_config(tmp_path, book(), mqtt=mqtt, kafka=kafka).read_text())
     config["kafka"] |= {"feed": "bridge", "partitions": 2}

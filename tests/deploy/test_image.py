@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,15 @@ def test_hadolint_finds_no_fault():
     if not hadolint.exists():
         pytest.skip("hadolint is not installed: scripts/install test deploy")
     assert succeed(hadolint, "--no-color", ROOT / "Dockerfile") == ""
+
+
+def test_the_image_has_every_extra_of_the_product_but_the_one_that_the_manual_adds():
+    [built] = re.findall(r"^ARG EXTRAS=(.*)", (ROOT / "Dockerfile").read_text(), re.M)
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    assert {*built.split(","), "databento"} == extras.keys() - {"test", "test-all", "deploy", "lint"}
+    assert f"--build-arg EXTRAS={built},databento" in (ROOT / "docs/deployment.md").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_the_health_check_tells_a_running_service_from_a_stopped_one(tmp_path):

@@ -122,6 +122,14 @@ def test_every_series_that_a_rule_selects_exists(stack):
         stack.service.wait(lambda s=selector: stack.ask("query", query=s)["result"], selector)
 
 
+def test_every_metric_added_since_the_last_release_is_on_a_dashboard_or_in_a_rule(stack):
+    released = (ROOT / "tests/promises/released-281cd30.txt").read_text(encoding="utf-8")
+    exported = re.findall(r"^# TYPE (basketwatch_\w+)", stack.service.get("/metrics")[1], re.M)
+    added = [name for name in exported if f"metric {name}" not in released]
+    assert "basketwatch_opportunity_capital" in added
+    assert [name for name in added if name not in str([dashboards(), alert_rules()])] == []
+
+
 def test_promtool_passes_the_metrics(stack):
     stack.service.wait(lambda: stack.service.samples("target_quote"), "the targets' series")
     succeed(program("promtool"), "check", "metrics", input=stack.service.get("/metrics")[1])
