@@ -168,6 +168,7 @@ def test_every_key_of_a_book_arrives(tmp_path):
     dated = {
         "name": "dated",
         "calendar": "XNYS",
+        "exercise_early": False,
         "assets": {"A": {"max": 9, "borrow": 0.01, "dividends": [{"ex": "2027-03-19", "amount": [1, 1.5]}]}},
         "ignore": [{"underlying": "A", "expiry": "2027-03-19", "type": "put", "strike": 4.5}],
         "terms": {"A": fees | forwards},
