@@ -21,6 +21,7 @@ from basketwatch.monitor.analysis.leads import find_leads
 from basketwatch.monitor.analysis.snapshot import analyse
 from basketwatch.monitor.analysis.solver_findings import findings_of
 from basketwatch.monitor.replay import Replay
+from basketwatch.trades.orders.search_order import OrderSearch
 from tests.benchmarks.baselines import ChainLp, best_trade_lp
 from tests.benchmarks.release import RELEASE, environment, release_tree
 from tests.support.driver import START
@@ -110,7 +111,8 @@ def half_moved():
             analysis = analyse(market.book, quotes[0].expiry, quotes, TODAY)
             leads = find_leads(market.book, list(findings_of(analysis)), (), ())
             [order] = (
-                best_order(analysis.prices, name, lead, AlertRules(), []) for name, lead in leads.items()
+                best_order(OrderSearch(analysis.prices, name, AlertRules()), lead, [])
+                for name, lead in leads.items()
             )
             middle = time.process_time()
             profit = best_trade_lp(quotes, factor) * market.book.multiplier

@@ -57,7 +57,7 @@ def test_a_half_moved_chain_is_blamed_with_bounded_work_and_every_conflict_is_pr
     assert analysis.work.master_solves < 30
     assert len(analysis.conflicts()) > (200 if rate == 0.04 else 15)
     for conflict, edge in analysis.conflicts():
-        trade = analysis.conflict_trade(conflict)
+        trade = analysis.prices.conflict_trade(conflict.hedge)
         assert not could_lose(book, trade, analysis.prices.discount)
         assert analysis.prices.edge(trade) == pytest.approx(edge)
         assert (conflict.contract, conflict.side) in trade.sides

@@ -106,7 +106,7 @@ def test_a_hedge_from_a_milp_survives_a_moved_forward_and_a_withdrawn_side():
         analysis.apply(changes)
         portfolio = analysis.portfolio(goal)
         assert before > portfolio.value(1) == pytest.approx(analysis.bounds()[1][0, 0])
-        assert lowest(payoff_of(book, analysis.breach_trade(goal, portfolio))).floor >= -1e-8
+        assert lowest(payoff_of(book, analysis.breach_trade(goal))).floor >= -1e-8
 
 
 def test_masters_are_kept_and_most_quotes_solve_none():

@@ -29,7 +29,7 @@ class Rig:
 
     def __init__(self, book=PAIR, wanted=BOTH[:1], stuck=(), **rules):
         self.jobs, self.started, self.stuck = [], [], set(stuck)
-        self.agenda = Agenda(lambda job: (self.jobs.append(job), self.started.append(job.task)))
+        self.agenda = Agenda(lambda job: (self.jobs.append(job), self.started.append(job.turn.task)))
         self.agenda.now = START
         table = QuoteTable(book, AlertRules(**rules))
         self.monitor = BookMonitor(table, self.agenda, bounds="in spare time", wanted=wanted)
@@ -43,14 +43,14 @@ class Rig:
 
     def end(self, job, **budget):
         self.jobs.remove(job)
-        self.agenda.finish(job, job.work(Budget(**{"steps": min(job.steps, 20)} | budget)))
+        self.agenda.finish(job, job.work(Budget(**{"steps": min(job.turn.steps, 20)} | budget)))
 
     def run(self, until=None):
         """The events up to then, or at this moment."""
         events, end = [], self.agenda.now if until is None else START + round(until * SECOND)
         while True:
             events += play_now(self.agenda)
-            if job := next((job for job in self.jobs if job.task not in self.stuck), None):
+            if job := next((job for job in self.jobs if job.turn.task not in self.stuck), None):
                 self.end(job)
             elif self.agenda.due() <= end:
                 self.agenda.now = self.agenda.due()
@@ -164,7 +164,7 @@ def test_a_job_that_never_gives_way_holds_up_no_order_in_a_chain(stuck, name):
     market = index_and_stocks(8, 9)
     rig = Rig(market.book, BOTH, [stuck])
     rig.send(*market.quotes())
-    assert rig.story(1) == [] and [job.task for job in rig.jobs] == [stuck]
+    assert rig.story(1) == [] and [job.turn.task for job in rig.jobs] == [stuck]
     calls = [quote for quote in market.quotes() if (quote.underlying, quote.type) == (name, "call")]
     fair = calls[len(calls) // 2]
     rig.send(mispricing(fair, 0.1 * fair.strike)(fair))
@@ -296,7 +296,7 @@ def test_a_finding_that_is_confirmed_while_its_chain_is_searched_has_an_order_on
     rig.send(*market.quotes())
     rig.send(mispricing(fair, 30)(fair), at=1)
     rig.run(1.2)
-    wide, narrow = (job for job in rig.jobs if job.task is Task.SEARCH)
+    wide, narrow = (job for job in rig.jobs if job.turn.task is Task.SEARCH)
     rig.end(narrow)
     [first] = rig.run()
     rig.end(wide)

@@ -347,6 +347,16 @@ class Book(Struct, frozen=True, forbid_unknown_fields=True):
 _NO_TERMS = Terms()
 
 
+def families_of(book: Book, baskets: Iterable[str]) -> list[set[str]]:
+    """These baskets with their assets, in groups that share no asset."""
+    families: list[set[str]] = []
+    for basket in baskets:
+        names = {basket, *book.weights(basket)}
+        joined = names.union(*(family for family in families if family & names))
+        families = [*(family for family in families if not family & names), joined]
+    return families
+
+
 def ends(span: float | tuple[float, float]) -> tuple[float, float]:
     """The least and greatest of a key that takes one number or a pair."""
     return tuple(span) if isinstance(span, tuple | list) else (span, span)  # type: ignore[return-value]

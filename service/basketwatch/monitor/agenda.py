@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import IntEnum, auto
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.market.events import AlertEvent
@@ -55,16 +55,10 @@ _Entry = tuple[int, int, Action]
 """Its time, a serial number, and the action."""
 
 
-@dataclass(slots=True, eq=False)
-class Job(Generic[_Result]):
-    """Work that may be slow. `work` has a snapshot to itself, and what it returns is handed to `then`.
-
-    The service runs it on another thread, and a replay at once, on a budget of `steps`.
-    """
+class Turn(NamedTuple):
+    """A job's task and its limits."""
 
     task: Task
-    work: Callable[[Budget], _Result]
-    then: Callable[[_Result], None]
     steps: float = math.inf
     least: float = 0.0
     """Seconds for which it goes on even if it is `wanted`."""
@@ -72,6 +66,18 @@ class Job(Generic[_Result]):
     """Seconds after which it pauses in any case."""
     share: float = 1.0
     """Of the time that its task may take while quotes keep coming. After the job, the task rests."""
+
+
+@dataclass(slots=True, eq=False)
+class Job(Generic[_Result]):
+    """Work that may be slow. `work` has a snapshot to itself, and what it returns is handed to `then`.
+
+    The service runs it on another thread, and a replay at once, on its turn's budget of steps.
+    """
+
+    turn: Turn
+    work: Callable[[Budget], _Result]
+    then: Callable[[_Result], None]
     quoted_at: int | None = None
     """When the oldest of the quotes that it takes in arrived."""
     wanted: bool = False
@@ -86,7 +92,7 @@ class Agenda:
         """Every quote that arrived by this time has been taken."""
         self.seq = 0
         """How many messages that is."""
-        self._run_job = run_job or (lambda job: self.finish(job, job.work(Budget(job.steps))))
+        self._run_job = run_job or (lambda job: self.finish(job, job.work(Budget(job.turn.steps))))
         self._entries: dict[Action, _Entry] = {}
         """Any other in a queue was cancelled, or set sooner."""
         self._queues: dict[Task, list[_Entry]] = {task: [] for task in Task}
@@ -108,11 +114,11 @@ class Agenda:
         self._resting_until[task] = until
 
     def start(self, job: Job[Any]) -> None:
-        self._room[job.task] -= 1
+        self._room[job.turn.task] -= 1
         self._run_job(job)
 
     def finish(self, job: Job[_Result], result: _Result) -> None:
-        self._room[job.task] += 1
+        self._room[job.turn.task] += 1
         job.then(result)
 
     def step(self) -> Sequence[AlertEvent] | None:

@@ -171,14 +171,16 @@ class BookMonitor:
 
     def _share_out(self, batch: list[Changes], arrived: int | None = None, conflated: bool = False) -> None:
         """Quotes that are only dropped have no time of arrival."""
-        outrights = [chain for chain, before, _ in batch if not (before or chain.is_dated)]  # ignored ones
+        # An outright counts even if nothing of it is live: an ignored future still says when it ends.
+        chains = [chain for chain, before, _ in batch if before or not chain.is_dated]
         batch, now = [changes for changes in batch if changes.before], self._agenda.now
         repriced: dict[Chain, list[Contract]] = {}
         for changes in batch:
             self._await_lapse(changes.chain)
-            repriced[changes.chain] = self.context.motion.repriced_among(changes, now)
+            if contracts := self.context.motion.repriced_among(changes, now):
+                repriced[changes.chain] = contracts
         shares = self._portions(batch)
-        self._lend([*repriced, *outrights], shares)
+        self._lend(chains, shares)
         for named in self._named_days if arrived is not None else ():
             if named not in self.expiries:
                 shares.setdefault(named, Portion())

@@ -1,6 +1,6 @@
 """One expiry of one book: the parts that watch it, and who tells whom of a change."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -13,6 +13,7 @@ from basketwatch.monitor.alerts.portfolio_alerts import PortfolioAlerts
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.bounds_events import BoundsEvents
 from basketwatch.monitor.context import BookContext
+from basketwatch.monitor.evidence import Evidence
 from basketwatch.monitor.finding import Finding
 from basketwatch.monitor.quotes.table import Chain, Changes
 from basketwatch.monitor.screen.screen import Screen
@@ -20,7 +21,6 @@ from basketwatch.monitor.solving import Solved, Solving
 from basketwatch.monitor.tracker import Tracker
 from basketwatch.monitor.turns import Turns
 from basketwatch.trades.discount import Discount, counts_days, discount_for
-from basketwatch.trades.prices import Prices
 
 
 @dataclass(slots=True)
@@ -42,20 +42,15 @@ class Expiry:
 
     def __init__(self, context: BookContext, day: date | None, on_solved: Callable[["Expiry"], None]) -> None:
         self.day, self._context, self._report = day, context, on_solved
-        self._chains: dict[str, Chain] = {}
-        self._unscreened: dict[Chain, None] = {}
-        self._at_once: list[Finding] = []
         self._overlapped = False
         """The last batch repriced nothing, and has yet to be seen to make a finding."""
-        self._screen = Screen(
-            context.table, context.other_dates, discount_for(context.book, day, context.today, ())
-        )
+        discount = discount_for(context.book, day, context.today, ())
+        self._screen = Screen(context.table, context.other_dates, discount)
         self._tracker = Tracker(context, day, self._on_confirmation)
         self.solving = Solving(context, day, self._on_solved)
-        self._alerts = PortfolioAlerts(context, day, self.solving, self._tracker, self._refit)
-        self._orders = Opportunities(
-            context, day, self.solving, self._tracker, self._findings, self._screened, self.prices
-        )
+        self.evidence = Evidence(context, day, self._screen, self.solving)
+        self._alerts = PortfolioAlerts(context, self.solving, self._tracker, self._refit)
+        self._orders = Opportunities(self.evidence, self._tracker)
         self._turns = Turns(context, self.solving, self._screen, self._tracker, self._alerts)
         self.bounds_events = BoundsEvents(context.book, day, context.bounds_ids)
         self._await_midnight()
@@ -64,31 +59,25 @@ class Expiry:
         self, share: Portion, repriced: dict[Chain, list[Contract]], arrived: int | None, conflated: bool
     ) -> None:
         """A `conflated` batch stands for several messages, whose order is lost."""
-        now, turns = self._context.agenda.now, self._turns
-        moved: list[Contract] = []
+        context, screen, turns = self._context, self._screen, self._turns
         batch, borrowed = share.own + share.followed, share.borrowed
         for chain, _, _ in share.followed:  # a new size changes no cover, but may change an alert
-            moved += repriced.get(chain, ())
             borrowed.add(chain.underlying)
         self.solving.take(share.own, borrowed, arrived)
-        for chain, _, has_new_prices in share.own:
-            moved += repriced.get(chain, ())
-            if chain.is_dated:
-                self._chains[chain.underlying] = chain
-            if has_new_prices and (dated := self._chains.get(chain.underlying)):
-                self._unscreened[dated] = None
+        screen.take(share.own, borrowed)
+        moved = (
+            [contract for chain, _, _ in batch for contract in repriced.get(chain, ())] if repriced else []
+        )
         self._overlapped = bool(share.own) and not moved
         touched = self._tracker.take(batch, moved if conflated else (), self.solving.quotes)
-        if borrowed:
-            self._screen.new_covers |= borrowed
-            self._unscreened |= {self._chains[name]: None for name in sorted(borrowed & self._chains.keys())}
-            if (at_once := self._context.other_dates.at_once(self.day)) != self._at_once:
-                self._at_once = at_once
-                self._see(at_once)
-        for chain in [chain for chain in self._unscreened if chain not in self._screen.doubts]:
-            self._look_at(chain)
-        if self._unscreened:
-            self._context.agenda.set(Task.SCREEN, self._look_again, now + self._context.waits.screen)
+        if borrowed and (at_once := context.other_dates.at_once(self.day)) != self.evidence.at_once:
+            self.evidence.at_once = at_once
+            self._see(at_once)
+        for chain in list(screen.unseen):
+            if chain not in screen.doubts and (findings := screen.look_at(chain)):
+                self._see(findings)
+        if screen.unseen:
+            context.agenda.set(Task.SCREEN, self._look_again, context.agenda.now + context.waits.screen)
         self._orders.note_quotes(batch, borrowed, on_a_finding=touched)
         turns.tightening.note_quotes()
         turns.plan()
@@ -97,26 +86,15 @@ class Expiry:
         self.solving.read(reader)
         self._turns.plan()
 
-    def prices(self, also: Iterable[Contract] = ()) -> Prices:
-        """A snapshot of its live quotes, of those that it takes from other dates, and of any others."""
-        table, other_dates = self._context.table, self._context.other_dates
-        chains = (*self._chains.values(), *table.undated.values())
-        quotes = {row.contract: row.live for chain in chains for row in chain.rows if row.live}
-        quotes |= other_dates.quotes(self.day)
-        quotes |= {
-            c: quote for c in also if (quote := table.live(c)) and not other_dates.outlives_its_future(c)
-        }
-        return Prices(table.book, self._screen.discount, quotes)
-
     @property
     def is_empty(self) -> bool:
-        has_quotes = any(chain.live for chain in self._chains.values())
+        has_quotes = any(chain.live for chain in self._screen.chains.values())
         return not (has_quotes or self._alerts.any or self._orders.any)
 
     def warnings(self) -> list[str]:
         if self.solving.awaits_an_estimate:
             return []
-        return [*self.prices().warnings(), *filter(None, [self.solving.status.limitation])]
+        return [*self.evidence.prices().warnings(), *filter(None, [self.solving.status.limitation])]
 
     def reconsider(self) -> None:
         """The rules or the day have changed."""
@@ -133,15 +111,11 @@ class Expiry:
     def close_alerts(self, reason: Reason) -> list[AlertEvent]:
         return [*self._alerts.close(reason), *self._orders.close(reason)]
 
-    def _look_at(self, chain: Chain) -> None:
-        del self._unscreened[chain]
-        had_doubts = chain in self._screen.doubts
-        if (findings := self._screen.look_at(chain)) or had_doubts:
-            self._see(findings)
-
     def _look_again(self) -> None:
-        for chain in list(self._unscreened):
-            self._look_at(chain)
+        for chain in list(self._screen.unseen):
+            had_doubts = chain in self._screen.doubts
+            if (findings := self._screen.look_at(chain)) or had_doubts:
+                self._see(findings)
         self._turns.plan()
 
     def _see(self, findings: Sequence[Finding]) -> None:
@@ -153,22 +127,6 @@ class Expiry:
                 self._overlapped = False
                 context.motion.note([first.blamed[0][0]], context.agenda.now)
         self._orders.note_findings()
-
-    def _findings(self) -> Sequence[Finding]:
-        """The solver's, which blames best. The screen's stand in while the solver is behind."""
-        solving = self.solving
-        if not (solving.is_behind or solving.withheld or solving.job):
-            return [*solving.solved.findings, *self._at_once]
-        standing = [finding for finding in solving.solved.findings if finding.pays(self._context.table.live)]
-        known = {
-            side[0].underlying for finding in standing if finding.kind == "conflict" for side in finding.sides
-        }
-        doubts = (doubts for chain, doubts in self._screen.doubts.items() if chain.underlying not in known)
-        return standing + self._at_once + [finding for each in doubts for finding in each.findings]
-
-    def _screened(self, underlying: str) -> Sequence[Finding]:
-        doubts = underlying in self._chains and self._screen.doubts.get(self._chains[underlying])
-        return doubts.findings if doubts else ()
 
     def _on_solved(self, before: Solved) -> None:
         solved = self.solving.solved
@@ -191,7 +149,6 @@ class Expiry:
 
     def _rediscount(self, discount: Discount) -> None:
         if self._screen.set_discount(discount):
-            self._unscreened |= dict.fromkeys(self._chains.values())
             self._context.agenda.set(Task.SCREEN, self._look_again, self._context.agenda.now)
 
     def _await_midnight(self) -> None:

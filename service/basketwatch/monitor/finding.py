@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Literal
 
 from basketwatch.bounds.hedge import Goal, Hedge
@@ -43,10 +42,6 @@ class Finding:
         """The bound that its blamed side is beyond."""
         contract, side = self.blamed[0]
         return Goal(contract, "upper" if side == "bid" else "lower")
-
-    @property
-    def first_expiry(self) -> date | None:
-        return min([contract.expiry for contract in self.legs if contract.expiry], default=None)
 
     def edge_at(self, quote_of: QuoteOf) -> float:
         """At other quotes, with no solver; -inf if a side is gone. It leaves out the carry on the change."""

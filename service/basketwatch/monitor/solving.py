@@ -15,7 +15,7 @@ from basketwatch.bounds.work import Work
 from basketwatch.market.contract import Contract, QuoteSide
 from basketwatch.market.quote import Quote
 from basketwatch.market.times import SECOND
-from basketwatch.monitor.agenda import Job, Task
+from basketwatch.monitor.agenda import Job, Task, Turn
 from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.solver_findings import findings_of
 from basketwatch.monitor.analysis.targets import Option
@@ -46,17 +46,6 @@ class Solved(NamedTuple):
     """If they are read."""
 
 
-class Turn(NamedTuple):
-    """What a job is to do besides taking in the quotes, and the limits that a `Job` has."""
-
-    task: Task
-    steps: float = 0
-    """Of tightening, or of the sparse LP."""
-    least: float = 0.0
-    most: float = math.inf
-    share: float = 1.0
-
-
 class Solving:
     """`on_solved` is given the `Solved` that the new one replaces."""
 
@@ -78,7 +67,7 @@ class Solving:
         self.quotes = 0
         """How many are live."""
         self._counted: dict[Chain, int] = {}
-        self.unsolved: dict[QuoteRow, None] = {}
+        self.unsolved: dict[QuoteRow, object] = {}
         """The rows whose live quotes the analysis lacks."""
         self._unborrowed: set[str] = set()
         """The underlyings on which it lacks the live quotes of other dates."""
@@ -113,7 +102,7 @@ class Solving:
     def take(self, batch: list[Changes], borrowed: Collection[str], arrived: int | None) -> None:
         self._unborrowed.update(borrowed)
         for chain, before, _ in batch:
-            self.unsolved |= dict.fromkeys(before)
+            self.unsolved |= before
             self.quotes += chain.live - self._counted.pop(chain, 0)
             if chain.live:
                 self._counted[chain] = chain.live
@@ -136,6 +125,7 @@ class Solving:
             self.status = self._analysis.status()
 
     def start(self, turn: Turn, withheld: frozenset[QuoteSide]) -> None:
+        """A job that takes in the quotes, and spends its steps on tightening or on the sparse LP."""
         context, analysis, before = self._context, self._analysis, self.solved
         now, min_edge = context.agenda.now, context.rules.min_edge
         changes = {row.contract: row.live for row in self.unsolved} | self._borrow()
@@ -167,7 +157,7 @@ class Solving:
                 self._readers.pop(0)(analysis)
             self._on_solved(before)
 
-        self.job = Job(turn.task, work, then, turn.steps, turn.least, turn.most, turn.share, self.quoted_at)
+        self.job = Job(turn, work, then, self.quoted_at)
         self.quoted_at = None
         context.agenda.start(self.job)
 
@@ -177,28 +167,23 @@ class Solving:
             before = self._borrowed.get(name, {})
             now = self._borrowed[name] = self._context.other_dates.quotes(self._analysis.expiry, [name])
             changes |= {contract: None for contract in before if contract not in now}
-            changes |= {
-                contract: quote for contract, quote in now.items() if quote is not before.get(contract)
-            }
+            changes |= {c: quote for c, quote in now.items() if quote is not before.get(c)}
         self._unborrowed = set()
         return changes
 
     def _read_out(self, before: Solved, changes: Collection[Contract]) -> Solved:
         analysis = self._analysis
         solver, discount = analysis.solver, analysis.prices.discount
-        breached = [finding.goal for finding in before.findings if finding.kind == "breach"]
+        breached = {*before.undecided, *(f.goal for f in before.findings if f.kind == "breach")}
         if solver.failed:
-            return Solved(discount, failed=True, undecided={*before.undecided, *breached})
-        findings = tuple(
-            findings_of(analysis, before.findings if discount == before.discount else (), changes)
-        )
+            return Solved(discount, failed=True, undecided=breached)
+        known = before.findings if discount == before.discount else ()
+        findings = tuple(findings_of(analysis, known, changes))
         return Solved(
             discount,
             False,
             findings,
-            analysis.possible_breaches({*before.undecided, *breached})
-            if breached or before.undecided
-            else (),
+            analysis.possible_breaches(breached) if breached else (),
             solver.undecided,
             analysis.set_aside() if findings else (),
             analysis.loosened_forwards(),

@@ -4,16 +4,15 @@ The service does it in slices, in its spare time. A replay has none, so it tight
 expiry on every line, and a large one in a **pass**, when its quotes pause or have long not paused.
 """
 
-import math
 from collections.abc import Callable
 
 from basketwatch.bounds.generation.column_generation import MAX_REFERENCES
 from basketwatch.bounds.space import FEW_ASSETS
 from basketwatch.market.times import SECOND
-from basketwatch.monitor.agenda import Task
+from basketwatch.monitor.agenda import Task, Turn
 from basketwatch.monitor.alerts.portfolio_alerts import PortfolioAlerts
 from basketwatch.monitor.context import BookContext
-from basketwatch.monitor.solving import Solving, Turn
+from basketwatch.monitor.solving import Solving
 
 HEAD_START = SECOND // 200
 """About as long as the service takes to send an alert. Work that can wait leaves it the cores."""
@@ -23,7 +22,7 @@ PAUSE = SECOND // 10
 PASS_EVERY = 10 * SECOND
 URGENT_PASS_EVERY = SECOND
 
-SLICE = Turn(Task.TIGHTEN, math.inf, least=0.002, most=0.020, share=0.1)
+SLICE = Turn(Task.TIGHTEN, least=0.002, most=0.020, share=0.1)
 PASS = Turn(Task.TIGHTEN, 2_000, least=1.0, most=1.0, share=0.5)
 
 
@@ -60,11 +59,8 @@ class Tightening:
             self._owed_since = self._owed_since or context.agenda.now
             return self._owed_since + HEAD_START
         has_no_pass = self._passed_at < self._quoted_at and not solving.is_behind
-        return (
-            self._quoted_at + PAUSE
-            if has_no_pass and solving.quotes > self._large and self._is_useful()
-            else None
-        )
+        is_owed = has_no_pass and solving.quotes > self._large and self._is_useful()
+        return self._quoted_at + PAUSE if is_owed else None
 
     def take_a_turn(self) -> Turn:
         now = self._context.agenda.now

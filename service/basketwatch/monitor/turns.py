@@ -1,14 +1,12 @@
 """When one expiry's analysis is next solved, tightened and relaxed."""
 
-import math
-
 from basketwatch.market.contract import QuoteSide
 from basketwatch.market.times import SECOND, earliest
-from basketwatch.monitor.agenda import Task
+from basketwatch.monitor.agenda import Task, Turn
 from basketwatch.monitor.alerts.portfolio_alerts import PortfolioAlerts
 from basketwatch.monitor.context import BookContext
 from basketwatch.monitor.screen.screen import Screen
-from basketwatch.monitor.solving import Solving, Turn
+from basketwatch.monitor.solving import Solving
 from basketwatch.monitor.tightening import HEAD_START, Tightening
 from basketwatch.monitor.tracker import Tracker
 
@@ -20,7 +18,7 @@ BULK = 5_000
 """A first solve of more quotes takes seconds, so it lets the orders in single chains go first."""
 CHAINS_SHARE = 0.2
 """Of the time, for the solves of a book without a basket. Its opportunities wait for none."""
-SPARSE_LP = Turn(Task.RELAX, math.inf, least=0.020, most=0.250)
+SPARSE_LP = Turn(Task.RELAX, least=0.020, most=0.250)
 
 
 class Turns:
@@ -45,7 +43,7 @@ class Turns:
     def plan(self) -> None:
         agenda, solving, solve_at = self._agenda, self._solving, self._solve_at()
         if solving.job:  # it plans again when it ends
-            solving.job.wanted |= solve_at is not None and solve_at <= agenda.now
+            solving.job.wanted |= self._has_come(solve_at)
         elif solving.is_read:
             solve_at = agenda.now
         if solve_at is not None:
@@ -117,14 +115,14 @@ class Turns:
             share = 1.0 if self._book.baskets else CHAINS_SHARE
             self._start(Turn(Task.SOLVE, self.tightening.steps_with_a_solve(), share=share))
         elif self._solving.job:
-            self._solving.job.wanted |= (due := self._solve_at()) is not None and due <= self._agenda.now
+            self._solving.job.wanted |= self._has_come(self._solve_at())
 
     def _tighten(self) -> None:
         if self._may_start(self.tightening.due()):
             solve_at = self._solve_at()
             self._start(self.tightening.take_a_turn())
             if self._solving.job:  # quotes that it takes in should not wait for all of its slice
-                self._solving.job.wanted = solve_at is not None and solve_at <= self._agenda.now
+                self._solving.job.wanted = self._has_come(solve_at)
 
     def _relax(self) -> None:
         if self._solving.unrelaxed and self._may_start(self._relax_at()):
@@ -134,10 +132,12 @@ class Turns:
     def _may_start(self, due: int | None) -> bool:
         if self._solving.job:
             return False
-        if due is None or due > self._agenda.now:
+        if not (has_come := self._has_come(due)):
             self.plan()
-            return False
-        return True
+        return has_come
+
+    def _has_come(self, time: int | None) -> bool:
+        return time is not None and time <= self._agenda.now
 
     def _start(self, turn: Turn) -> None:
         if not self._book.baskets:

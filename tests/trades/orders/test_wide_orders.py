@@ -17,6 +17,7 @@ from basketwatch.monitor.analysis.snapshot import analyse
 from basketwatch.monitor.analysis.solver_findings import findings_of
 from basketwatch.trades.orders.linked_floor import linked_floor
 from basketwatch.trades.orders.positions import Position
+from basketwatch.trades.orders.search_order import OrderSearch
 from basketwatch.trades.verify import refute
 from tests.support.driver import Driver
 from tests.support.indices import long_tailed_market, parity_market, sector_market, sized_sector_market
@@ -32,7 +33,7 @@ def only_order(book, quotes, **limits):
     analysis = analyse(book, None, quotes, date(2027, 1, 1), proof_limits=ProofLimits(0, 0))
     analysis.solver.relax(Budget())
     [(name, lead)] = find_leads(book, list(findings_of(analysis)), (), ()).items()
-    order = best_order(analysis.prices, name, lead, AlertRules(assumed_size=1, **limits), [])
+    order = best_order(OrderSearch(analysis.prices, name, AlertRules(assumed_size=1, **limits)), lead, [])
     random, count = np.random.default_rng(0), len(book.assets)
     levels = np.r_[np.arange(0, 200, 2.5), 1e6][:, None]
     halves = random.choice(levels.ravel(), (500, 2)).repeat([count // 2, count - count // 2], axis=1)

@@ -185,7 +185,7 @@ class Backtest:
 def _proven(order: OpportunityData, legs: Sequence[OrderLeg], monitor: BookMonitor) -> Order | None:
     """At the present quotes, as its alert was at those of its time."""
     context, expiry = monitor.context, monitor.expiries.get(order.expiry)
-    quotes = expiry.prices(leg.contract for leg in legs).quotes if expiry else {}
+    quotes = expiry.evidence.prices(leg.contract for leg in legs).quotes if expiry else {}
     prices = Prices(context.book, discount_for(context.book, order.expiry, context.today, ()), quotes)
     search = OrderSearch(prices, order.underlying, context.rules)
     return search.repriced(replace(order, legs=tuple(legs)))

@@ -166,9 +166,9 @@ class BookThread:
         for job, result, seconds in self._jobs.collect():
             if job.quoted_at is not None and self._monitor.table.book.baskets:
                 self._note_solve(seconds, job.quoted_at)
-            if job.share < 1 and agenda.now < self._quoted_at + PAUSE:
-                rest = min(seconds * (1 / job.share - 1), LONGEST_REST)
-                agenda.rest(job.task, agenda.now + round(rest * SECOND))
+            if job.turn.share < 1 and agenda.now < self._quoted_at + PAUSE:
+                rest = min(seconds * (1 / job.turn.share - 1), LONGEST_REST)
+                agenda.rest(job.turn.task, agenda.now + round(rest * SECOND))
             agenda.finish(job, result)
             self._owed.update(self._reports)
         if not self._step():  # in a fast move there is always another chain to screen, and alerts come after

@@ -30,7 +30,7 @@ class Jobs:
         self.ended: deque[Future[Ended]] = deque()
 
     def start(self, job: Job[Any]) -> None:
-        _THREADS[job.task].submit(self._run, job).add_done_callback(self._end)
+        _THREADS[job.turn.task].submit(self._run, job).add_done_callback(self._end)
 
     def collect(self) -> Iterator[Ended]:
         """Raises what a job raised."""
@@ -55,11 +55,11 @@ class Jobs:
             now = self._alive_at[job] = time.monotonic()
             if job.wanted or self._stopped:
                 wanted_at = min(wanted_at, now)
-            return now - max(wanted_at, start + job.least)
+            return now - max(wanted_at, start + job.turn.least)
 
         budget = Budget(
-            job.steps,
-            pause=lambda: overdue() >= 0 or time.monotonic() - start > job.most,
+            job.turn.steps,
+            pause=lambda: overdue() >= 0 or time.monotonic() - start > job.turn.most,
             abort=lambda: overdue() > MILP_GRACE,
             wanted=lambda: overdue() >= 0,
         )

@@ -18,7 +18,7 @@ from basketwatch.market.events import (
     subject,
 )
 from basketwatch.market.order import Order
-from basketwatch.market.portfolio import Portfolio, breach_trade
+from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.times import format_time
 from basketwatch.monitor.alerts.life import EventHeader
 from basketwatch.monitor.analysis.report import conflict_result
@@ -32,21 +32,18 @@ from basketwatch.trades.reweighting import free_of_range
 
 
 def portfolio_event(
-    context: BookContext, day: date | None, discount: Discount | None, finding: Finding, header: EventHeader
+    context: BookContext, discount: Discount | None, finding: Finding, header: EventHeader
 ) -> AlertEvent | None:
     """It shows the quotes that the finding was solved on."""
     assert discount is not None
     prices = Prices(context.book, discount, dict(finding.quotes))
-    build = _breach_event if finding.kind == "breach" else _conflict_event
-    return build(context, day, prices, finding, header)
+    return (_breach if finding.kind == "breach" else _conflict)(context, prices, finding, header)
 
 
-def _breach_event(
-    context: BookContext, day: date | None, prices: Prices, finding: Finding, header: EventHeader
-) -> AlertEvent | None:
-    goal, factor = finding.goal, prices.discount.factor
-    quote = prices.of(goal.target, goal.quote_side) or 0.0
-    trade = breach_trade(goal.target, goal.side, quote, prices.portfolio(finding.hedge, goal.sign))
+def _breach(context: BookContext, prices: Prices, finding: Finding, header: EventHeader) -> AlertEvent | None:
+    goal, factor, day = finding.goal, prices.discount.factor, prices.discount.expiry
+    trade = prices.breach_trade(goal, finding.hedge)
+    quote = trade.legs[0].price
     if (checked := _checked(context, prices.discount, trade)) is None:
         return None
     trade, on_range = checked
@@ -76,10 +73,10 @@ def _breach_event(
     return BreachEvent(id=header.event_id, subject=key, time=format_time(header.now), data=data)
 
 
-def _conflict_event(
-    context: BookContext, day: date | None, prices: Prices, finding: Finding, header: EventHeader
+def _conflict(
+    context: BookContext, prices: Prices, finding: Finding, header: EventHeader
 ) -> AlertEvent | None:
-    trade, blamed = prices.portfolio(finding.hedge, -1.0).normalised(), finding.blamed[0]
+    trade, blamed = prices.conflict_trade(finding.hedge), finding.blamed[0]
     if context.rules.suppress_range_dependent:  # reweighting keeps the first leg, which must be at fault
         trade = Portfolio(trade.cash, tuple(sorted(trade.legs, key=lambda leg: leg.contract != blamed[0])))
     if (checked := _checked(context, prices.discount, trade, normalise=True)) is None:
@@ -88,7 +85,7 @@ def _conflict_event(
         discount=prices.discount.factor,
         conflict_id=header.alert_id,
         **asdict(conflict_result(prices, blamed, *checked)),
-        **_common(context, day, header),
+        **_common(context, prices.discount.expiry, header),
     )
     key = subject(data.book)
     return ConflictEvent(id=header.event_id, subject=key, time=format_time(header.now), data=data)
@@ -108,13 +105,8 @@ def _common(
     context: BookContext, day: date | None, header: EventHeader, *, has_return: bool = False
 ) -> dict[str, Any]:
     as_of = context.as_of if context.as_of and (has_return or counts_days(context.book)) else UNSET
-    return {
-        "book": context.book.name,
-        "expiry": day,
-        "seq": header.seq,
-        "state": header.state,
-        "as_of": as_of,
-    }
+    name = context.book.name
+    return {"book": name, "expiry": day, "seq": header.seq, "state": header.state, "as_of": as_of}
 
 
 def _checked(

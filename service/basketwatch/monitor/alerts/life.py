@@ -26,6 +26,7 @@ from basketwatch.market.contract import Contract, QuoteSide, Side
 from basketwatch.market.events import AlertEvent, Reason, State
 from basketwatch.market.quote import shown_price
 from basketwatch.market.times import SECOND, format_time, parse_duration
+from basketwatch.monitor.agenda import Agenda
 from basketwatch.monitor.quotes.table import QuoteTable
 
 MAX_UNDECIDED = 5 * SECOND
@@ -95,10 +96,10 @@ class Alert:
 
 
 class Alerts:
-    """The pending and open alerts of one expiry."""
+    """The pending and open alerts of one expiry, on an agenda's clock."""
 
-    def __init__(self, rules: AlertRules, ids: Iterator[str]) -> None:
-        self._ids = ids
+    def __init__(self, agenda: Agenda, rules: AlertRules, ids: Iterator[str] | None) -> None:
+        self._agenda, self._ids = agenda, ids or iter(())
         self.by_key: dict[AlertKey, Alert] = {}
         self.set_rules(rules)
 
@@ -111,8 +112,6 @@ class Alerts:
     def advance(
         self,
         observations: Mapping[AlertKey, Observation],
-        now: int,
-        seq: int,
         unconfirmed: Callable[[AlertKey], bool] = lambda key: False,
         most: float = math.inf,
     ) -> list[AlertEvent]:
@@ -120,7 +119,7 @@ class Alerts:
 
         After `most` proofs, the events that are still to be proven are left due.
         """
-        events = []
+        events, now = [], self._agenda.now
         for key, seen in observations.items():
             alert = self.by_key.get(key) or self.by_key.setdefault(key, Alert(next(self._ids), now))
             if isinstance(seen, Present) and seen.edge != alert.refused_edge:
@@ -132,21 +131,31 @@ class Alerts:
                     if alert.refused_edge is None:
                         alert.undecided_since = None
                     continue
-                event = _open_or_update(alert, seen, now, seq)
                 most -= 1
-                if event:
+                if event := self._open_or_update(alert, seen):
                     events.append(event)
                     continue
-            if event := self._wind_down(key, alert, seen, now, seq):
+            if event := self._wind_down(key, alert, seen):
                 events.append(event)
         return events
 
-    def close(self, reason: Reason, now: int, seq: int) -> list[AlertEvent]:
-        return self.advance(dict.fromkeys(self.by_key, Gone(reason)), now, seq)
+    def close(self, reason: Reason) -> list[AlertEvent]:
+        return self.advance(dict.fromkeys(self.by_key, Gone(reason)))
 
-    def _wind_down(
-        self, key: AlertKey, alert: Alert, seen: Observation, now: int, seq: int
-    ) -> AlertEvent | None:
+    def _open_or_update(self, alert: Alert, seen: Present) -> AlertEvent | None:
+        state: State = "opened" if alert.last is None else "updated"
+        now, alert.due = self._agenda.now, None
+        event = seen.prove(EventHeader(alert.id, f"{alert.id}-{alert.events}", state, now, self._agenda.seq))
+        if event is None:
+            alert.refused_edge = seen.edge
+            return None
+        alert.last, alert.sent_at, alert.sent_edge, alert.sent_legs = event, now, seen.edge, seen.legs
+        alert.events += 1
+        alert.refused_edge = alert.undecided_since = None
+        return event
+
+    def _wind_down(self, key: AlertKey, alert: Alert, seen: Observation) -> AlertEvent | None:
+        now = self._agenda.now
         if isinstance(seen, Present):  # but its trade has failed its checks
             if alert.last is None:
                 alert.due = None
@@ -160,7 +169,7 @@ class Alerts:
                 return None
             seen = Gone("undecided")
         del self.by_key[key]
-        return alert.last and closing(alert.last, seen.reason, now, seq)
+        return alert.last and closing(alert.last, seen.reason, now, self._agenda.seq)
 
     def _next_event_at(self, alert: Alert, seen: Present) -> int | None:
         if alert.last is None:
@@ -194,19 +203,6 @@ def gone_from(table: QuoteTable, alert: Alert, now: int) -> Gone | None:
     gone = [contract for contract, side in alert.sides if shown_price(table.live(contract), side) is None]
     reasons = [reason for contract in gone if (reason := table.lapsed_as(contract, now))]
     return Gone(min(reasons) if reasons else "withdrawn") if gone else None
-
-
-def _open_or_update(alert: Alert, seen: Present, now: int, seq: int) -> AlertEvent | None:
-    state: State = "opened" if alert.last is None else "updated"
-    event = seen.prove(EventHeader(alert.id, f"{alert.id}-{alert.events}", state, now, seq))
-    alert.due = None
-    if event is None:
-        alert.refused_edge = seen.edge
-        return None
-    alert.last, alert.sent_at, alert.sent_edge, alert.sent_legs = event, now, seen.edge, seen.legs
-    alert.events += 1
-    alert.refused_edge = alert.undecided_since = None
-    return event
 
 
 def closing(last: _Event, reason: Reason, now: int, seq: int) -> _Event:

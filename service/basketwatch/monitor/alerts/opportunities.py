@@ -1,10 +1,8 @@
 """One expiry's opportunities: which underlyings have one, and the events that they make."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from datetime import date
+from collections.abc import Collection
 from functools import partial
 
-from basketwatch.market.contract import Contract
 from basketwatch.market.events import AlertEvent, OpportunityData, Reason
 from basketwatch.market.quote import shown_price
 from basketwatch.monitor.agenda import Task
@@ -19,12 +17,11 @@ from basketwatch.monitor.alerts.life import (
     Undecided,
     gone_from,
 )
-from basketwatch.monitor.alerts.opportunity import Offer, Opportunity, Surroundings
-from basketwatch.monitor.analysis.leads import Lead, can_be_ordered, confirmed_trades, find_leads
-from basketwatch.monitor.context import BookContext
-from basketwatch.monitor.finding import Finding, finding_of
+from basketwatch.monitor.alerts.opportunity import Offer, Opportunity
+from basketwatch.monitor.analysis.leads import can_be_ordered, confirmed_trades
+from basketwatch.monitor.evidence import Evidence
+from basketwatch.monitor.finding import finding_of
 from basketwatch.monitor.quotes.table import Changes
-from basketwatch.monitor.solving import Solving
 from basketwatch.monitor.tracker import Tracker
 from basketwatch.trades.discount import counts_days, discount_for
 from basketwatch.trades.orders.search_order import OrderSearch
@@ -32,22 +29,15 @@ from basketwatch.trades.prices import Prices
 
 
 class Opportunities:
-    """`findings`, `screened` and `prices` give the expiry's as they are now."""
-
-    def __init__(
-        self,
-        context: BookContext,
-        day: date | None,
-        solving: Solving,
-        tracker: Tracker,
-        findings: Callable[[], Sequence[Finding]],
-        screened: Callable[[str], Sequence[Finding]],
-        prices: Callable[[Iterable[Contract]], Prices],
-    ) -> None:
-        self._context, self._day, self._solving, self._tracker = context, day, solving, tracker
-        self._findings, self._prices, self._agenda = findings, prices, context.agenda
-        self._surroundings = Surroundings(context, day, tracker, prices, self._leads, screened, self._plan_at)
-        self._alerts = Alerts(context.rules, context.opportunity_ids or iter(()))
+    def __init__(self, evidence: Evidence, tracker: Tracker) -> None:
+        context = self._context = evidence.context
+        self._evidence, self._day, self._tracker, self._agenda = (
+            evidence,
+            evidence.day,
+            tracker,
+            context.agenda,
+        )
+        self._alerts = Alerts(context.agenda, context.rules, context.opportunity_ids)
         self._all: dict[str, Opportunity] = {}
 
     @property
@@ -79,7 +69,7 @@ class Opportunities:
     def close(self, reason: Reason) -> list[AlertEvent]:
         while self._all:
             self._all.popitem()[1].withdraw()
-        return self._alerts.close(reason, self._agenda.now, self._agenda.seq)
+        return self._alerts.close(reason)
 
     def _plan_at(self, time: int) -> None:
         if self._context.opportunity_ids:
@@ -91,12 +81,12 @@ class Opportunities:
         confirmed = (t.finding for t in self._tracker.confirmed if can_be_ordered(t.finding, self._day))
         is_searching = any(opportunity.jobs for opportunity in self._all.values())
         trades = confirmed_trades(context.book, confirmed, held) if moving or is_searching else {}
-        leads = {} if moving else self._leads()
+        leads = {} if moving else self._evidence.leads()
         trades = {name: found for name, found in trades.items() if moving or name in leads}
         at_fault = {side: name for name, lead in leads.items() for side in lead.suspects}
         for name in dict.fromkeys([*self._all, *leads, *trades]):
             if name not in self._all:
-                self._all[name] = Opportunity(name, self._surroundings)
+                self._all[name] = Opportunity(name, self._evidence, self._tracker, self._plan_at)
             self._all[name].plan(leads.get(name), trades.get(name, []), at_fault)
             if self._all[name].is_idle:
                 self._all.pop(name).withdraw()
@@ -105,12 +95,6 @@ class Opportunities:
         if self._alerts.by_key or any(opportunity.offer for opportunity in self._all.values()):
             self._agenda.set(Task.ORDERS, self._review, self._agenda.now)
 
-    def _leads(self) -> dict[str, Lead]:
-        findings = [finding for finding in self._findings() if can_be_ordered(finding, self._day)]
-        loosened = self._solving.solved.loosened
-        quoted = self._prices(()).quotes if loosened else ()
-        return find_leads(self._context.book, findings, loosened, quoted) if findings or loosened else {}
-
     def _review(self) -> list[AlertEvent]:
         present: dict[AlertKey, Present] = {}
         for name, opportunity in self._all.items():
@@ -118,7 +102,7 @@ class Opportunities:
                 present[name] = self._present(name, opportunity.offer, profit)
         seen = {key: self._why_absent(key) for key in self._alerts.by_key if key not in present}
         seen.update(sorted(present.items(), key=lambda entry: -entry[1].edge))
-        events = self._alerts.advance(seen, self._agenda.now, self._agenda.seq)
+        events = self._alerts.advance(seen)
         if (due := self._alerts.due()) is not None:
             self._agenda.set(Task.ORDERS, self._review, due)
         return events
@@ -135,13 +119,13 @@ class Opportunities:
         )
         day = self._context.today if counts_days(self._context.book) else None
         prove = partial(self._prove, name, offer)
-        return Present(profit, offer.tracked.finding.sides, prove, (legs, day), is_dead)
+        return Present(profit, offer.finding.sides, prove, (legs, day), is_dead)
 
     def _prove(self, name: str, offer: Offer, header: EventHeader) -> AlertEvent | None:
         """At the newest quotes, as of today, and from its legs alone."""
         context = self._context
         discount = discount_for(context.book, self._day, context.today, ())
-        prices = Prices(context.book, discount, self._prices(offer.tracked.finding.legs).quotes)
+        prices = Prices(context.book, discount, self._evidence.prices(offer.finding.legs).quotes)
         order = OrderSearch(prices, name, context.rules).repriced(offer.order)
         if order is None or not context.rules.is_worth_sending(order):
             self._tracker.drop(offer.tracked)
@@ -155,4 +139,4 @@ class Opportunities:
         if gone and gone.reason != "withdrawn":
             return gone
         may_go_on = opportunity and (opportunity.is_sought or (opportunity.candidate and not context.moving))
-        return Undecided() if may_go_on or self._solving.solved.failed else gone or Gone("repriced")
+        return Undecided() if may_go_on or self._evidence.solving.solved.failed else gone or Gone("repriced")

@@ -6,31 +6,30 @@ that are about to change, so it takes the legs of confirmed findings, and an ord
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date
+from collections.abc import Callable, Mapping
 from itertools import chain
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.contract import QuoteSide
 from basketwatch.market.order import Order
 from basketwatch.market.quote import shown_price, shown_size
-from basketwatch.monitor.agenda import Job, Task
+from basketwatch.monitor.agenda import Job, Task, Turn
 from basketwatch.monitor.alerts.claim import Claim
 from basketwatch.monitor.analysis.dated_orders import DatedSearch
 from basketwatch.monitor.analysis.leads import Lead
-from basketwatch.monitor.context import BookContext
+from basketwatch.monitor.evidence import Evidence
 from basketwatch.monitor.finding import Finding, finding_of
 from basketwatch.monitor.tracker import State, Tracked, Tracker
-from basketwatch.trades.orders.capital import capital_of
+from basketwatch.trades.orders.capital import is_within_limits
 from basketwatch.trades.orders.search_order import most_contracts
-from basketwatch.trades.prices import Prices
 
 LONGEST_SEARCH = 2.0
 """Seconds, after which it makes do with the best so far."""
-IMPROVING_SHARE = 0.1
+SEARCHING = Turn(Task.SEARCH, most=LONGEST_SEARCH)
+IMPROVING = Turn(Task.IMPROVE, most=LONGEST_SEARCH, share=0.1)
 
 Faults = Mapping[QuoteSide, tuple[float | None, float | None]]
 """The sides that a search is about, with the price and the size that each shows."""
@@ -40,26 +39,19 @@ class Offer(NamedTuple):
     order: Order
     tracked: Tracked
 
-
-class Surroundings(NamedTuple):
-    """What an opportunity needs of its expiry."""
-
-    context: BookContext
-    day: date | None
-    tracker: Tracker
-    prices: Callable[[Iterable[Contract]], Prices]
-    """A snapshot of its live quotes, and of these."""
-    leads: Callable[[], dict[str, Lead]]
-    screened: Callable[[str], Sequence[Finding]]
-    """The screen's findings in an underlying's chain."""
-    plan: Callable[[int], None]
-    """Has `Opportunity.plan` called at this time."""
+    @property
+    def finding(self) -> Finding:
+        return self.tracked.finding
 
 
 class Opportunity:
-    def __init__(self, underlying: str, surroundings: Surroundings) -> None:
-        self._name, self._around = underlying, surroundings
-        self._context, self._tracker = surroundings.context, surroundings.tracker
+    """`plan_at` has its `plan` called at a time."""
+
+    def __init__(
+        self, underlying: str, evidence: Evidence, tracker: Tracker, plan_at: Callable[[int], None]
+    ) -> None:
+        self._name, self._evidence, self._context = underlying, evidence, evidence.context
+        self._tracker, self._plan_at = tracker, plan_at
         self.offer: Offer | None = None
         self.candidate: Offer | None = None
         self._lead: Lead | None = None
@@ -75,7 +67,7 @@ class Opportunity:
         """The confirmed trades that were last searched."""
         self.jobs: set[Job[tuple[Order | None, bool]]] = set()
         self._planned: tuple[Task, int] | None = None
-        self._claim = Claim(self._context.claims, surroundings.day, self._next_order, self._on_a_rivals_move)
+        self._claim = Claim(self._context.claims, evidence.day, self._next_order, self._on_a_rivals_move)
 
     @property
     def is_idle(self) -> bool:
@@ -90,12 +82,8 @@ class Opportunity:
     @property
     def profit(self) -> float:
         """Of its offer at the newest quotes; 0 if it no longer fits."""
-        offer = self.offer
-        return (
-            offer.tracked.finding.edge_at(self._context.table.live)
-            if offer and self.fits(offer.order)
-            else 0.0
-        )
+        offer, live = self.offer, self._context.table.live
+        return offer.finding.edge_at(live) if offer and self.fits(offer.order) else 0.0
 
     def fits(self, order: Order) -> bool:
         """Whether it is within the sizes that are shown and, at the newest prices, within the limits."""
@@ -103,25 +91,20 @@ class Opportunity:
         sizes = ((leg, shown_size(live(leg.contract), leg.side)) for leg in order.legs)
         if any(abs(leg.contracts) > most_contracts(book, leg, n, rules.assumed_size) for leg, n in sizes):
             return False
-        legs = (replace(leg, price=shown_price(live(leg.contract), leg.side) or 0.0) for leg in order.legs)
-        is_too_dear = rules.max_capital is not None and capital_of(book, legs) > rules.max_capital
-        return rules.has_room_for(len(order.legs)) and not is_too_dear
+        legs = [replace(leg, price=shown_price(live(leg.contract), leg.side) or 0.0) for leg in order.legs]
+        return is_within_limits(book, rules, legs)
 
     def note_quotes(self) -> None:
         if not self._outdated:
             self._outdated = True
-            self._around.plan((self._searched_at or 0) + self._context.waits.search)
-
-    def reconsider(self) -> None:
-        self._searched_for, self._outdated = {}, True
+            self._plan_at((self._searched_at or 0) + self._context.waits.search)
 
     def follow_rules(self) -> None:
         """They may have changed."""
         for offer in filter(None, (self.offer, self.candidate)):
             if (offer.order.annual_return or math.inf) < self._context.rules.min_return:
                 self._tracker.drop(offer.tracked)
-        self._tried = []
-        self.reconsider()
+        self._forget_searches()
 
     def plan(self, lead: Lead | None, trades: list[Finding], at_fault: Mapping[QuoteSide, str]) -> None:
         """A still book gives it a `lead`, and a moving one `trades`. `at_fault` has every lead's sides."""
@@ -145,27 +128,29 @@ class Opportunity:
         self._claim.hold((), 0.0)
         self._claim.want([], 0.0)
 
+    def _forget_searches(self) -> None:
+        self._searched_for, self._tried, self._outdated = {}, [], True
+
     def _stake_claim(self, confirmed: list[Finding]) -> None:
         """The screen's findings have every bid that a cheap ask is under, where the solver's have one."""
         book, live, rules = self._context.book, self._context.table.live, self._context.rules
-        found = [*(each.tracked.finding for each in (self.offer, self.candidate) if each), *confirmed]
+        found = [*(each.finding for each in (self.offer, self.candidate) if each), *confirmed]
         trades = [finding.sides for finding in found]
         if self._lead:
-            trades += [*self._lead.trades, *(finding.sides for finding in self._around.screened(self._name))]
+            trades += self._lead.trades
+            trades += (finding.sides for finding in self._evidence.screen.findings_on(self._name))
         own = set(trades)
         standing = (each.finding for each in self._tracker.confirmed if each.finding.sides in own)
-        self._claim.want(
-            trades, max((f.worth(book, live, rules.assumed_size) for f in standing), default=0.0)
-        )
+        worth = max((finding.worth(book, live, rules.assumed_size) for finding in standing), default=0.0)
+        self._claim.want(trades, worth)
         profit = found[0].edge_at(live) if self.offer else 0.0
         self._claim.hold(trades[0] if self.offer else (), profit if profit > rules.min_profit else 0.0)
 
     def _on_a_rivals_move(self, took_its_quote: bool) -> None:
         if took_its_quote and self.offer:
             self._tracker.drop(self.offer.tracked)
-        self._tried = []
-        self.reconsider()
-        self._around.plan(self._context.agenda.now)
+        self._forget_searches()
+        self._plan_at(self._context.agenda.now)
 
     def _next_order(self) -> Order | None:
         found = self.candidate
@@ -181,7 +166,7 @@ class Opportunity:
     def _settle(self, at_fault: Mapping[QuoteSide, str]) -> None:
         """Drop what is gone, or leans on another underlying's fault. Promote what is confirmed."""
         name, offer, candidate = self._name, self.offer, self.candidate
-        others = (side for side in offer.tracked.finding.sides if side[0].underlying != name) if offer else ()
+        others = (side for side in offer.finding.sides if side[0].underlying != name) if offer else ()
         if offer and any(at_fault.get(side, name) != name for side in others):
             self._tracker.drop(offer.tracked)
         if offer and offer.tracked.state is State.GONE:
@@ -189,9 +174,9 @@ class Opportunity:
         if candidate and candidate.tracked.state is State.GONE:
             self.candidate, self._searched_for = None, {}
         elif candidate and self._context.agenda.now < self._claim.contested_until:
-            self._around.plan(self._claim.contested_until)
+            self._plan_at(self._claim.contested_until)
         elif candidate and candidate.tracked.state is State.CONFIRMED:
-            is_better = candidate.tracked.finding.edge_at(self._context.table.live) > self.profit
+            is_better = candidate.finding.edge_at(self._context.table.live) > self.profit
             if is_better and self._wins(candidate.order):
                 self.offer, candidate = candidate, self.offer
             if candidate:
@@ -237,12 +222,12 @@ class Opportunity:
         context, now, planned = self._context, self._context.agenda.now, self._planned
         self._planned = None
         if planned is None or self._next_search() is None or (self._lead and context.moving):
-            self._around.plan(now)
+            self._plan_at(now)
             return
         faults, shrunk = list[str](), self._too_large()
         earliest = self._since if self._searched_at is None else now
         if shrunk and (context.waits.confirm or not self._lead):  # its legs are confirmed, and others are not
-            trades, lead = [shrunk.tracked.finding], None
+            trades, lead = [shrunk.finding], None
         elif self._is_overtaken():
             trades = self._tried = self._trades
             lead = None
@@ -259,10 +244,9 @@ class Opportunity:
                 self.jobs.remove(job)
                 self._outdated |= was_cut_short  # on a busy machine, say: the next search may get further
                 self._propose(order, earliest, shrunk)
-                self._around.plan(context.agenda.now)
+                self._plan_at(context.agenda.now)
 
-        share = IMPROVING_SHARE if planned[0] is Task.IMPROVE else 1.0
-        self.jobs.add(job := Job(planned[0], work, then, most=LONGEST_SEARCH, share=share))
+        self.jobs.add(job := Job(IMPROVING if planned[0] is Task.IMPROVE else SEARCHING, work, then))
         context.agenda.start(job)
 
     def _prepare(
@@ -274,8 +258,8 @@ class Opportunity:
         can_wait = (self._lead or self.offer) and not self._too_large()
         later = self._claim.later_trades if can_wait else []
         own = [*(lead.trades if lead else ()), *(trade.sides for trade in trades)]
-        spare = context.other_dates.spare_covers(self._around.day, chain(*own) if lead else ())
-        prices = self._around.prices([*(contract for contract, _ in chain(*own, *later)), *spare])
+        spare = context.other_dates.spare_covers(self._evidence.day, chain(*own) if lead else ())
+        prices = self._evidence.prices([*(contract for contract, _ in chain(*own, *later)), *spare])
 
         def work(budget: Budget) -> tuple[Order | None, bool]:
             search = DatedSearch(prices, self._name, context.rules, later, faults, budget.pause)
@@ -286,7 +270,7 @@ class Opportunity:
 
     def _lead_beside_its_trades(self) -> Lead | None:
         """For when the confirmed legs hold no order, and others may. It leans on no unconfirmed fault."""
-        if self.offer or (lead := self._around.leads().get(self._name)) is None:
+        if self.offer or (lead := self._evidence.leads().get(self._name)) is None:
             return None
         confirmed = frozenset[QuoteSide]().union(*(trade.sides for trade in self._trades))
         lead.barred.update(side for side in lead.suspects if side not in confirmed)

@@ -1,7 +1,6 @@
 """One expiry's breaches and conflicts through time: what its solver's findings show of each alert."""
 
 from collections.abc import Callable
-from datetime import date
 from functools import partial
 
 from basketwatch.bounds.hedge import Goal
@@ -41,16 +40,10 @@ class PortfolioAlerts:
     """
 
     def __init__(
-        self,
-        context: BookContext,
-        day: date | None,
-        solving: Solving,
-        tracker: Tracker,
-        refit: Callable[[], None],
+        self, context: BookContext, solving: Solving, tracker: Tracker, refit: Callable[[], None]
     ) -> None:
-        self._refit = refit
-        self._context, self._day, self._solving, self._tracker = context, day, solving, tracker
-        self._alerts = Alerts(context.rules, context.alert_ids or iter(()))
+        self._context, self._solving, self._tracker, self._refit = context, solving, tracker, refit
+        self._alerts = Alerts(context.agenda, context.rules, context.alert_ids)
         self._held_back = False
         """The last review left an event unconfirmed."""
 
@@ -83,7 +76,7 @@ class PortfolioAlerts:
         self._review_at(self._context.agenda.now)
 
     def close(self, reason: Reason) -> list[AlertEvent]:
-        return self._alerts.close(reason, self._context.agenda.now, self._context.agenda.seq)
+        return self._alerts.close(reason)
 
     def _review_at(self, time: int | None) -> None:
         if time is not None and self._context.alert_ids:
@@ -91,14 +84,14 @@ class PortfolioAlerts:
 
     def _review(self) -> list[AlertEvent]:
         context, alerts, solved = self._context, self._alerts, self._solving.solved
-        now, self._held_back = context.agenda.now, False
+        self._held_back = False
         greatest = sorted(filter(self._is_an_alert, solved.findings), key=lambda finding: -finding.edge)
         found = {_key(finding): finding for finding in greatest}
         if alerts.by_key and not found.keys() <= alerts.by_key.keys():
             alerts.follow_blame({key: f.sides for key, f in found.items() if isinstance(key, BlamedSide)})
         seen = {key: self._why_absent(key, alert) for key, alert in alerts.by_key.items() if key not in found}
         for key, finding in found.items():
-            prove = partial(portfolio_event, context, self._day, solved.discount, finding)
+            prove = partial(portfolio_event, context, solved.discount, finding)
             seen[key] = Present(finding.edge, finding.sides, prove)
         confirmed = self._tracker.proven_faults() if context.moving else None
 
@@ -114,19 +107,16 @@ class PortfolioAlerts:
             return held_back
 
         most = max(EVENTS_AT_A_TIME, len(found) // 16)
-        events = alerts.advance(seen, now, context.agenda.seq, is_unconfirmed, most)
+        events = alerts.advance(seen, is_unconfirmed, most)
         self._review_at(alerts.due())
         if self._held_back and context.moving:
             self._review_at(context.motion.still_at)
         return events
 
     def _is_an_alert(self, finding: Finding) -> bool:
-        min_edge = self._context.rules.min_edge
-        return finding.kind != "joint" and (
-            not min_edge
-            or finding.edge
-            > least_edge(min_edge, tolerance(self._context.book, finding.blamed[0][0].underlying))
-        )
+        book, min_edge = self._context.book, self._context.rules.min_edge
+        least = min_edge and least_edge(min_edge, tolerance(book, finding.blamed[0][0].underlying))
+        return finding.kind != "joint" and finding.edge > least
 
     def _why_absent(self, key: AlertKey, alert: Alert) -> Observation:
         """Only quotes that refute an alert resolve it."""
@@ -141,9 +131,7 @@ class PortfolioAlerts:
         sent = alert.last and alert.last.data
         if isinstance(sent, BreachData | ConflictData):
             edge = finding_sent(context.book, sent, context.table.live).edge_at(context.table.live)
-            if clears(
-                context.book, sent.trade, edge, context.rules.min_edge
-            ):  # it still pays, at its own discount
+            if clears(context.book, sent.trade, edge, context.rules.min_edge):  # at its own discount
                 if not sent.sides.isdisjoint(solved.set_aside):
                     return Gone("set_aside")
                 return Undecided() if sent.discount == solved.discount.factor else Gone("undecided")

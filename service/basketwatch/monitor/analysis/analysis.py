@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from basketwatch.bounds.budget import Budget
-from basketwatch.bounds.hedge import ConflictingSide, Goal, JointArbitrage, without
+from basketwatch.bounds.hedge import ConflictingSide, Goal, without
 from basketwatch.bounds.joint_check import ProofLimits
 from basketwatch.bounds.routes.route import RouteMaker
 from basketwatch.bounds.solver import Solver, SolverStatus
@@ -14,10 +14,9 @@ from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract, QuoteSide
-from basketwatch.market.portfolio import Portfolio, breach_trade
+from basketwatch.market.portfolio import Portfolio
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.analysis.any_rate import AnyRate
-from basketwatch.monitor.analysis.one_short_leg import spreads_of, uncovered_bids
 from basketwatch.monitor.analysis.restated_solver import RestatedSolver
 from basketwatch.monitor.analysis.targets import Option, Targets
 from basketwatch.trades.checks import least_edge, tolerance
@@ -49,8 +48,6 @@ class Analysis:
         self.work = work
         self.prices = Prices(book, Discount(1.0, "default", None, expiry=expiry), {})
         self._is_restated = not book.is_european or not book.settle_together(book.underlyings)
-        self._spreads = spreads_of(book) if proof_limits else []
-        self._uncovered: list[JointArbitrage] = []
         self.min_edge = min_edge
         self._withheld: Collection[QuoteSide] = ()
         self._make_route, self._proof_limits = make_route, proof_limits
@@ -101,9 +98,6 @@ class Analysis:
             contracts, self._withheld = [*contracts, *sorted(released, key=str)], withheld
         sides = {contract: prices.at_expiry(contract) for contract in contracts}
         moved = self.solver.update(without(sides, withheld) if withheld else sides, new_goals)
-        if self._spreads:
-            before_now, self._uncovered = self._uncovered, list(uncovered_bids(prices, self._spreads))
-            moved |= before_now != self._uncovered
         return moved or touched or rediscounted
 
     def own_quotes(self) -> Iterator[Quote]:
@@ -140,9 +134,9 @@ class Analysis:
         least = self.min_edge if min_edge is None else min_edge
         for goal, value in self._targets.breached(self.solver.outer).items():
             if self._is_restated:  # part of a higher bid may have to be kept back, so only the trade tells
-                edge = self.prices.edge(self.breach_trade(goal, self.portfolio(goal)))
+                edge = self.prices.edge(self.breach_trade(goal))
             else:
-                edge = factor * value - goal.sign * self.quote(goal)
+                edge = factor * value - goal.sign * (self.prices.of(goal.target, goal.quote_side) or 0.0)
             if edge > least_edge(least, self._tolerances[goal.target.underlying]):
                 edges[goal] = edge
         return edges
@@ -153,16 +147,12 @@ class Analysis:
         unproven = among - breached(among, self.solver.outer, margin)
         return breached(unproven, self.solver.inner, margin) if unproven else unproven
 
-    def quote(self, goal: Goal) -> float:
-        """The side of its target's quote that a bound is compared with."""
-        return self.prices.of(goal.target, goal.quote_side) or 0.0
-
     def portfolio(self, goal: Goal) -> Portfolio:
         """The proof of a bound: sold for a lower one, and bought for an upper one."""
         return self.prices.portfolio(self.solver.hedge(goal), goal.sign)
 
-    def breach_trade(self, goal: Goal, portfolio: Portfolio) -> Portfolio:
-        return breach_trade(goal.target, goal.side, self.quote(goal), portfolio)
+    def breach_trade(self, goal: Goal) -> Portfolio:
+        return self.prices.breach_trade(goal, self.solver.hedge(goal))
 
     def conflicts(self, min_edge: float | None = None) -> list[tuple[ConflictingSide, float]]:
         """Those with enough edge, and their edges."""
@@ -176,23 +166,10 @@ class Analysis:
         least = self.min_edge if min_edge is None else min_edge
         return [(c, edge) for c, edge, rounding in self._conflicts if edge > least_edge(least, rounding)]
 
-    def joint_arbitrages(self) -> list[JointArbitrage]:
-        """The simplest first, whatever `min_edge` is. None rests on a quote that makes a conflict."""
-        if not self._uncovered:
-            return self.solver.joint_arbitrages
-        conflicts = self.solver.conflicts
-        blamed = {(conflict.contract, conflict.side) for conflict in conflicts}.union(self._withheld)
-        traded = {side for conflict in conflicts for side in conflict.hedge.sides}
-        sound = (a for a in self._uncovered if a.blamed[0] not in traded and blamed.isdisjoint(a.hedge.sides))
-        return [*sound, *self.solver.joint_arbitrages]
-
-    def conflict_trade(self, conflict: ConflictingSide | JointArbitrage) -> Portfolio:
-        """Scaled so that its largest quantity is 1."""
-        return self.prices.portfolio(conflict.hedge, -1.0).normalised()
-
     def set_aside(self) -> list[QuoteSide]:
         """The references that conflicts keep out of the bounds, however small their edge."""
-        return [(conflict.contract, conflict.side) for conflict in self.solver.set_aside]
+        watched = self.book.watched_baskets
+        return [(c, side) for c, side, _, _ in self.solver.conflicts if c.underlying not in watched]
 
     def loosened_forwards(self) -> list[str]:
         """The underlyings with a forward that the solver takes for less than it is worth.
@@ -200,14 +177,10 @@ class Analysis:
         Under a range of rates it charges interest on each delivery price, though two may cancel. So only the
         search for an order can tell what they hold.
         """
-        quotes, ranged = self.prices.quotes, self.prices.discount.least_mass < 1
-        return (
-            [name for name in self._tolerances if Contract(name, "forward", None, self.expiry) in quotes]
-            if ranged
-            else []
-        )
+        names = self._tolerances if self.prices.discount.least_mass < 1 else ()
+        return [name for name in names if Contract(name, "forward", None, self.expiry) in self.prices.quotes]
 
     @property
     def fits(self) -> bool:
         """Whether one distribution is known to fit every quote, the watched baskets' too."""
-        return self.solver.fits and not (self._withheld or self._uncovered or self.loosened_forwards())
+        return self.solver.fits and not (self._withheld or self.loosened_forwards())

@@ -1,7 +1,7 @@
 """Conflicts under an implied discount factor, which is only an estimate."""
 
 from basketwatch.bounds.curves.curve import Curves
-from basketwatch.bounds.hedge import ConflictingSide
+from basketwatch.bounds.hedge import ConflictingSide, without
 from basketwatch.bounds.work import Work
 from basketwatch.market.errors import SolverError
 from basketwatch.trades.prices import Prices
@@ -34,8 +34,9 @@ class AnyRate:
 
     def _at_the_estimate(self, conflict: ConflictingSide) -> ConflictingSide:
         prices = self._prices
-        trade = prices.portfolio(conflict.hedge, -1.0).normalised()
-        return conflict._replace(edge=prices.edge(trade) / prices.discount.factor)
+        return conflict._replace(
+            edge=prices.edge(prices.conflict_trade(conflict.hedge)) / prices.discount.factor
+        )
 
     def _solve(self, name: str, known: list[ConflictingSide]) -> list[ConflictingSide]:
         book, quotes = self._prices.book, self._prices.quotes
@@ -43,12 +44,8 @@ class AnyRate:
         curves = self._curves.pop(name, None) or Curves(book, [name], self._work, 0.0, conflicts_only=True)
         contracts = [*curves[name].references.rows, *(c for c in quotes if c.underlying == name)]
         changes = {contract: prices.at_expiry(contract) for contract in contracts}
-        for contract, side, _, _ in known:
-            if contract in changes:
-                bid, ask = changes[contract]
-                changes[contract] = (None, ask) if side == "bid" else (bid, None)
         try:
-            curves.update(changes)
+            curves.update(without(changes, {(conflict.contract, conflict.side) for conflict in known}))
         except SolverError as error:
             self._work.faults.append(str(error))
             return []

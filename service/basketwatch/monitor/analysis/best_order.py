@@ -1,8 +1,7 @@
 """From a lead to its order: which searches are run, and on which quotes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.contract import QuoteSide
 from basketwatch.market.errors import SolverError
 from basketwatch.market.order import Order
@@ -11,7 +10,6 @@ from basketwatch.monitor.analysis.order_sides import farthest_out, near_the_proo
 from basketwatch.trades.orders.proof import MAX_MILP_ASSETS
 from basketwatch.trades.orders.search_order import OrderSearch
 from basketwatch.trades.orders.sizing import best_of
-from basketwatch.trades.prices import Prices
 
 MAX_LINKED_SIDES = 120
 """Up to this many, an order across baskets may use them all. Past it, only those of its proofs."""
@@ -24,43 +22,35 @@ SPLIT_WORK = 3_000
 """Sides times the strikes that split an order's prices."""
 
 
-def best_order(
-    prices: Prices,
-    underlying: str,
-    lead: Lead,
-    rules: AlertRules,
-    faults: list[str],
-    abort: Callable[[], bool] = lambda: False,
-) -> Order | None:
-    book, search = prices.book, OrderSearch(prices, underlying, rules, abort)
-    orders = []
+def best_order(search: OrderSearch, lead: Lead, faults: list[str]) -> Order | None:
+    prices, underlying, orders = search.prices, search.underlying, []
     try:
         if lead.in_chain:
             orders.append(search.in_chain(sides_on(prices, {underlying}, lead)))
         sold = [side for side in lead.across if side[1] == "bid"][:MAX_BREACHES]
-        if sold and underlying in book.baskets and not _outdone(prices, search, lead, best_of(orders)):
-            orders.append(_against_assets(prices, search, sold, lead))
+        if sold and underlying in prices.book.baskets and not _outdone(search, lead, best_of(orders)):
+            orders.append(_against_assets(search, sold, lead))
         if lead.across or lead.joint:
-            orders += _across_the_book(prices, search, underlying, lead)
+            orders += _across_the_book(search, lead)
     except SolverError as error:
         faults.append(f"the search for an order failed: {error}")
     return best_of(orders)
 
 
-def _outdone(prices: Prices, search: OrderSearch, lead: Lead, in_chain: Order | None) -> bool:
+def _outdone(search: OrderSearch, lead: Lead, in_chain: Order | None) -> bool:
     """Whether an order in the basket's own chain sells all of each breached bid, for more than its edge."""
     if in_chain is None or lead.only is not None or lead.partners:
         return False
     sold = {(leg.contract, leg.side): -leg.contracts for leg in in_chain.legs if search.is_used_up(leg)}
     if not all(side[1] == "bid" and side in sold for side in lead.across):
         return False
-    multiplier = prices.book.multiplier_of(in_chain.underlying)
+    multiplier = search.prices.book.multiplier_of(in_chain.underlying)
     return in_chain.profit >= multiplier * sum(lead.breaches[side].edge * sold[side] for side in lead.across)
 
 
-def _against_assets(prices: Prices, search: OrderSearch, sold: list[QuoteSide], lead: Lead) -> Order | None:
+def _against_assets(search: OrderSearch, sold: list[QuoteSide], lead: Lead) -> Order | None:
     """On a large index, the proofs of the breaches come first. Other strikes help only if theirs run out."""
-    book, basket = prices.book, sold[0][0].underlying
+    prices, book, basket = search.prices, search.prices.book, sold[0][0].underlying
     sides = sides_on(prices, {basket, *book.weights(basket)}, lead)
     rest = [(c, side) for c, side in sides if c.underlying != basket or side == "ask" or c.strike is None]
     sides = list(dict.fromkeys(sold + rest))
@@ -78,11 +68,10 @@ def _against_assets(prices: Prices, search: OrderSearch, sold: list[QuoteSide], 
     return search.by_parts(sides, sold)
 
 
-def _across_the_book(
-    prices: Prices, search: OrderSearch, underlying: str, lead: Lead
-) -> Iterator[Order | None]:
+def _across_the_book(search: OrderSearch, lead: Lead) -> Iterator[Order | None]:
     """The orders that selling one basket's breaches against its assets cannot make."""
-    book, proofs = prices.book, dict.fromkeys([*lead.joint, *lead.across, *sorted(lead.partners, key=str)])
+    prices, book, underlying = search.prices, search.prices.book, search.underlying
+    proofs = dict.fromkeys([*lead.joint, *lead.across, *sorted(lead.partners, key=str)])
     if lead.only is not None:
         proofs |= dict.fromkeys(sorted(lead.only, key=str))
     elif underlying in book.watched_baskets:
@@ -95,9 +84,7 @@ def _across_the_book(
     bought = any(side == "ask" for _, side in lead.across)
     if not (lead.joint or bought or underlying in book.assets or len(quoted if is_small else baskets) > 1):
         return
-    assets = {
-        asset for name in {contract.underlying for contract, _ in proofs} for asset in book.weights(name)
-    }
+    assets = {asset for name in {c.underlying for c, _ in proofs} for asset in book.weights(name)}
     orders = []
     if lead.joint or not is_small or len(book.assets) > MAX_CUT_ASSETS:
         near = near_the_proofs(prices, sides, proofs) if len(sides) > MAX_UNSIFTED_SIDES else sides

@@ -53,11 +53,9 @@ class DatedSearch:
         book, day = prices.book, prices.discount.expiry
         moments = {moment_of_trade(book, trade, day) for trade in lead.trades}
         for moment in sorted(filter(None, moments), key=str) or [moment_of(book, name, day)]:
-            then = prices.serving(moment)
-            orders.append(best_order(then, name, lead, self.rules, self.faults, self.abort))
-            orders += (
-                self._search(then).around_one_bid(*each) for each in _against_the_legs(then, name, lead)
-            )
+            then = self._search(prices.serving(moment))
+            orders.append(best_order(then, lead, self.faults))
+            orders += (then.around_one_bid(*each) for each in _against_the_legs(then.prices, name, lead))
         for trade in dict.fromkeys(lead.trades):
             if all(c.serves_every_expiry or is_cover(book, c, side) for c, side in trade):
                 orders.append(self._search(prices).at_once(_with_their_like(prices, trade, lead)))
@@ -85,9 +83,8 @@ def _against_the_legs(prices: Prices, basket: str, lead: Lead) -> Iterator[tuple
     for spread in spreads_of(prices.book) if basket in prices.book.baskets else ():
         across = (trade for trade in lead.trades if len({c.underlying for c, _ in trade}) > 1)
         traded = sorted({side for trade in across for side in trade if side[1] == "bid"}, key=str)
-        if spread.get(basket) and (
-            bids := [b for b in traded if b[0].underlying in spread and b[0].strike is not None]
-        ):
+        bids = [bid for bid in traded if bid[0].underlying in spread and bid[0].strike is not None]
+        if spread.get(basket) and bids:
             sides = sides_on(prices, spread, lead)
             asks = [side for side in sides if is_cover(prices.book, *side)]
             bids.sort(key=lambda bid: bid not in lead.suspects)
@@ -98,11 +95,7 @@ def _with_their_like(prices: Prices, trade: Trade, lead: Lead) -> list[QuoteSide
     """A trade's sides, and those of this expiry that differ from one of them only by their strike."""
     kinds = {(contract.underlying, contract.type, prices.discount.expiry, side) for contract, side in trade}
     sides = sides_on(prices, {contract.underlying for contract, _ in trade}, lead)
-    return [
-        (c, side)
-        for c, side in sides
-        if (c, side) in trade or (c.underlying, c.type, c.expiry, side) in kinds
-    ]
+    return [(c, s) for c, s in sides if (c, s) in trade or (c.underlying, c.type, c.expiry, s) in kinds]
 
 
 def _days_sold(trade: Trade) -> set[date]:

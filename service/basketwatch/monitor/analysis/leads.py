@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from itertools import chain
 
-from basketwatch.market.book import Book
-from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.book import Book, families_of
+from basketwatch.market.contract import Contract, QuoteSide, first_expiry
 from basketwatch.market.quote import shown_size
 from basketwatch.monitor.finding import Finding
 
@@ -44,7 +44,7 @@ class Lead:
 
 def can_be_ordered(finding: Finding, day: date | None) -> bool:
     """Under this expiry. A lower bound may rest on an earlier one's quotes, which then has the order."""
-    return finding.first_expiry in (None, day)
+    return first_expiry(finding.legs) in (None, day)
 
 
 def dated_among(sides: Iterable[QuoteSide]) -> set[QuoteSide]:
@@ -151,11 +151,7 @@ def _worth(breach: Finding) -> float:
 
 def _families(book: Book, sides: Collection[QuoteSide]) -> list[set[QuoteSide]]:
     """One trade may be the sum of several, on baskets that share no asset."""
-    families: list[set[str]] = []
-    for basket in sorted(baskets_among(book, sides)):
-        names = {basket, *book.weights(basket)}
-        joined = names.union(*(family for family in families if family & names))
-        families = [*(family for family in families if not family & names), joined]
+    families = families_of(book, sorted(baskets_among(book, sides)))
     return [{side for side in sides if side[0].underlying in family} for family in families] or [set(sides)]
 
 

@@ -6,18 +6,16 @@ from datetime import date
 from msgspec.structs import replace
 
 from basketwatch.market.book import Book
-from basketwatch.market.contract import QuoteSide, Side
+from basketwatch.market.contract import SIDES, QuoteSide, Side
 from basketwatch.monitor.analysis.leads import Lead
 from basketwatch.trades.prices import Prices
-
-_BOTH: tuple[Side, Side] = ("bid", "ask")
 
 
 def sides_on(prices: Prices, underlyings: Collection[str], lead: Lead) -> list[QuoteSide]:
     """In an order that does not depend on the quotes' arrival."""
     contracts = [contract for contract in prices.quotes if contract.underlying in underlyings]
     contracts.sort(key=lambda c: (c.underlying, c.type, c.strike or 0.0, c.expiry or date.min))
-    return [(contract, side) for contract in contracts for side in _BOTH if lead.allows((contract, side))]
+    return [(contract, side) for contract in contracts for side in SIDES if lead.allows((contract, side))]
 
 
 def near_the_proofs(prices: Prices, sides: list[QuoteSide], proofs: Collection[QuoteSide]) -> list[QuoteSide]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from basketwatch.bounds.hedge import Goal
-from basketwatch.market.contract import Contract, QuoteSide, Side
+from basketwatch.market.contract import SIDES, Contract, QuoteSide
 from basketwatch.market.order import Order
 from basketwatch.market.portfolio import Portfolio, breach_trade
 from basketwatch.market.results import (
@@ -21,10 +21,8 @@ from basketwatch.monitor.analysis.analysis import Analysis
 from basketwatch.monitor.analysis.targets import Option, option_of
 from basketwatch.monitor.finding import Finding
 from basketwatch.trades.checks import clears, depends_on_range
-from basketwatch.trades.prices import Prices
+from basketwatch.trades.prices import Prices, counted_in
 from basketwatch.trades.switched_off import unchecked
-
-_BOTH_SIDES: tuple[Side, Side] = ("bid", "ask")
 
 
 def book_result(
@@ -34,49 +32,34 @@ def book_result(
     prices, breaches = analysis.prices, analysis.breaches()
     discount, doubtful = prices.discount, _losing_factors(analysis, breaches)
     breaches = {goal: edge for goal, edge in breaches.items() if goal not in doubtful}
-    options, _ = analysis.bounds()
+    options, gaps, day = analysis.bounds()[0], analysis.gaps().tolist(), analysis.expiry
     crossed = (quote.contract for quote in analysis.own_quotes() if quote.crossed)
-    excluded = [
-        excluded_side(contract, side, "crossed", discount.expiry)
-        for contract in crossed
-        for side in _BOTH_SIDES
-    ]
-    excluded += [
-        excluded_side(contract, side, "conflict", discount.expiry) for contract, side in analysis.set_aside()
-    ]
-    failures = (
-        f"the solver failed and started cold: {fault}" for fault in dict.fromkeys(analysis.work.faults)
-    )
-    trades = [(conflict, analysis.conflict_trade(conflict)) for conflict, _ in analysis.conflicts()]
+    excluded = [excluded_side(contract, side, "crossed", day) for contract in crossed for side in SIDES]
+    excluded += [excluded_side(contract, side, "conflict", day) for contract, side in analysis.set_aside()]
+    failures = dict.fromkeys(f"the solver failed and started cold: {fault}" for fault in analysis.work.faults)
+
+    def conflict(blamed: QuoteSide | None, trade: Portfolio) -> Conflict:
+        return conflict_result(prices, blamed, trade, depends_on_range(analysis.book, trade, discount))
+
     return BookResult(
         book=analysis.book.name,
-        expiry=analysis.expiry,
-        discount=prices.discount.factor,
-        discount_source=prices.discount.source,
-        targets=tuple(
-            _target_result(analysis, option, gaps, breaches)
-            for option, gaps in zip(options, analysis.gaps().tolist(), strict=True)
-        ),
-        conflicts=tuple(
-            conflict_result(prices, conflict[:2], trade, depends_on_range(analysis.book, trade, discount))
-            for conflict, trade in trades
-        ),
+        expiry=day,
+        discount=discount.factor,
+        discount_source=discount.source,
+        targets=tuple(_target_result(analysis, *each, breaches) for each in zip(options, gaps, strict=True)),
+        conflicts=tuple(conflict(c[:2], prices.conflict_trade(c.hedge)) for c, _ in analysis.conflicts()),
         excluded=tuple(excluded),
         warnings=(*analysis.warnings(), *_doubts(doubtful), *failures),
         opportunities=tuple(orders),
         verdict="arbitrage" if orders or at_once else _verdict(analysis),
         discount_range=discount.range,
         unchecked=tuple(unchecked(analysis.book, discount, prices.quotes)),
-        joint_trades=tuple(
-            conflict_result(prices, None, trade, depends_on_range(analysis.book, trade, discount))
-            for trade in _joint_trades(analysis)
-        ),
+        joint_trades=tuple(conflict(None, trade) for trade in _joint_trades(analysis)),
     )
 
 
 def conflict_result(prices: Prices, blamed: QuoteSide | None, trade: Portfolio, on_range: bool) -> Conflict:
-    largest = max(trade.legs, key=lambda leg: round(abs(leg.quantity), 9))
-    size, profit, early_assignment = prices.capacity(trade, largest.underlying)
+    size, profit, early_assignment = prices.capacity(trade, counted_in(trade))
     excluded = []
     if blamed and blamed[0].underlying not in prices.book.watched_baskets:
         excluded.append(excluded_side(*blamed, "conflict", prices.discount.expiry))
@@ -117,12 +100,15 @@ def proven_bound(analysis: Analysis, goal: Goal) -> Bound | None:
     options, option = [] if analysis.solver.failed else analysis.bounds()[0], option_of(goal.target)
     if option not in options:
         return None
-    gap = analysis.gaps().item(options.index(option), int(goal.side == "upper"))
+    return _bound(analysis, goal, analysis.gaps().item(options.index(option), int(goal.side == "upper")))
+
+
+def _bound(analysis: Analysis, goal: Goal, gap: float, quote: float | None = None) -> Bound:
+    """Whether it depends on the range is asked of a trade at `quote`, or else at the bound itself."""
     portfolio, discount = analysis.portfolio(goal), analysis.prices.discount
     value = portfolio.value(discount.factor)
-    on_range = depends_on_range(
-        analysis.book, breach_trade(goal.target, goal.side, value, portfolio), discount
-    )
+    trade = breach_trade(goal.target, goal.side, value if quote is None else quote, portfolio)
+    on_range = depends_on_range(analysis.book, trade, discount)
     return Bound(value, gap if gap < math.inf else None, portfolio, on_range)
 
 
@@ -130,21 +116,13 @@ def _target_result(
     analysis: Analysis, option: Option, gaps: list[float], breaches: dict[Goal, float]
 ) -> TargetResult:
     prices, target = analysis.prices, Contract(*option, analysis.expiry)
-    quotes, discount = prices.net(target), prices.discount
-    bounds, breach = [], None
-    for goal, gap, quote in (
-        (Goal(target, "lower"), gaps[0], quotes[1]),
-        (Goal(target, "upper"), gaps[1], quotes[0]),
-    ):
-        portfolio = analysis.portfolio(goal)
-        trade = breach_trade(target, goal.side, quote or 0.0, portfolio)
-        on_range = depends_on_range(analysis.book, trade, discount)
-        bounds.append(
-            Bound(portfolio.value(discount.factor), gap if gap < math.inf else None, portfolio, on_range)
-        )
-        if breaches and goal in breaches and (breach is None or breaches[goal] > breach[1]):
-            breach = goal.side, breaches[goal], *prices.capacity(trade, target.underlying)
-    return TargetResult(*option, *quotes, bounds[0], bounds[1], *breach or (None,))
+    (bid, ask), lower, upper = prices.net(target), Goal(target, "lower"), Goal(target, "upper")
+    bounds = _bound(analysis, lower, gaps[0], ask or 0.0), _bound(analysis, upper, gaps[1], bid or 0.0)
+    if not (breached := [goal for goal in (lower, upper) if goal in breaches]):
+        return TargetResult(*option, bid, ask, *bounds, None)
+    goal = max(breached, key=breaches.__getitem__)
+    size, profit, early = prices.capacity(analysis.breach_trade(goal), target.underlying)
+    return TargetResult(*option, bid, ask, *bounds, goal.side, breaches[goal], size, profit, early)
 
 
 def _verdict(analysis: Analysis) -> Verdict:
@@ -159,17 +137,14 @@ def _verdict(analysis: Analysis) -> Verdict:
 def _joint_trades(analysis: Analysis) -> Iterator[Portfolio]:
     """One for each underlying that is blamed, unless it trades on a breach."""
     book, prices, seen = analysis.book, analysis.prices, set[str]()
-    for arbitrage in analysis.joint_arbitrages():
+    for arbitrage in analysis.solver.joint_arbitrages:
         breached = {(goal.target, goal.quote_side) for goal in analysis.breaches(0.0)}
         names = {contract.underlying for contract, _ in arbitrage.blamed}
         if names <= seen or not breached.isdisjoint(arbitrage.hedge.sides):
             continue
-        trade = analysis.conflict_trade(arbitrage)
-        if (
-            clears(book, trade, prices.edge(trade), 0.0)
-            and prices.discount.losing_factor(trade) is None
-            and arbitrage.is_proof
-        ):
+        trade = prices.conflict_trade(arbitrage.hedge)
+        pays = clears(book, trade, prices.edge(trade), 0.0) and prices.discount.losing_factor(trade) is None
+        if pays and arbitrage.is_proof:
             seen |= names
             yield trade
 
@@ -186,7 +161,7 @@ def _losing_factors(analysis: Analysis, breached: Iterable[Goal]) -> dict[Goal, 
     """The breaches that an estimated discount factor may have made, each with a factor that undoes it."""
     discount = analysis.prices.discount
     factors = {
-        goal: discount.losing_factor(analysis.breach_trade(goal, analysis.portfolio(goal)))
+        goal: discount.losing_factor(analysis.breach_trade(goal))
         for goal in (breached if discount.possible else ())
     }
     return {goal: factor for goal, factor in factors.items() if factor is not None}

@@ -12,7 +12,8 @@ from basketwatch.bounds.solver import Solver, SolverStatus
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 from basketwatch.market.contract import Contract, QuoteSide
-from basketwatch.monitor.analysis.restatements import Restatement, quoted_as, restatements
+from basketwatch.monitor.analysis.one_short_leg import spreads_of, uncovered_bids
+from basketwatch.monitor.analysis.restatements import Restatement, ShiftedStrikes, quoted_as, restatements
 from basketwatch.trades.cash_flows import cost_of_cash_at_hand
 from basketwatch.trades.exercise import can_exercise_together, reserve_of, units_of
 from basketwatch.trades.moments import Moment, moment_of
@@ -25,8 +26,9 @@ class _Restated:
     def __init__(
         self, restatement: Restatement, work: Work, make_route: RouteMaker | None, limits: ProofLimits | None
     ) -> None:
-        self.restatement = restatement
-        self.solver = Solver(restatement.book, work, make_route, restatement.least_mass, limits)
+        self.restatement, self.shifts_strikes = restatement, isinstance(restatement, ShiftedStrikes)
+        route = make_route if self.shifts_strikes else None
+        self.solver = Solver(restatement.book, work, route, restatement.least_mass, limits)
         self.goals: dict[Goal, Goal] = {}
         self._places = np.empty(0, np.intp)
         self._kept = np.empty(0)
@@ -35,7 +37,7 @@ class _Restated:
     def update(self, changes: Changes, goals: dict[int, Goal]) -> bool:
         quotes: dict[Contract, Sides] = {}
         for contract, sides in changes.items():
-            quotes.update(self.restatement.quotes(contract, sides))
+            quotes.update(self.restatement.apply(contract, sides))
         taken = {place: own for place, goal in goals.items() if (own := self.restatement.goal(goal))}
         if taken:
             self.goals.update((goals[place], own) for place, own in taken.items())
@@ -50,19 +52,19 @@ class _Restated:
         spread[self._places] = values * self.restatement.unit / self._kept
         return spread
 
-    def quoted(self, conflicts: list[ConflictingSide]) -> list[ConflictingSide]:
+    def conflicts(self) -> Iterator[ConflictingSide]:
         restatement = self.restatement
-        return [
-            ConflictingSide(quoted_as(contract), side, restatement.hedge(hedge), edge * restatement.unit)
-            for contract, side, hedge, edge in conflicts
-        ]
+        for contract, side, hedge, edge in self.solver.conflicts:
+            yield ConflictingSide(
+                quoted_as(contract), side, restatement.invert(hedge), edge * restatement.unit
+            )
 
     def joint_arbitrages(self) -> Iterator[JointArbitrage]:
         restatement = self.restatement
         for blamed, hedge, edge, _ in self.solver.joint_arbitrages:
             sides = [(quoted_as(contract), side) for contract, side in blamed]
-            quoted = restatement.hedge(hedge)
-            safe = restatement.shifts_strikes or can_exercise_together(restatement.book, quoted.sides)
+            quoted = restatement.invert(hedge)
+            safe = self.shifts_strikes or can_exercise_together(restatement.book, quoted.sides)
             yield JointArbitrage(sides, quoted, edge * restatement.unit, safe)
 
 
@@ -87,13 +89,14 @@ class RestatedSolver:
         """For a goal that no restatement takes, minus the most that its target can pay; else -inf."""
         self._withheld: set[QuoteSide] = set()
         self._outers: Floats | None = None
+        self._spreads = spreads_of(book) if limits else []
+        self._uncovered: list[JointArbitrage] = []
+        """The bids on those spreads and their legs that no restatement could show to be too high."""
         self.quotes: dict[Contract, Sides] = {}
 
     def _restate(self, moment: Moment, limits: ProofLimits | None) -> list[_Restated]:
-        return [
-            _Restated(each, self._work, self._make_route if each.shifts_strikes else None, limits)
-            for each in restatements(self._prices, moment)
-        ]
+        ways = restatements(self._prices, moment)
+        return [_Restated(each, self._work, self._make_route, limits) for each in ways]
 
     def update(self, changes: Changes, goals: list[Goal]) -> bool:
         self.quotes.update(changes)
@@ -101,32 +104,31 @@ class RestatedSolver:
         self._follow_earlier_dates(changes, bool(goals))
         placed = dict(enumerate(goals, len(self._places)))
         self._places.update((goal, place) for place, goal in placed.items())
-        together = [restated for restated in self._all if not restated.restatement.shifts_strikes]
+        together = [restated for restated in self._all if not restated.shifts_strikes]
         moved = [restated.update(changes, placed) for restated in together]
+        conflicts = (
+            c for restated in together if not restated.solver.failed for c in restated.solver.conflicts
+        )
         before, self._withheld = (
             self._withheld,
-            {
-                (conflict.contract, conflict.side)
-                for restated in together
-                if not restated.solver.failed
-                for conflict in restated.solver.conflicts
-            },
+            {(conflict.contract, conflict.side) for conflict in conflicts},
         )
         touched = [*changes, *sorted({contract for contract, _ in before ^ self._withheld})]
         sound = without({contract: self.quotes[contract] for contract in touched}, self._withheld)
         moved += [restated.update(sound, placed) for restated in self._all if restated not in together]
         if goals:
             self._covered = np.append(self._covered, [self._covered_by_cash(goal) for goal in goals])
+        if self._spreads:
+            uncovered, self._uncovered = self._uncovered, list(uncovered_bids(self._prices, self._spreads))
+            moved.append(uncovered != self._uncovered)
         return any(moved)
 
     def _follow_earlier_dates(self, changes: Changes, has_new_goals: bool) -> None:
         """Keep solvers for each earlier moment that has quotes, once there is a target to bound."""
         book, day = self._prices.book, self._prices.discount.expiry
-        for contract, sides in changes.items() if day else ():
-            if day and contract.expiry and contract.expiry < day:
-                (self._quoted_earlier.discard if sides == (None, None) else self._quoted_earlier.add)(
-                    contract
-                )
+        earlier = [contract for contract in changes if day and contract.expiry and contract.expiry < day]
+        self._quoted_earlier.difference_update(earlier)
+        self._quoted_earlier.update(contract for contract in earlier if changes[contract] != (None, None))
         quoted = self._quoted_earlier if self._places or has_new_goals else ()
         moments = {moment_of(book, *chain) for chain in {(c.underlying, c.expiry) for c in quoted}}
         if moments == self._earlier.keys():
@@ -159,7 +161,19 @@ class RestatedSolver:
 
     @property
     def joint_arbitrages(self) -> list[JointArbitrage]:
-        return [arbitrage for restated in self._own for arbitrage in restated.joint_arbitrages()]
+        """The simplest first. None rests on a quote that makes a conflict, or that is withheld from it."""
+        found = [arbitrage for restated in self._own for arbitrage in restated.joint_arbitrages()]
+        conflicts = self.conflicts if self._uncovered else []
+        blamed = {(conflict.contract, conflict.side) for conflict in conflicts}
+        traded = {side for conflict in conflicts for side in conflict.hedge.sides}
+
+        def is_sound(side: QuoteSide) -> bool:
+            return side not in blamed and self.quotes[side[0]][side[1] == "ask"] is not None
+
+        sound = (
+            a for a in self._uncovered if a.blamed[0] not in traded and all(map(is_sound, a.hedge.sides))
+        )
+        return [*sound, *found]
 
     @property
     def failed(self) -> bool:
@@ -185,46 +199,38 @@ class RestatedSolver:
             return Hedge(at_hand=values.item(best) * factor)
         restated = self._all[best]
         own = restated.goals[goal]
-        hedge = restated.restatement.hedge(restated.solver.hedge(own), units_of(own.target))
+        hedge = restated.restatement.invert(restated.solver.hedge(own), units_of(own.target))
         if reserve := reserve_of(own.target):
             premium = max(-values.item(best) * factor, self._prices.of(goal.target, "bid") or 0.0)
             hedge.at_hand -= reserve * premium
         return hedge
 
     @property
-    def set_aside(self) -> list[ConflictingSide]:
-        watched = self._prices.book.watched_baskets
-        return [conflict for conflict in self.conflicts if conflict.contract.underlying not in watched]
-
-    @property
     def conflicts(self) -> list[ConflictingSide]:
-        return [conflict for restated in self._own for conflict in restated.quoted(restated.solver.conflicts)]
+        return [conflict for restated in self._own for conflict in restated.conflicts()]
 
     @property
     def undecided(self) -> bool:
-        return any(restated.solver.undecided for restated in self._own if restated.restatement.shifts_strikes)
+        return any(restated.solver.undecided for restated in self._own if restated.shifts_strikes)
 
     @property
     def fits(self) -> bool:
-        return all(restated.solver.fits for restated in self._own)
+        return not self._uncovered and all(restated.solver.fits for restated in self._own)
 
     def status(self) -> SolverStatus:
         statuses = [restated.solver.status() for restated in self._all]
         gap = max(status.gap for status in statuses)
         if not self.failed:
             gap = min(gap, float((self.inner - self.outer).max(initial=0.0)))
-        return statuses[len(self._own) - 1]._replace(
-            columns=sum(status.columns for status in statuses), gap=gap
-        )
+        return statuses[len(self._own) - 1]._replace(columns=sum(each.columns for each in statuses), gap=gap)
 
     def _each_outer(self) -> Floats:
         """A row for each restatement, and one for cash alone."""
         if self._outers is None:
             discount = self._prices.discount
             outers = [restated.spread_out(restated.solver.outer, len(self._places)) for restated in self._all]
-            self._outers = np.array(
-                [*outers, self._covered * cost_of_cash_at_hand(discount) / discount.factor]
-            )
+            in_cash = self._covered * cost_of_cash_at_hand(discount) / discount.factor
+            self._outers = np.array([*outers, in_cash])
         return self._outers
 
     def _covered_by_cash(self, goal: Goal) -> float:

@@ -31,6 +31,6 @@ def findings_of(
             legs[goal.target] = legs.get(goal.target, 0.0) + goal.sign
             finding = Finding("breach", [blamed], legs, edge, {c: quotes[c] for c in legs}, hedge)
         yield finding
-    for sides, hedge, edge, _ in analysis.joint_arbitrages():
+    for sides, hedge, edge, _ in analysis.solver.joint_arbitrages:
         edge *= analysis.prices.discount.factor
         yield known.get(("joint", sides[0], edge)) or selling("joint", sides, hedge, edge)

@@ -11,8 +11,8 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
-from basketwatch.market.book import Book
-from basketwatch.market.contract import Contract, QuoteSide
+from basketwatch.market.book import Book, families_of
+from basketwatch.market.contract import Contract, QuoteSide, first_expiry
 from basketwatch.market.quote import Quote
 from basketwatch.monitor.dates.at_once import delivered_by, exercised_at_once
 from basketwatch.monitor.dates.cheapest_asks import cheapest_asks
@@ -131,17 +131,13 @@ class OtherDates:
 
     def at_once(self, day: date | None) -> list[Finding]:
         """The trades in options that are exercised today, which are filed under this expiry."""
-        return [finding for finding in self._at_once.values() if finding.first_expiry == day]
+        return [finding for finding in self._at_once.values() if first_expiry(finding.legs) == day]
 
     def _note_ends(self, chains: Iterable[Chain]) -> bool:
         """Whether a future has a new end, which parts its chains in another way than before."""
         rows = (row for chain in chains if not chain.is_dated for row in chain.rows)
         futures = (row.quote if row.ignored else row.live for row in rows)  # ignored, it still ends
-        ends = {
-            quote.underlying: quote.expiry
-            for quote in futures
-            if quote and quote.type == "future" and quote.expiry
-        }
+        ends = {q.underlying: q.expiry for q in futures if q and q.type == "future" and q.expiry}
         if ends.items() <= self._ends.items():
             return False
         self._ends |= ends
@@ -179,7 +175,7 @@ class OtherDates:
         if found := exercised_at_once(self._book, options, self._delivered[name], self._table.live):
             self._at_once[name] = found
         for finding in filter(None, (before, found)):
-            news[finding.first_expiry].add(name)
+            news[first_expiry(finding.legs)].add(name)
 
 
 def _has(days: list[date], day: date) -> bool:
@@ -195,11 +191,8 @@ def _gap(family: _Family, strip: Strip, place: int) -> list[date]:
 
 def _families(book: Book) -> dict[str, _Family]:
     families = {name: _Family({name}) for name in book.underlyings}
-    for basket in book.baskets:
-        joined = _Family(
-            set[str]().union(*(f.names for f in {families[n] for n in (basket, *book.weights(basket))}))
-        )
-        families |= dict.fromkeys(joined.names, joined)
+    for names in families_of(book, book.baskets):
+        families |= dict.fromkeys(names, _Family(names))
     for name, family in families.items():
         family.times.add(moment_of(book, name, None))
     for target in book.targets:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basketwatch.bounds.space import Floats
-from basketwatch.market.contract import Contract, QuoteSide, Side
+from basketwatch.market.contract import SIDES, Contract, QuoteSide, Side
 from basketwatch.monitor.finding import Finding
 from basketwatch.monitor.quotes.table import Chain, QuoteRow, QuoteTable
 from basketwatch.monitor.screen import hulls
@@ -19,7 +19,6 @@ MAX_FINDINGS = 64
 NOISE = 1e-3
 """The share of the solver's tolerance by which each bid of a clean chain may miss the hull."""
 
-_SIDES: tuple[Side, Side] = ("bid", "ask")
 _UNREAD = np.empty((1, hulls.WIDTH))
 """Room for the one trade that shows that a chain is not clean."""
 
@@ -59,16 +58,8 @@ class _Calls:
             elif strike < low:
                 later += strike - low
             inside = low if strike < low else high if strike > high else strike
-            rows += (
-                inside,
-                first + 2 * place,
-                kind,
-                today,
-                later,
-                kind == hulls.PUT,
-                per_price,
-                later_per_price,
-            )
+            per_forward = kind == hulls.PUT
+            rows += inside, first + 2 * place, kind, today, later, per_forward, per_price, later_per_price
         joined = np.concatenate([sides, np.fromiter(rows, float, len(rows)).reshape(-1, sides.shape[1])])
         return joined.take(joined[:, hulls.STRIKE].argsort(kind="stable"), axis=0)
 
@@ -150,7 +141,7 @@ class Ladder:
 
     def _side(self, place: float) -> QuoteSide:
         row, is_ask = divmod(int(place) - 1, 2)
-        return self._rows[row].contract, _SIDES[is_ask]
+        return self._rows[row].contract, SIDES[is_ask]
 
     def _findings(self, trades: Floats) -> Iterator[Finding]:
         for edge, blamed, *rest in trades.tolist():
