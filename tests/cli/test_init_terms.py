@@ -64,7 +64,6 @@ def occ(*roots):
         (occ("BTC"), "BTC", ("american", 100, 0.65), "US stocks", "OCC symbols"),
         ("symbol,bid,ask\nBTC-18JUN27-900-C,30,31", "BTC", ("european", 1, 0), "crypto", "count units"),
         (HEADER + "INFY,CE,900,1,2,,", "INFY", ("european", 1, 0), "India", "count units"),
-        (HEADER + rows("A", "E,", "E,", "A,"), "A", ("american", 1, 0), "both styles", "not known"),
         (HEADER + rows("A", "E,", "E,", ","), "A", ("american", 1, 0), "only some", "not known"),
         (HEADER + rows("A", "E,") + "A,spot,,9,10,,1", "A", ("european", 1, 0), "style column", "not known"),
     ],
@@ -204,3 +203,16 @@ def test_nses_sizes_count_units_and_an_order_is_in_whole_lots(init, capsys, tmp_
     [order] = book["opportunities"]
     assert {leg["strike"]: leg["contracts"] for leg in order["legs"]}[120] == -6
     assert order["profit"] == pytest.approx(6 * 75 * 2)
+
+
+def test_two_styles_in_one_table_are_kept_apart(init):
+    written = init(HEADER + rows("A", "E,", "E,", "A,"))
+    assert (written.terms("A"), written.terms("A_AMERICAN")) == (("european", 1, 0), ("american", 1, 0))
+    assert "options on A with another exercise are kept apart as A_AMERICAN" in written.err
+
+
+def test_two_styles_in_two_files_make_a_guess(init, tmp_path):
+    (other := tmp_path / "other.csv").write_text(HEADER + "A,put,90,1,2,A,")
+    written = init(HEADER + rows("A", "E,", "E,"), other)
+    assert written.terms("A") == ("american", 1, 0) and "both styles" in written.reason("exercise")
+    assert not written.books[0].exercise_early

@@ -96,13 +96,13 @@ def test_records_that_are_no_quotes_shift_no_spec(read):
 
 def test_each_side_of_a_chain_has_its_own_style(read):
     files = read("style,bid,ask,strike,bid,ask,style\nE,1,2,10,1,2,A", underlying="A")
-    assert files.specs == {"A": {Spec("european"): 1, Spec("american"): 1}}
+    assert files.specs == {"A": {Spec("european"): 1}, "A_AMERICAN": {Spec("american"): 1}}
 
 
 def test_replaced_and_empty_options_count_but_the_stock_does_not(read):
     rows = "A,call,10,1,2,E\nA,call,10,1,2,E\nA,put,10,,,A\nA,spot,,9,10,"
     files = read("underlying,type,strike,bid,ask,style\n" + rows)
-    assert files.specs == {"A": {Spec("american"): 1, Spec("european"): 2}}
+    assert files.specs == {"A": {Spec("european"): 2}, "A_AMERICAN": {Spec("american"): 1}}
 
 
 @pytest.mark.parametrize(

@@ -39,9 +39,9 @@ def keep_classes_apart(entries: Sequence[Entry], specs: set[Spec]) -> Iterator[s
                 groups[quote.underlying, expiry].append((found, label))
         for group in groups.values():
             [(commonest, _)] = Counter(label for _, label in group).most_common(1)
-            # A US option is one contract on all its exchanges, and the safer style serves for both.
+            # A US option is one contract on all its exchanges.
             is_us = all(found.spec.venue and found.spec.venue.market == "us" for found, _ in group)
-            if what == "exercise" or (what == "exchange" and is_us):
+            if what == "exchange" and is_us:
                 labelled = {(found.quote.contract, label) for found, label in group}
                 if len(labelled) == len({contract for contract, _ in labelled}):
                     continue
