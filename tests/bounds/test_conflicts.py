@@ -143,7 +143,7 @@ def test_such_strikes_leave_a_curves_lp_with_true_distributions(strikes):
     for contract in calls:
         for goal in Goal(contract, "lower"), Goal(contract, "upper"):
             value, (points, probabilities) = references.value(lp.least(goal)), lp.distribution()
-            assert references.admits_all(points, probabilities)
+            assert references.admits_all(references.claims.expected(points, probabilities))
             assert goal.sign * probabilities @ np.maximum(points[:, 0] - contract.strike, 0) == pytest.approx(
                 value, abs=sharpness(300)
             )

@@ -18,7 +18,7 @@ from basketwatch.bounds.flows.flows import Flows
 from basketwatch.bounds.flows.forest import Forest
 from basketwatch.bounds.flows.lines import lines_of
 from basketwatch.bounds.generation.master import Master
-from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.highs import Lp
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Claims, Space
@@ -64,11 +64,11 @@ def follow(market, least_mass=1.0):
     brackets = Brackets(references_of(book, quotes.values(), least_mass))
     goals = [Goal(target, side) for target in market.targets for side in ("lower", "upper")]
     brackets.watch(dict(enumerate(goals)))
-    flows = Flows(brackets, Work(), lambda goal: brackets.hedge_above(goal, -np.inf) or Hedge())
+    flows = Flows(brackets, Work(), brackets.hedge)
     points, none = vertices(book, [*contracts, *market.targets]), np.full(len(goals), -np.inf)
     for _ in range(3):
-        while flows.busy(none):
-            assert flows.step(none, ())
+        while flows.busy(unfinished := brackets.unfinished(none)):
+            assert flows.step(unfinished, ())
         oracle = Oracle(book, quotes.values(), market.targets, least_mass=least_mass)
         sharp = [
             s * bound
@@ -76,7 +76,7 @@ def follow(market, least_mass=1.0):
             for s, bound in zip((1, -1), oracle.bounds(target), strict=True)
         ]
         for goal, value, outer, inner in zip(goals, sharp, brackets.outer, brackets.inner, strict=True):
-            hedge = brackets.hedge_above(goal, -np.inf)
+            hedge = brackets.hedge(goal)
             paid = hedge.cash + sum(held * pays(book, c, points) for c, held in hedge.positions.items())
             assert (goal.sign * pays(book, goal.target, points) - paid).min() >= -1e-10 * scale(book)
             yield goal, value, outer, inner

@@ -9,7 +9,7 @@ from basketwatch.bounds.flows import flows as flows_module
 from basketwatch.bounds.flows.flows import Flows
 from basketwatch.bounds.generation.joint_fit import JointFit
 from basketwatch.bounds.generation.pricers import SearchPricer
-from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Space
 from basketwatch.bounds.work import Work
@@ -34,9 +34,7 @@ class Fitting:
         self.bad = Contract(spread, "call", 10.0)
         del self.fair[Contract(spread, "call", -10.0)]
         self.brackets, work = Brackets(references := References(Space(book, book.assets))), Work()
-        self.flows = Flows(
-            self.brackets, work, lambda goal: self.brackets.hedge_above(goal, -np.inf) or Hedge()
-        )
+        self.flows = Flows(self.brackets, work, self.brackets.hedge)
         self._pricer = SearchPricer(references, work)
         self.fit = JointFit(self.brackets, self._pricer, work, self.flows)
         self.fit.update(self.fair | {self.bad: (60.0, None)})
@@ -72,8 +70,8 @@ def test_a_distribution_that_flows_find_for_a_bound_refutes_a_conflict():
     fitting.brackets.watch({0: Goal(Contract("MEAN", "call", 95.0), "upper")})
     fitting.fit.update({fitting.bad: (bid := fitting.fair[fitting.bad][0], bid + 0.001)})
     assert fitting.fit.undecided and not fitting.fit.conflicts
-    while fitting.flows.busy(proven):
-        fitting.flows.step(proven, ())
+    while fitting.flows.busy(unfinished := fitting.brackets.unfinished(proven)):
+        fitting.flows.step(unfinished, ())
     assert fitting.brackets.has_distribution and not fitting.fit.undecided
     fitting.fit.update({fitting.bad: (bid + 0.01, None)})
     assert not fitting.brackets.has_distribution and not fitting.fit.undecided

@@ -1,46 +1,31 @@
 """What is known of each goal between quotes: a hedge on the outside, a distribution on the inside."""
 
 from collections.abc import Callable, Collection
-from typing import Protocol
 
 import numpy as np
 
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.references import CASH, Holdings, References, RowSide
-from basketwatch.bounds.space import Claims, Floats, Ints
+from basketwatch.bounds.space import Claims, Floats, Points
 from basketwatch.bounds.tolerances import FIT, sharpness
+from basketwatch.bounds.watchlist import Watchlist
 
 _NO_DISTRIBUTION = -1
 
 
-class Tightened(Protocol):
-    """Floors under some goals, as `Brackets` has them."""
-
-    @property
-    def places(self) -> Ints: ...
-
-    @property
-    def outer(self) -> Floats: ...
-
-    def hedge_above(self, goal: Goal, value: float) -> Hedge | None: ...
-
-
-class Brackets:
+class Brackets(Watchlist):
     """The two ends of the paper's (11) for some goals: `outer <= the sharp value <= inner`.
 
     A hedge survives any quote and is only repriced. A distribution lasts until a quote rules it out.
     """
 
     def __init__(self, references: References) -> None:
+        super().__init__()
         self.references = references
-        self.goals: list[Goal] = []
-        self.places = np.empty(0, np.intp)
-        """Where each goal is in its route's arrays."""
         self.outer = np.empty(0)
         self.inner = np.empty(0)
         self.gaps = np.empty(0)
         """As last measured. Unlike `inner`, a quote does not void them."""
-        self._indices: dict[Goal, int] = {}
         self._claims = Claims.of(references.space, [])
         self._signs = np.empty(0)
         self._tolerances = np.empty(0)
@@ -52,16 +37,17 @@ class Brackets:
         self._serial = 0
 
     @property
+    def widest_gap(self) -> float:
+        return float(self.gaps.max(initial=0.0))
+
+    @property
     def has_distribution(self) -> bool:
         """Whether any is known to fit the present limits."""
         return bool(self._distributions)
 
     def watch(self, goals: dict[int, Goal]) -> None:
-        """Add goals, given by their places."""
+        super().watch(goals)
         space, count = self.references.space, len(goals)
-        self._indices.update((goal, index) for index, goal in enumerate(goals.values(), len(self.goals)))
-        self.goals += goals.values()
-        self.places = np.append(self.places, np.array([*goals], np.intp))
         self.outer = np.append(self.outer, np.full(count, -np.inf))
         self.inner = np.append(self.inner, np.full(count, np.inf))
         self.gaps = np.append(self.gaps, np.full(count, np.inf))
@@ -100,33 +86,39 @@ class Brackets:
         if value > self.outer[index]:
             self.outer[index], self._hedges[index] = value, holdings
 
-    def offer_distribution(self, points: Floats, probabilities: Floats) -> None:
+    def offer_distribution(self, found: Points) -> None:
         """One that fits the present limits. It serves every goal, whichever it was found for."""
-        values = self._claims.expected(points, probabilities) * self._signs
+        self._take(found, self.references.claims.expected(*found))
+
+    def offer_if_it_fits(self, found: Points) -> bool:
+        """Says whether it does."""
+        if fits := self.references.admits_all(expected := self.references.claims.expected(*found)):
+            self._take(found, expected)
+        return fits
+
+    def _take(self, found: Points, expected: Floats) -> None:
+        values = self._claims.expected(*found) * self._signs
         better = values < self.inner
         self._serial += 1
         self.inner[better], self._attained_by[better] = values[better], self._serial
         in_use = self._distributions.keys() & self._attained_by.tolist()
         self._distributions = {serial: self._distributions[serial] for serial in in_use}
-        self._distributions[self._serial] = self.references.claims.expected(points, probabilities)
+        self._distributions[self._serial] = expected
 
     def mark_converged(self, index: int) -> None:
         """What gap is left is rounding, so the goal has no work until the limits change."""
         self._converged[index] = True
 
-    def unfinished(self, proven: Floats, urgent: Collection[Goal] = ()) -> list[int]:
-        """The indices of the goals with work left; of the urgent ones alone, if any has.
-
-        `proven` has, by place, the values that are proven by other means.
-        """
+    def unfinished(self, proven: Floats) -> list[int]:
+        """The indices of the goals with work left. `proven` has, by place, what is proven by other means."""
         gaps = self.inner - np.maximum(self.outer, proven[self.places])
         self.gaps = np.where(gaps < np.inf, gaps, self.gaps)
         indices: list[int] = ((gaps > self._tolerances) & ~self._converged).nonzero()[0].tolist()
-        return [index for index in indices if urgent and self.goals[index] in urgent] or indices
+        return indices
 
-    def hedge_above(self, goal: Goal, value: float) -> Hedge | None:
-        """The goal's hedge, if it is one of these goals and the hedge is worth more than a value."""
-        index = self._indices.get(goal)
-        if index is None or self.outer[index] <= value:
-            return None
-        return self.references.hedge(self._hedges[index])
+    def write_inner(self, inner: Floats) -> None:
+        """Into an array by place, where these are lower."""
+        inner[self.places] = np.minimum(inner[self.places], self.inner)
+
+    def hedge(self, goal: Goal) -> Hedge:
+        return self.references.hedge(self._hedges[self.indices[goal]])

@@ -19,6 +19,11 @@ def finish(task: Task[_Result]) -> _Result:
             return result
 
 
+def advance(task: Task[None]) -> Task[None] | None:
+    """Take one step. Returns the task, or None once it has ended."""
+    return None if next(task, "ended") else task
+
+
 def _never() -> bool:
     return False
 

@@ -10,9 +10,12 @@ import numpy as np
 from basketwatch.bounds.budget import Task
 from basketwatch.bounds.hedge import ConflictingSide
 from basketwatch.bounds.references import Holdings, References, RowSide, sides_sold, sides_where
-from basketwatch.bounds.space import Floats
+from basketwatch.bounds.space import Floats, Points
+from basketwatch.bounds.tolerances import FIT
 
 MAX_SWAPS = 12
+LEAST_PENALTY = 1e-3
+"""Of a miss, beside the dearest. It keeps a cheap underlying's misses visible beside a dear one's."""
 
 Arbitrages = dict[RowSide, Holdings]
 """The sides to set aside, each with an arbitrage between it and sides that are kept."""
@@ -25,8 +28,13 @@ class Misses(NamedTuple):
     """By how much the best distribution misses each side, as a fraction of its span."""
     arbitrage: Holdings
     """If it misses any: the dual solution, which shows that no distribution does better."""
-    distribution: Callable[[], tuple[Floats, Floats]]
-    """That distribution's points and their probabilities, which are seldom needed."""
+    distribution: Callable[[], Points]
+    """That distribution, which is seldom needed."""
+
+
+def misses_by_side(slacks: Floats) -> Floats:
+    """From an LP's slacks, two for each contract and as fractions of its span. Rounding is no miss."""
+    return np.append(np.zeros(2), np.where(slacks > FIT, slacks, 0.0)).reshape(-1, 2)
 
 
 class PhaseOneSolver(Protocol):
@@ -38,12 +46,11 @@ class Fit(NamedTuple):
     """A distribution, and the sides that it had to leave out."""
 
     arbitrages: Arbitrages
-    points: Floats
-    probabilities: Floats
+    distribution: Points
 
     def impose(self, references: References) -> list[RowSide]:
         """Returns the sides whose limits changed."""
-        return references.exclude(self.arbitrages) + references.ease(self.points, self.probabilities)
+        return references.exclude(self.arbitrages) + references.ease(*self.distribution)
 
     def conflicts(self, references: References) -> list[ConflictingSide]:
         return [references.conflict(side, arbitrage) for side, arbitrage in self.arbitrages.items()]
@@ -82,7 +89,7 @@ def find_fit(references: References, solver: PhaseOneSolver, most_suspects: floa
     misses, _, distribution = yield from solver.minimise_misses(quoted, references.tie_breaks)
     suspects = sorted(sides_where(misses > negligible), key=rank)
     if not 0 < len(suspects) <= most_suspects:
-        return Fit({side: {} for side in reversed(suspects)}, *distribution())
+        return Fit({side: {} for side in reversed(suspects)}, distribution())
     arbitrages: Arbitrages = {}
     yield from put_back(suspects, arbitrages)
 
@@ -98,6 +105,6 @@ def find_fit(references: References, solver: PhaseOneSolver, most_suspects: floa
             arbitrages[side] = (yield from arbitrage_without(arbitrages.keys() - {side})) or held
     for left_out, (missed, outcome) in reversed(tried.items()):
         if left_out.union(missed) <= arbitrages.keys():
-            return Fit(arbitrages, *outcome.distribution())
+            return Fit(arbitrages, outcome.distribution())
     yield from arbitrage_without(arbitrages)
-    return Fit(arbitrages, *tried[frozenset(arbitrages)][1].distribution())
+    return Fit(arbitrages, tried[frozenset(arbitrages)][1].distribution())

@@ -1,5 +1,6 @@
 """What solvers are asked for, goals, and what they hand back: the hedges that prove bounds and conflicts."""
 
+import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -62,6 +63,10 @@ class Hedge:
         net = self.positions.pop(contract, 0.0) + quantity
         if abs(net) > ROUNDING * abs(quantity):
             self.positions[contract] = net
+
+    def edge(self, takings: float) -> float:
+        """What it sells for, scaled so that its largest position is 1. Cash alone has no edge."""
+        return takings / max(map(abs, self.positions.values()), default=math.inf)
 
     @property
     def sides(self) -> set[QuoteSide]:

@@ -1,6 +1,6 @@
 """A HiGHS model that is kept warm, with this project's tolerances and error handling."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import chain
 from typing import Any, Literal
@@ -130,12 +130,9 @@ class Model:
         self.columns += count
         return np.arange(self.columns - count, self.columns)
 
-    def add_slacks(self, rows: Ints, signs: Floats) -> Ints:
-        """A column in each of these rows, fixed at 0."""
-        count, none = len(rows), np.zeros(len(rows))
-        checked(self.highs.addCols(count, none, none, none, count, np.arange(count), rows, signs))
-        self.columns += count
-        return np.arange(self.columns - count, self.columns)
+    def add_slacks(self, rows: Ints) -> Ints:
+        """Two columns for each row: by which it may miss its lower limit, and its upper one."""
+        return self.add_columns(rows.repeat(2)[:, None], np.tile([1.0, -1.0], len(rows))[:, None])
 
     def limit_columns(self, columns: Ints, least: float | Floats, most: float | Floats) -> None:
         none = np.zeros(len(columns))
@@ -184,11 +181,10 @@ class Lp(Model):
         checked(highs.changeColsCost(len(columns), columns, costs))
         self._costed = columns
 
-    def change_rows(self, rows: Sequence[int], old: Floats, new: Floats) -> bool:
-        """Give rows new lower and upper limits, where they differ from the old. Says whether any did."""
-        changed, highs = set((new != old).nonzero()[0].tolist()), self.highs
-        for index in changed:
-            highs.changeRowBounds(rows[index], new.item(index, 0), new.item(index, 1))
+    def change_rows(self, old: Floats, new: Floats) -> bool:
+        """Give the first rows new lower and upper limits, where they differ from the old. Says if any did."""
+        changed = set((new != old).nonzero()[0].tolist())
+        self.limit_rows((row, new.item(row, 0), new.item(row, 1)) for row in changed)
         return bool(changed)
 
     def limit_rows(self, rows: Iterable[RowLimits]) -> None:
@@ -245,33 +241,22 @@ class Lp(Model):
         return status
 
     def _attempt(self) -> Status | None:
-        highs = self._highs
-        if self._method != "simplex":
-            return self._attempt_inside()
-        if self._may_give_way and self._limit > self.most_pivots and not self._work.live:
-            highs.cbSimplexInterrupt.subscribe(self._give_way)
+        """Outside a live book, a long run stops when the snapshot's time is up."""
+        highs, method = self._highs, self._method
+        is_long = method != "simplex" or (self._may_give_way and self._limit > self.most_pivots)
+        if is_long and not self._work.live:
+            interrupts = highs.cbSimplexInterrupt if method == "simplex" else highs.cbIpmInterrupt
+            interrupts.subscribe(self._give_way)
             highs.run()
-            highs.cbSimplexInterrupt.unsubscribe(self._give_way)
+            interrupts.unsubscribe(self._give_way)
         else:
             highs.run()
         self._status = highs.getModelStatus()
-        return _STATUSES.get(self._status)
-
-    def _attempt_inside(self) -> Status | None:
-        """It cannot be resumed, so it stops only when a snapshot's time is up."""
-        highs = self._highs
-        if self._work.live:
-            highs.run()
-        else:
-            highs.cbIpmInterrupt.subscribe(self._give_way)
-            highs.run()
-            highs.cbIpmInterrupt.unsubscribe(self._give_way)
-        self._status = highs.getModelStatus()
-        if self._status != HighsModelStatus.kInterrupt:
-            is_centre, self._method = self._method == "centre", "simplex"
+        if method != "simplex" and self._status != HighsModelStatus.kInterrupt:  # else it starts again
+            self._method = "simplex"
             _configure(highs, _WARM)
-            if is_centre and self._status == HighsModelStatus.kUnknown:  # a little short of the tolerances
-                return "optimal"
+        if method == "centre" and self._status == HighsModelStatus.kUnknown:  # just short of the tolerances
+            return "optimal"
         return _STATUSES.get(self._status)
 
     def _give_way(self, event: Any) -> None:

@@ -8,10 +8,10 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.budget import Budget, Task, advance
 from basketwatch.bounds.curves.curve import Curve, Curves
 from basketwatch.bounds.generation.column_generation import ColumnGeneration
-from basketwatch.bounds.hedge import Changes, ConflictingSide, Hedge, JointArbitrage, without
+from basketwatch.bounds.hedge import Changes, ConflictingSide, JointArbitrage, without
 from basketwatch.bounds.links.forwards import Forwards
 from basketwatch.bounds.links.linked_hedge import LinkedHedge
 from basketwatch.bounds.links.linked_lp import LinkedLp
@@ -99,13 +99,11 @@ class JointCheck:
 
     def relax(self) -> bool:
         """Take a step of the sparse LP. False once it has an answer."""
-        self._task = self._task or self._run_lp()
         try:
-            if next(self._task, "done"):
-                self._task = None
+            self._task = advance(self._task or self._run_lp())
         except (
             SolverError
-        ) as error:  # the bounds are not at fault, so it alone starts cold, at the next quote
+        ) as error:  # the bounds are not at fault, so only this starts cold, at the next quote
             self._work.faults.append(f"the joint check failed: {error}")
             self._task = self._lp = None
         return self._task is not None
@@ -165,20 +163,15 @@ class JointCheck:
         for basket, linked in self._forwards.arbitrages():
             hedge = linked.positions(self._references)
             own = sorted((side for side in hedge.sides if side[0].underlying == basket), key=str)
-            yield self._priced(own, hedge, linked)
+            yield JointArbitrage(own, hedge, hedge.edge(linked.value(self._references)))
         if self._relaxed:
             missed, linked = self._relaxed
             hedge = linked.positions(self._references)
-            sides = hedge.sides
-            yield self._priced([side for side in missed if side in sides], hedge, linked)
+            sides, edge = hedge.sides, hedge.edge(linked.value(self._references))
+            yield JointArbitrage([side for side in missed if side in sides], hedge, edge)
         if self._generation and self._generation.fit.conflicts and self._caught_up():
             for contract, side, hedge, edge in self._generation.fit.conflicts:
                 yield JointArbitrage([(contract, side)], hedge, edge)
-
-    def _priced(self, blamed: list[QuoteSide], hedge: Hedge, linked: LinkedHedge) -> JointArbitrage:
-        largest = max(map(abs, hedge.positions.values()), default=1.0)
-        edge = linked.value(self._references, self._least_mass) / largest
-        return JointArbitrage(blamed, hedge, edge)
 
     def _is_beyond_rounding(self, arbitrage: JointArbitrage) -> bool:
         name = arbitrage.blamed[0][0].underlying

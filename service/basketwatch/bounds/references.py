@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Hedge
 from basketwatch.bounds.space import Claims, Floats, Space
 from basketwatch.bounds.tolerances import FIT, rounding
-from basketwatch.market.contract import Contract
+from basketwatch.market.contract import Contract, QuoteSide
 
 CASH = 0
 """The row which limits the sum of the probabilities, their mass."""
@@ -156,12 +156,10 @@ class References:
                 return False
         return True
 
-    def admits_all(self, points: Floats, probabilities: Floats, misses: Floats | float = FIT) -> bool:
-        """Whether a distribution misses no side by more than this fraction of its span."""
-        expected = self.claims.expected(points, probabilities)[:, None]
-        return bool(
-            ((self.limits - expected) * INWARD <= np.maximum(misses, FIT) * self.spans[:, None]).all()
-        )
+    def admits_all(self, expected: Floats, misses: Floats | float = FIT) -> bool:
+        """Whether such a distribution misses no side by more than this fraction of its span."""
+        excess = (self.limits - expected[:, None]) * INWARD
+        return bool((excess <= np.maximum(misses, FIT) * self.spans[:, None]).all())
 
     def value(self, holdings: Holdings, limits: Floats | None = None) -> float:
         """What selling them takes in: the objective of (8), with bids and asks for its prices."""
@@ -191,13 +189,16 @@ class References:
         quantities[[self.rows[contract] for contract in hedge.positions]] = list(hedge.positions.values())
         return quantities
 
+    def holdings(self, hedge: Hedge) -> Holdings:
+        return {CASH: hedge.cash} | {self.rows[contract]: held for contract, held in hedge.positions.items()}
+
+    def quote_side(self, side: RowSide) -> QuoteSide:
+        return self.contracts[side[0]], "bid" if side[1] == BID else "ask"
+
     def conflict(self, side: RowSide, arbitrage: Holdings) -> ConflictingSide:
-        row, column = side
         hedge = self.hedge(arbitrage, also=side)
-        traded = {self.rows[contract]: held for contract, held in hedge.positions.items()}
-        takings = self.value({CASH: hedge.cash} | traded, self.quoted)
-        edge = takings / max(map(abs, traded.values()), default=np.inf)
-        return ConflictingSide(self.contracts[row], "bid" if column == BID else "ask", hedge, edge)
+        edge = hedge.edge(self.value(self.holdings(hedge), self.quoted))
+        return ConflictingSide(*self.quote_side(side), hedge, edge)
 
 
 _NO_LIMITS = np.array([-np.inf, np.inf])

@@ -11,6 +11,8 @@ from basketwatch.market.contract import Contract
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
+Points = tuple[Floats, Floats]
+"""A distribution: prices, with a row for each point, and the points' probabilities."""
 FEW_ASSETS = 4
 """On no more than these, all the vertices of a book's kinks can be listed."""
 _BLOCK = 256

@@ -1,37 +1,36 @@
 """Sharpening the bounds of options on an asset itself."""
 
-from bisect import bisect_right
 from collections.abc import Collection
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Brackets, Tightened
+from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.curve import Curve, Curves, Moves
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.tolerances import FIT
+from basketwatch.bounds.watchlist import Tightened, Watchlist
 
 MAX_CELLS = 16_000
 """Of goals times references, in one step. Larger arrays would each take fresh pages from the kernel."""
 _ANY_MASS = 0.0, 1.0
 
 
-class AssetBounds:
+class AssetBounds(Watchlist):
     """The lower bounds, many at a step. It keeps its own brackets."""
 
     columns = 0
 
     def __init__(self, asset: str, curve: Curve) -> None:
+        super().__init__()
         self._asset = asset
         self._references = curve.references
         self._floors = Floors(curve.references, curve.hulls)
-        self._indices: dict[Goal, int] = {}
         self._unsolved = np.empty(0, np.intp)
         self._sharp = np.empty(0, bool)
         self._gap = np.inf
-        self.places = np.empty(0, np.intp)
 
     @property
     def tightened(self) -> list[Tightened]:
@@ -41,17 +40,13 @@ class AssetBounds:
     def outer(self) -> Floats:
         return self._floors.values
 
-    def hedge_above(self, goal: Goal, value: float) -> Hedge | None:
-        index = self._indices.get(goal)
-        if index is None or self._floors.values.item(index) <= value:
-            return None
-        return self._references.hedge(self._floors.hedge(index))
+    def hedge(self, goal: Goal) -> Hedge:
+        return self._references.hedge(self._floors.hedge(self.indices[goal]))
 
     def watch(self, goals: dict[int, Goal]) -> None:
-        first = len(self._indices)
-        self._indices.update((goal, index) for index, goal in enumerate(goals.values(), first))
+        first = len(self.goals)
+        super().watch(goals)
         self._floors.add([goal.target for goal in goals.values()])
-        self.places = np.append(self.places, [*goals])
         self._sharp = np.append(self._sharp, np.zeros(len(goals), bool))
         self._unsolved = np.append(self._unsolved, np.arange(first, len(self.places)))
 
@@ -115,18 +110,18 @@ class RangedAssetBounds:
     def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
         if self._unchecked:
             self._check_masses()
-        if indices := self.brackets.unfinished(proven, urgent):
+        if indices := self.brackets.unfinished(proven):
             # Going on from the last goal keeps strikes in order, and neighbours differ by few pivots.
-            self._last = indices[bisect_right(indices, self._last) % len(indices)]
+            self._last = self.brackets.next_in_turn(indices, self._last + 1, urgent)
             self._solve(self._last)
             budget.steps -= 1 + len(self.brackets.references) / 200
 
     def write_inner(self, inner: Floats) -> None:
         if not self._unchecked:
-            inner[self.brackets.places] = np.minimum(inner[self.brackets.places], self.brackets.inner)
+            self.brackets.write_inner(inner)
 
     def gap(self) -> float:
-        return float(self.brackets.gaps.max(initial=0.0))
+        return self.brackets.widest_gap
 
     def _check_masses(self) -> None:
         """Assets that agree on no rate hold a joint arbitrage, and each is then bounded by itself."""
@@ -140,11 +135,11 @@ class RangedAssetBounds:
         brackets, lp, (least, most) = self.brackets, self._curve.lp, self._masses
         if holdings := lp.least(goal := brackets.goals[index], feasible=True):
             brackets.offer_hedge(index, holdings)
-        points, probabilities = lp.distribution()
-        if least - FIT <= probabilities.sum() <= most + FIT:
-            brackets.offer_distribution(points, probabilities)
+        found = lp.distribution()
+        if least - FIT <= found[1].sum() <= most + FIT:
+            brackets.offer_distribution(found)
         else:
             with lp.held_to(self._masses):
                 if lp.least(goal):
-                    brackets.offer_distribution(*lp.distribution())
+                    brackets.offer_distribution(lp.distribution())
         brackets.mark_converged(index)

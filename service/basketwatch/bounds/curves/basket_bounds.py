@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Tightened
 from basketwatch.bounds.curves.curve import Curves
 from basketwatch.bounds.curves.hull import AskHull
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.references import CASH
 from basketwatch.bounds.space import Floats
+from basketwatch.bounds.watchlist import Tightened
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 
@@ -217,14 +217,12 @@ class SingleAssetBounds:
         return outer
 
     def best_hedge(self, goal: Goal, tightened: Iterable[Tightened]) -> Hedge:
-        place, tightened = self._places[goal], list(tightened)
-        proven = self.outer[place]
-        if len(tightened) > 1:
-            tightened.sort(key=lambda floors: -floors.outer[floors.places == place].max(initial=-np.inf))
-        for brackets in tightened:
-            if hedge := brackets.hedge_above(goal, proven):
-                return hedge
-        return self._baskets[goal.target.underlying].hedge(goal)
+        best: Tightened | BasketBounds = self._baskets[goal.target.underlying]
+        proven = self.outer.item(self._places[goal])
+        for floors in tightened:
+            if (index := floors.indices.get(goal)) is not None and floors.outer.item(index) > proven:
+                best, proven = floors, floors.outer.item(index)
+        return best.hedge(goal)
 
 
 def _as_call(goal: Goal) -> tuple[float, float]:

@@ -5,13 +5,13 @@ from itertools import compress
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Tightened
-from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.budget import Budget, Task, advance
 from basketwatch.bounds.curves.coupling import Coupling, Distribution, call_prices, lockstep
 from basketwatch.bounds.curves.curve import Curves, Moves
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.links.linked_bounds import LinkedBounds
 from basketwatch.bounds.space import Floats
+from basketwatch.bounds.watchlist import Tightened
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 
@@ -61,12 +61,10 @@ class CommonMass:
         if not self._task and self._linked and self._linked.busy(proven):
             self._linked.step(proven, urgent)
             return
-        self._task = self._task or self._measure()
         budget.steps -= 1
-        if next(self._task, "done"):
-            self._task = None
-            if self._inner:
-                self._gap = max(value - proven.item(place) for place, value in self._inner.items())
+        self._task = advance(self._task or self._measure())
+        if not self._task and self._inner:
+            self._gap = max(value - proven.item(place) for place, value in self._inner.items())
 
     def write_inner(self, inner: Floats) -> None:
         if self._measured:

@@ -8,6 +8,7 @@ import numpy as np
 
 from basketwatch.bounds.budget import finish
 from basketwatch.bounds.conflicts import Fit, find_fit
+from basketwatch.bounds.curves.coupling import Distribution
 from basketwatch.bounds.curves.curve_lp import CurveLp, Masses
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.curves.hull import AskHull, RangedHull
@@ -19,10 +20,9 @@ from basketwatch.bounds.references import (
     Holdings,
     References,
     RowSide,
-    holdings_of,
     sides_sold,
 )
-from basketwatch.bounds.space import Floats, Space
+from basketwatch.bounds.space import Space
 from basketwatch.bounds.tolerances import DUST
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
@@ -58,7 +58,7 @@ class Curve:
         self.conflicts: list[ConflictingSide] = []
         self._forward = Contract(self.underlying, "forward")
         self._work = work
-        self._least_variance: dict[float, tuple[Floats, Floats]] = {}
+        self._least_variance: dict[float, Distribution] = {}
         self._masses: Masses | None = None
         for hull in self.hulls.values():
             hull.redraw()
@@ -81,11 +81,11 @@ class Curve:
             sides += self._blame(sides)
         return sides, True
 
-    def greatest_calls(self) -> tuple[Floats, Floats]:
+    def greatest_calls(self) -> Distribution:
         """The distribution under which every call is worth its upper bound."""
         return self.hulls[1.0].distribution()
 
-    def least_variance(self, sign: float) -> tuple[Floats, Floats]:
+    def least_variance(self, sign: float) -> Distribution:
         """The distribution of least variance among those with the greatest (1) or least (-1) forward.
 
         Every stock of an index is asked this, and a warm LP holds five times the memory of its curve. So it
@@ -143,7 +143,7 @@ class Curve:
             if column == BID:
                 sign = 1.0 if contracts[row].type == "call" else -1.0
                 self.hulls[sign].add_call(hedge := Hedge(), sign * (contracts[row].strike or 0.0), 1.0)
-                hedges[row, BID] = holdings_of(references.quantities(hedge), hedge.cash)
+                hedges[row, BID] = references.holdings(hedge)
         return hedges
 
     def _unmoved_by(self, sides: list[RowSide]) -> bool:
@@ -208,8 +208,7 @@ class RangedCurve(Curve):
                 if cap is None:
                     return False
                 hull.forward_cap = cap | {CASH: cap[CASH] - hull.knots[0]}
-                points, probabilities = self.lp.distribution()
-                self._expected[sign] = probabilities @ references.claims.at(points)
+                self._expected[sign] = references.claims.expected(*self.lp.distribution())
             hull.redraw()
         return True
 

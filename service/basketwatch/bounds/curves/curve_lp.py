@@ -7,11 +7,12 @@ import numpy as np
 
 from basketwatch.bounds.budget import Task
 from basketwatch.bounds.conflicts import Misses
+from basketwatch.bounds.curves.coupling import Distribution
 from basketwatch.bounds.curves.curve_rows import CurveRows, mass_column
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.highs import Lp
 from basketwatch.bounds.references import Holdings, References, holdings_of
-from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.space import Floats, Ints, Points
 from basketwatch.bounds.tolerances import TOLERANCE, UNITS
 from basketwatch.bounds.work import Work
 from basketwatch.market.errors import SolverError
@@ -50,7 +51,7 @@ class CurveLp:
         misses = curve.misses(values)
         return Misses(misses, self._hedge(None) if misses.any() else {}, lambda: self._distribution(values))
 
-    def least_variance(self, sign: float, forward: float) -> tuple[Floats, Floats]:
+    def least_variance(self, sign: float, forward: float) -> Distribution:
         """Of the distributions with the least (sign -1) or greatest forward, the one of least variance."""
         curve = self._curve
         curve.extend()
@@ -74,7 +75,7 @@ class CurveLp:
             masses.append(self._solution.col_value[_MASS.item()] / UNITS)
         return masses[0], masses[1]
 
-    def extreme_at(self, mass: float, sign: float, *, dearest: bool) -> tuple[Floats, Floats] | None:
+    def extreme_at(self, mass: float, sign: float, *, dearest: bool) -> Points | None:
         """Of the distributions of one mass, that whose calls (sign 1) or puts are dearest, or cheapest."""
         self._curve.extend()
         columns, areas = self._curve.areas()
@@ -91,11 +92,11 @@ class CurveLp:
         yield
         self._lp.limit_columns(_MASS, self._references.least_mass * UNITS, UNITS)
 
-    def distribution(self) -> tuple[Floats, Floats]:
+    def distribution(self) -> Points:
         """The last solution, as points and their probabilities."""
         return self._distribution(np.array(self._solution.col_value))
 
-    def _distribution(self, column_values: Floats) -> tuple[Floats, Floats]:
+    def _distribution(self, column_values: Floats) -> Points:
         prices, probabilities = self._curve.distribution(column_values)
         return prices[:, None], probabilities
 

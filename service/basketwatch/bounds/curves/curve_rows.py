@@ -5,12 +5,14 @@ from collections.abc import Collection
 
 import numpy as np
 
+from basketwatch.bounds.conflicts import misses_by_side
+from basketwatch.bounds.curves.coupling import Distribution
 from basketwatch.bounds.curves.hull import lower_hull
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.highs import Lp, RowLimits, Terms
-from basketwatch.bounds.references import ASK, BID, CASH, INWARD, References
+from basketwatch.bounds.references import ASK, BID, CASH, References
 from basketwatch.bounds.space import Claims, Floats, Ints
-from basketwatch.bounds.tolerances import DUST, FIT, TOLERANCE, UNITS
+from basketwatch.bounds.tolerances import DUST, FIT, UNITS
 from basketwatch.market.contract import Contract
 
 CLOSE = 1e-6
@@ -85,15 +87,12 @@ class CurveRows:
         return changes
 
     def add_slacks(self) -> None:
-        """One for each side of the contracts that have none yet. They start fixed at 0."""
+        """One for each side of the contracts that have none yet."""
         if new := self.rows[1 + len(self.slacks) // 2 :]:
-            columns = self._lp.add_slacks(np.repeat(new, 2), np.tile(INWARD, len(new)))
-            self.slacks = np.append(self.slacks, columns)
+            self.slacks = np.append(self.slacks, self._lp.add_slacks(np.array(new)))
 
     def misses(self, column_values: Floats) -> Floats:
-        """The slack on each side, as a fraction of the span; 0 within tolerance."""
-        slacks = np.append(np.zeros(2), column_values[self.slacks]).reshape(-1, 2)
-        return np.where(slacks > TOLERANCE, slacks / UNITS, 0.0)
+        return misses_by_side(column_values[self.slacks] / UNITS)
 
     def quantities(self, row_duals: Floats, scale: float) -> Floats:
         """By row of the references, if the objective was a price times `scale`."""
@@ -110,7 +109,7 @@ class CurveRows:
             residual += goal.sign * Claims.of(self.references.space, [goal.target]).at(knots)[:, 0]
         return residual
 
-    def distribution(self, column_values: Floats) -> tuple[Floats, Floats]:
+    def distribution(self, column_values: Floats) -> Distribution:
         """A solution as prices and their probabilities."""
         calls, knots = column_values[self.knot_columns] / self.scale, np.array(self.knots)
         mass = 1.0 if self._mass is None else column_values.item(self._mass) / UNITS

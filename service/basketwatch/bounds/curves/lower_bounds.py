@@ -4,8 +4,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from basketwatch.bounds.brackets import Tightened
-from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.budget import Budget, Task, advance
 from basketwatch.bounds.curves.coupling import Coupling, Distribution, call_prices
 from basketwatch.bounds.curves.curve import Curves, Moves
 from basketwatch.bounds.generation.column_generation import (
@@ -18,6 +17,7 @@ from basketwatch.bounds.links.linked_bounds import LinkedBounds
 from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Claims, Floats, Space
 from basketwatch.bounds.tolerances import sharpness
+from basketwatch.bounds.watchlist import Tightened
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 
@@ -82,11 +82,8 @@ class BasketLowerBounds:
             self._linked.follow(moves.sides)
 
     def busy(self, proven: Floats) -> bool:
-        return bool(self._task) or self._needs_coupling() or self._has_other_work(proven)
-
-    def _has_other_work(self, proven: Floats) -> bool:
         return bool(
-            self._uncoupled
+            self._couples
             or (self._linked and self._linked.busy(proven))
             or (self._generation and self._generation.busy(proven))
         )
@@ -95,16 +92,14 @@ class BasketLowerBounds:
         linked, generation = self._linked, self._generation
         if not self._task and linked and linked.busy(proven):
             linked.step(proven, urgent)
-        elif self._task or self._uncoupled or self._needs_coupling():
-            self._task = self._task or (
-                self._couple_next(linked) if linked and self._uncoupled else self._couple()
-            )
+        elif self._couples:
             budget.steps -= 1
-            if next(self._task, "done"):
-                self._task = None
-                if not self._uncoupled:
-                    gaps = (value - proven.item(p) for p, value in self._inner.items() if p in self._goals)
-                    self._coupled_gap = max([0.0, *gaps])
+            self._task = advance(
+                self._task or (self._couple_next(linked) if linked and self._uncoupled else self._couple())
+            )
+            if not (self._task or self._uncoupled):
+                gaps = (value - proven.item(p) for p, value in self._inner.items() if p in self._goals)
+                self._coupled_gap = max([0.0, *gaps])
         elif generation:
             generation.step(proven, urgent, budget)
             if linked and generation.is_slow:
@@ -114,15 +109,16 @@ class BasketLowerBounds:
         if self._coupled:
             inner[list(self._inner)] = np.minimum(inner[list(self._inner)], list(self._inner.values()))
         if self._generation:
-            brackets = self._generation.brackets
-            inner[brackets.places] = np.minimum(inner[brackets.places], brackets.inner)
+            self._generation.brackets.write_inner(inner)
 
     def gap(self) -> float:
         coupled = self._coupled_gap if self._goals else 0.0
-        return float(self._generation.brackets.gaps.max(initial=coupled)) if self._generation else coupled
+        return max(coupled, self._generation.brackets.widest_gap) if self._generation else coupled
 
-    def _needs_coupling(self) -> bool:
-        return bool(self._goals) and not self._coupled
+    @property
+    def _couples(self) -> bool:
+        """Whether a coupling is under way or due."""
+        return bool(self._task or self._uncoupled or (self._goals and not self._coupled))
 
     def _couple(self) -> Task[None]:
         """Quotes that arrive meanwhile void its inner values, but not what it learns of the gaps."""
@@ -162,9 +158,8 @@ class BasketLowerBounds:
                 self._generation.seed_goal(goal, points)
             places = [place for place in self._inner if place in self._goals]
             claims = Claims.of(self._space, [self._goals[place].target for place in places])
-            for place, value in zip(
-                places, (coupling.probabilities @ claims.at(points)).tolist(), strict=True
-            ):
+            values = claims.expected(points, coupling.probabilities)
+            for place, value in zip(places, values.tolist(), strict=True):
                 self._inner[place] = min(self._inner[place], value)  # void if quotes have come
         self._uncoupled.pop()
 

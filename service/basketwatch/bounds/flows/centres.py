@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from basketwatch.bounds.budget import Task
-from basketwatch.bounds.flows.distributions import HedgedGoal, Points, points_of
+from basketwatch.bounds.flows.distributions import HedgedGoal, points_of
 from basketwatch.bounds.flows.flow_master import FlowMaster, Objective
 from basketwatch.bounds.flows.forest import MAX_ARCS, Forest, Node
 from basketwatch.bounds.flows.lines import PriceLine, lines_of, merged
 from basketwatch.bounds.flows.unfolding import STEADY
-from basketwatch.bounds.space import Claims, Floats
+from basketwatch.bounds.space import Claims, Floats, Points
 
 TRIES = (((3.0,), 0.08), ((2.0, 6.0), 0.02), ((), 0.004))
 """Where tails end, in multiples of the least that they need; and margins, in standard deviations."""

@@ -11,12 +11,9 @@ from basketwatch.bounds.flows.flow_master import FlowMaster
 from basketwatch.bounds.flows.unfolding import STEADY, unfold
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.payoff import Payoff
-from basketwatch.bounds.references import ASK, BID, Holdings, References, holdings_of
-from basketwatch.bounds.space import Claims, Floats
+from basketwatch.bounds.references import ASK, BID, Holdings, References
+from basketwatch.bounds.space import Claims, Floats, Points
 from basketwatch.bounds.tolerances import IMPROVEMENT
-
-Points = tuple[Floats, Floats]
-"""Prices, a row for each point, and the points' probabilities."""
 
 MAX_ENTRIES = 25_000_000
 """Points times references."""
@@ -40,7 +37,7 @@ class HedgedGoal(NamedTuple):
             space, Claims.of(space, [goal.target, *hedge.positions]), np.array(held), -hedge.cash
         )
         tolerance = 10 * IMPROVEMENT * space.span(goal.target.underlying)
-        return cls(goal, holdings_of(references.quantities(hedge), hedge.cash), surplus, tolerance)
+        return cls(goal, references.holdings(hedge), surplus, tolerance)
 
     def is_exact_at(self, points: Floats) -> NDArray[np.bool_]:
         return self.surplus.at(points) < self.tolerance / 2

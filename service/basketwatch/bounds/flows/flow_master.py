@@ -11,6 +11,7 @@ import numpy as np
 from highspy import HighsBasis
 
 from basketwatch.bounds.budget import Task
+from basketwatch.bounds.conflicts import misses_by_side
 from basketwatch.bounds.flows.arcs import GroupArcs
 from basketwatch.bounds.flows.forest import Forest, Node
 from basketwatch.bounds.flows.lines import PriceLine
@@ -19,7 +20,7 @@ from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.highs import Lp, checked
 from basketwatch.bounds.references import CASH, INWARD, Holdings, References, holdings_of
 from basketwatch.bounds.space import Claims, Floats, Ints
-from basketwatch.bounds.tolerances import DUST, IMPROVEMENT, TOLERANCE, UNITS
+from basketwatch.bounds.tolerances import DUST, IMPROVEMENT, UNITS
 from basketwatch.bounds.work import Work
 
 MAX_ROUNDS = 200
@@ -79,7 +80,7 @@ class FlowMaster:
         rows = lp.add_equations(len(references))
         self._loaded = np.zeros((len(rows), 2))
         self._is_held = np.isin(rows, np.concatenate([[CASH], *(line.rows for line in forest.lines)]))
-        self._slacks = lp.add_columns(rows[1:].repeat(2)[:, None], np.tile(INWARD, len(rows) - 1)[:, None])
+        self._slacks = lp.add_slacks(rows[1:])
         self._payoffs = {line: line.payoffs(references.claims.take(line.rows)) for line in forest.lines}
         self._knots, knot_rows = {}, {}
         for line, payoffs in self._payoffs.items():
@@ -107,9 +108,7 @@ class FlowMaster:
         return self._lp.columns
 
     def misses(self) -> Floats:
-        """The slack on each side, as a fraction of its span; 0 within tolerance."""
-        slacks = np.append(np.zeros(2), self.flows[self._slacks]).reshape(-1, 2)
-        return np.where(slacks > TOLERANCE / UNITS, slacks, 0.0)
+        return misses_by_side(self.flows[self._slacks])
 
     def knot_masses(self, line: PriceLine) -> Floats:
         return self.flows[self._knots[line]]
@@ -181,7 +180,7 @@ class FlowMaster:
         checked(lp.highs.changeColsCost(len(costs), np.arange(len(costs)), costs * UNITS / objective.unit))
         scaled = np.where(self._is_held[:, None], references.binding(limits), -np.inf * INWARD)
         scaled *= UNITS / references.spans[:, None]
-        lp.change_rows(range(len(scaled)), self._loaded, scaled)
+        lp.change_rows(self._loaded, scaled)
         self._loaded = scaled
 
     def _run(self) -> Task[None]:

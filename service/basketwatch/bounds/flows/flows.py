@@ -8,15 +8,15 @@ import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Task, finish
-from basketwatch.bounds.conflicts import Misses
+from basketwatch.bounds.conflicts import LEAST_PENALTY, Misses
 from basketwatch.bounds.flows.centres import centred
-from basketwatch.bounds.flows.distributions import HedgedGoal, Points, fitted, is_exact, points_of
+from basketwatch.bounds.flows.distributions import HedgedGoal, fitted, is_exact, points_of
 from basketwatch.bounds.flows.flow_master import FlowMaster, Objective
 from basketwatch.bounds.flows.forest import Forest
 from basketwatch.bounds.flows.lines import lines_of
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.references import Holdings
-from basketwatch.bounds.space import FEW_ASSETS, Claims, Floats
+from basketwatch.bounds.space import FEW_ASSETS, Claims, Floats, Points
 from basketwatch.bounds.work import Work
 
 FEW_REFERENCES = 150
@@ -68,12 +68,12 @@ class Flows:
     def _is_large(self) -> bool:
         return len(self._references.space.axes) > FEW_ASSETS and len(self._references) > FEW_REFERENCES
 
-    def busy(self, proven: Floats) -> bool:
-        """Whether `step` has anything to do."""
+    def busy(self, unfinished: list[int]) -> bool:
+        """Whether `step` has anything to do for these of the brackets' goals."""
         self._follow_shape()
-        return self._is_large and bool(self._task or self._due(proven))
+        return self._is_large and bool(self._task or any(map(self._is_due, unfinished)))
 
-    def step(self, proven: Floats, urgent: Collection[Goal]) -> bool:
+    def step(self, unfinished: list[int], urgent: Collection[Goal]) -> bool:
         """For one of the goals. False if no flow fits the quotes, which may then conflict."""
 
         def rank(index: int) -> tuple[bool, int, bool]:
@@ -81,7 +81,7 @@ class Flows:
             goal = self._brackets.goals[index]
             return goal not in urgent, self._tries[goal].version, goal.side == "lower"
 
-        self._task = self._task or self._tighten(min(self._due(proven), key=rank))
+        self._task = self._task or self._tighten(min(filter(self._is_due, unfinished), key=rank))
         self._work.budget.steps -= 1
         try:
             next(self._task)
@@ -93,8 +93,7 @@ class Flows:
     def minimise_misses(self, limits: Floats, penalties: Floats) -> Task[Misses]:
         """Phase I. It sees no quote that the forest leaves out, and only the means of a wide basket."""
         master, spans, arbitrage = self._phase_one_master(), self._references.spans, Holdings()
-        # The floor keeps a cheap asset's misses visible beside a dear one's.
-        positions = penalties * np.maximum(1e-3 * spans.max() / spans, 1)[:, None]
+        positions = penalties * np.maximum(LEAST_PENALTY * spans.max() / spans, 1)[:, None]
         for hedge in master.rounds(None, limits, positions):
             if hedge and not master.misses().any():
                 break
@@ -105,19 +104,16 @@ class Flows:
 
     def fit(self, vertex: Points) -> Task[Points | None]:
         """A distribution that fits the limits but for rounding, given the one that Phase I ended with."""
-        fits = self._references.admits_all(*vertex, self._references.negligible)
+        references = self._references
+        fits = references.admits_all(references.claims.expected(*vertex), references.negligible)
         found = vertex if fits else (yield from self._search(self._phase_one_master(), None))
         self._note(None, succeeded=found is not None)
         return found
 
-    def _due(self, proven: Floats) -> list[int]:
-        """The goals with a gap that have had new quotes since their last try, and have rested."""
-
-        def is_due(index: int) -> bool:
-            tries = self._tries[self._brackets.goals[index]]
-            return tries.version < self._references.version and tries.rests_until <= self.rounds_on_points
-
-        return list(filter(is_due, self._brackets.unfinished(proven)))
+    def _is_due(self, index: int) -> bool:
+        """Whether a goal has had new quotes since its last try, and has rested."""
+        tries = self._tries[self._brackets.goals[index]]
+        return tries.version < self._references.version and tries.rests_until <= self.rounds_on_points
 
     def _follow_shape(self) -> None:
         """A new contract is a new knot, and so the masters start cold."""
@@ -201,10 +197,7 @@ class Flows:
 
     def _offer(self, found: Points | None) -> bool:
         """Says whether it fits. Quotes may have come while it was sought."""
-        if found is None or not self._references.admits_all(*found):
-            return False
-        self._brackets.offer_distribution(*found)
-        return True
+        return found is not None and self._brackets.offer_if_it_fits(found)
 
     def _note(self, goal: Goal | None, *, succeeded: bool) -> None:
         tries = self._tries[goal]

@@ -8,7 +8,7 @@ from basketwatch.bounds.budget import Task
 from basketwatch.bounds.curves.coupling import overlay
 from basketwatch.bounds.flows.flow_master import FlowMaster
 from basketwatch.bounds.flows.forest import Node
-from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.space import Floats, Ints, Points
 
 STEADY = np.array([-1.0])
 _SLIVER = 1e-13
@@ -28,7 +28,7 @@ class _Fork(NamedTuple):
     """Its states run through these for each regime."""
 
 
-def unfold(master: FlowMaster, baskets: Floats, leanings: Floats = STEADY) -> Task[tuple[Floats, Floats]]:
+def unfold(master: FlowMaster, baskets: Floats, leanings: Floats = STEADY) -> Task[Points]:
     """Points and their probabilities, with the present flow's distribution of each asset and each spread.
 
     It starts with one point for each of the `leanings`, and splits them fork by fork. With a leaning of -1,
@@ -39,7 +39,7 @@ def unfold(master: FlowMaster, baskets: Floats, leanings: Floats = STEADY) -> Ta
     return _unfold(_forks(master), baskets / np.linalg.norm(baskets, axis=1, keepdims=True), leanings)
 
 
-def _unfold(forks: list[_Fork], baskets: Floats, leanings: Floats) -> Task[tuple[Floats, Floats]]:
+def _unfold(forks: list[_Fork], baskets: Floats, leanings: Floats) -> Task[Points]:
     surprises, random = _surprises(forks, baskets), np.random.default_rng(0)
     widths = [fork.flows @ (surprise**2).sum(axis=1) for fork, surprise in zip(forks, surprises, strict=True)]
     states: Ints = np.zeros((len(leanings), len(forks)), np.intp)

@@ -1,6 +1,5 @@
 """Column generation that can stop at any moment, for problems too large to finish on every quote."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Collection, Sequence
 
 from basketwatch.bounds.brackets import Brackets
@@ -92,28 +91,27 @@ class ColumnGeneration:
         if self._fitting is not None and not self.fit.fitted:
             self.fit.seed(self._fitting)
         self._fitting = None
-        self._flows.rounds_on_points += 1
         self.fit.step(self._pricer(), budget)
 
     def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
         if (index := self._masters.midway) is not None:
             self._masters.step(index, proven, self._pricer(), budget)
             return
-        if self._flows.busy(proven):
+        unfinished = self.brackets.unfinished(proven)
+        if self._flows.busy(unfinished):
             self._phase_one_next = self.fit.wanted and not self._phase_one_next
             if self._phase_one_next:
                 self.step_phase_one(budget)
-            elif not self._flows.step(proven, urgent):
+            elif not self._flows.step(unfinished, urgent):
                 self.fit.wanted = True
             return
-        unfinished = self.brackets.unfinished(proven, urgent)
         self._unbroken += 1
         # While a distribution is known, Phase I takes only every other round, lest quotes starve the goals.
         self._phase_one_next = not self._phase_one_next or not self.brackets.has_distribution
         if not unfinished or (self.fit.wanted and self._phase_one_next):
             self.step_phase_one(budget)
             return
-        index = unfinished[bisect_left(unfinished, self._turn) % len(unfinished)]
+        index = self.brackets.next_in_turn(unfinished, self._turn, urgent)
         # A goal that is finished first lends the next its points, but none may keep the others waiting long.
         self._rounds = self._rounds + 1 if index == self._turn else 1
         self._turn = index if self._rounds < ROUNDS_PER_TURN else index + 1

@@ -41,19 +41,16 @@ class PhaseOne:
             status = master.solve(limits, feasible=True)  # (2.1)
             self.budget.steps -= master.effort
             if status == "optimal":
-                misses = master.misses()
+                misses, arbitrage = master.misses(), None
                 if not misses.any():
-                    return _outcome(master, misses, {})
+                    break
                 # A master that misses a quote may only lack columns: no conflict until pricing agrees.
                 arbitrage, converged = _price_and_add(master, self.pricer, self.budget)
                 if converged and arbitrage:
-                    return _outcome(master, misses, arbitrage)
+                    break
             yield
-
-
-def _outcome(master: PhaseOneMaster, misses: Floats, arbitrage: Holdings) -> Misses:
-    support = master.support()  # now, as later solves prune the master
-    return Misses(misses, arbitrage, lambda: support)
+        support = master.support()  # now, as later solves prune the master
+        return Misses(misses, arbitrage or {}, lambda: support)
 
 
 def phase_two(

@@ -1,7 +1,7 @@
 """Phase I kept up with moving quotes, a round at a time."""
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.budget import Budget, Task, advance
 from basketwatch.bounds.conflicts import Arbitrages, find_fit
 from basketwatch.bounds.flows.flows import Flows
 from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne
@@ -22,6 +22,7 @@ class JointFit:
         self._brackets, self._references = brackets, brackets.references
         self._phase_one = PhaseOne(PhaseOneMaster(self._references, work), pricer, Budget())
         self._task: Task[None] | None = None
+        self._is_on_points = False
         self._arbitrages: Arbitrages = {}
         self._moved: set[RowSide] = set()
         self.version = 0
@@ -62,9 +63,8 @@ class JointFit:
     def step(self, pricer: Pricer, budget: Budget) -> None:
         self._phase_one.pricer, self._phase_one.budget = pricer, budget
         self.wanted = True
-        self._task = self._task or self._fit()
-        if next(self._task, "done"):
-            self._task = None
+        self._task = advance(self._task or self._fit())
+        self._flows.rounds_on_points += self._is_on_points
 
     def take_standing(self) -> Changes:
         """The quotes, less what is set aside, that have changed since the last call."""
@@ -74,15 +74,17 @@ class JointFit:
     def _fit(self) -> Task[None]:
         """On the quotes as they are at its start. If newer ones restarted it, it might never end."""
         version, flows, found = self.version, self._flows, None
+        self._is_on_points = False
         if flows.tries_phase_one:  # they may see too little to fit the quotes, but never too much
             fit = yield from find_fit(self._references, flows)
             unseen = self._apart_from(fit.arbitrages)
             self._blame(fit.arbitrages | unseen, version)
             if not unseen:
-                found = yield from flows.fit((fit.points, fit.probabilities))
+                found = yield from flows.fit(fit.distribution)
         if found is None:
+            self._is_on_points = True
             fit = yield from find_fit(self._references, self._phase_one)
-            found = fit.points, fit.probabilities
+            found = fit.distribution
             self._blame(fit.arbitrages, version)
             self._dropped = len(self._arbitrages) < len(fit.arbitrages)
         self.fitted, current = (version, found[0]), version == self.version
@@ -90,7 +92,7 @@ class JointFit:
         if current:
             self._dropped = False
             self._follow(self._references.ease(*found))
-            self._brackets.offer_distribution(*found)
+            self._brackets.offer_distribution(found)
 
     def _apart_from(self, others: Arbitrages) -> Arbitrages:
         """The standing conflicts that these others neither explain nor rest on."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from basketwatch.bounds.highs import Lp, Status, checked, sparse
 from basketwatch.bounds.references import BID, CASH, References
-from basketwatch.bounds.space import Floats, Ints
+from basketwatch.bounds.space import Floats, Ints, Points
 from basketwatch.bounds.tolerances import DUST, TOLERANCE, UNITS
 from basketwatch.bounds.work import Work
 from basketwatch.market.contract import Contract
@@ -70,7 +70,7 @@ class Master:
             if len(self._waiting) or not len(self.points):
                 return "unfinished" if len(self._waiting) else "infeasible"
             scaled = self._scaled_limits(limits)
-            self._moved = self._lp.change_rows(range(len(scaled)), self._loaded, scaled)
+            self._moved = self._lp.change_rows(self._loaded, scaled)
             self._loaded = scaled
         status = self._lp.run(feasible=feasible)
         if self._lp.running or len(self._loaded) < len(self.references):
@@ -100,7 +100,7 @@ class Master:
         """Whether new columns have stopped helping, as when their gain is lost in rounding."""
         return self._stalls >= MAX_STALLS
 
-    def support(self) -> tuple[Floats, Floats]:
+    def support(self) -> Points:
         """The distribution found: its points and their probabilities."""
         used = self.probabilities > 0
         if not used.any():  # a mass of 0 fits, when cash may be worth nothing

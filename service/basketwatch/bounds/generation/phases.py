@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from basketwatch.bounds.conflicts import LEAST_PENALTY, misses_by_side
 from basketwatch.bounds.generation.master import Master
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.highs import checked
-from basketwatch.bounds.references import INWARD, References
+from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Claims, Floats, Ints
-from basketwatch.bounds.tolerances import TOLERANCE, UNITS
+from basketwatch.bounds.tolerances import UNITS
 from basketwatch.bounds.work import Work
 
 
@@ -23,22 +24,17 @@ class PhaseOneMaster(Master):
         self._add_rows()
         spans = self.references.spans[1:, None]
         self.unit = spans.max(initial=0.0) or 1.0
-        # The floor keeps a cheap asset's misses visible beside a dear one's.
-        costs = penalties[1:] * np.maximum(spans / self.unit, 1e-3)
+        costs = penalties[1:] * np.maximum(spans / self.unit, LEAST_PENALTY)
         self._set_costs((~self._is_point).nonzero()[0], UNITS * costs.ravel())
 
     def misses(self) -> Floats:
-        """The slack on each side, as a fraction of its span; 0 within tolerance."""
-        slacks = np.append(np.zeros(2), self._values[~self._is_point]).reshape(-1, 2)
-        return np.where(slacks > TOLERANCE, slacks / UNITS, 0.0)
+        return misses_by_side(self._values[~self._is_point] / UNITS)
 
     def _add_rows(self) -> range:
         new = super()._add_rows()
         if new:
-            rows = np.arange(max(new.start, 1), new.stop)
-            self._lp.add_slacks(np.repeat(rows, 2), np.tile(INWARD, len(rows)))
-            self._lp.limit_columns(len(self._is_point) + np.arange(2 * len(rows)), 0.0, np.inf)
-            self._is_point = np.append(self._is_point, np.zeros(2 * len(rows), bool))
+            slacks = self._lp.add_slacks(np.arange(max(new.start, 1), new.stop))
+            self._is_point = np.append(self._is_point, np.zeros(len(slacks), bool))
         return new
 
 

@@ -52,7 +52,7 @@ class WarmMasters:
         def needs_pricing() -> bool:
             self._last_solved[goal.side] = master
             if master.current:
-                brackets.offer_distribution(*master.support())
+                brackets.offer_distribution(master.support())
             if index not in brackets.unfinished(proven):
                 return False
             master.centre = self._references.quantities(self._best_hedge(goal))

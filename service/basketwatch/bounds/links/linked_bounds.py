@@ -1,37 +1,33 @@
 """Floors under some goals from the sparse LP, kept up with the quotes a goal at a time."""
 
-from bisect import bisect_left
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from basketwatch.bounds.budget import Task
+from basketwatch.bounds.budget import Task, advance
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.links.linked_hedge import LinkedHedge
 from basketwatch.bounds.links.linked_lp import LinkedLp
-from basketwatch.bounds.references import Holdings, References
+from basketwatch.bounds.references import References
 from basketwatch.bounds.space import Floats, Space
 from basketwatch.bounds.tolerances import sharpness
+from basketwatch.bounds.watchlist import Watchlist
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 
 
-class LinkedBounds:
+class LinkedBounds(Watchlist):
     """`references` are those of the assets and the reference baskets. Watched baskets have none."""
 
     def __init__(
         self, book: Book, references: Mapping[str, References], watched: Collection[str], work: Work
     ) -> None:
-        self._least_mass = next(iter(references.values())).least_mass
-        unquoted = {name: References(Space(book, [name]), self._least_mass) for name in watched}
-        self._references = {**references, **unquoted}
+        super().__init__()
+        least_mass = next(iter(references.values())).least_mass
+        self._references = {**references, **{n: References(Space(book, [n]), least_mass) for n in watched}}
         self.lp = LinkedLp(book, self._references, work)
-        self.places = np.empty(0, np.intp)
-        """Where each goal is in its route's arrays."""
         self.outer = np.empty(0)
-        self._indices: dict[Goal, int] = {}
-        self._goals: list[Goal] = []
-        self._hedges: list[LinkedHedge | None] = []
+        self._hedges: list[LinkedHedge] = []
         self._parts: dict[str, dict[int, float]] = {}
         """By underlying and goal, the value of the hedge's holdings there."""
         self._reach = np.empty(0)
@@ -42,23 +38,20 @@ class LinkedBounds:
 
     def watch(self, goals: dict[int, Goal]) -> None:
         """Add those of these goals that are new, given by their places; and allow a sweep."""
-        goals = {place: goal for place, goal in goals.items() if goal not in self._indices}
-        self._indices.update((goal, index) for index, goal in enumerate(goals.values(), len(self._goals)))
-        self._goals += goals.values()
-        self._hedges += [None] * len(goals)
-        self.places = np.append(self.places, np.array([*goals], np.intp))
+        super().watch(goals := {place: goal for place, goal in goals.items() if goal not in self.indices})
+        self._hedges += [LinkedHedge(0.0, {})] * len(goals)
         self.outer = np.append(self.outer, np.full(len(goals), -np.inf))
         self._reach = np.append(self._reach, np.full(len(goals), np.inf))
-        spans = (
-            self._references[g.target.underlying].space.span(g.target.underlying) for g in goals.values()
+        names = [goal.target.underlying for goal in goals.values()]
+        self._tolerances = np.append(
+            self._tolerances, [sharpness(self._references[n].space.span(n)) for n in names]
         )
-        self._tolerances = np.append(self._tolerances, [sharpness(span) for span in spans])
         self.lp.watch(goal.target for goal in goals.values())
         self.allow_a_sweep()
 
     def allow_a_sweep(self) -> None:
         """Each goal may be solved once more. Where warm masters keep up with the quotes, none need be."""
-        self._allowed = len(self._goals)
+        self._allowed = len(self.goals)
 
     def follow(self, underlyings: Collection[str]) -> None:
         """Take in a change to these underlyings' limits."""
@@ -68,7 +61,7 @@ class LinkedBounds:
                 self._reach[:] = np.inf
             parts = self._parts.get(name, {})
             for index, before in parts.items():
-                parts[index] = self._references[name].value(self._holdings(index)[name])
+                parts[index] = self._references[name].value(self._hedges[index].holdings[name])
                 self.outer[index] += parts[index] - before
 
     def busy(self, proven: Floats, inner: Floats | None = None) -> bool:
@@ -83,28 +76,13 @@ class LinkedBounds:
     def step(self, proven: Floats, urgent: Collection[Goal], inner: Floats | None = None) -> None:
         if self._task is None:
             unfinished = self._unfinished(proven, inner)
-            unfinished = [
-                index for index in unfinished if urgent and self._goals[index] in urgent
-            ] or unfinished
-            index = unfinished[bisect_left(unfinished, self._turn) % len(unfinished)]
+            index = self.next_in_turn(unfinished, self._turn, urgent)
             self._task, self._turn = self._solve(index), index + 1
             self._allowed = self._allowed - 1 if len(unfinished) > 1 or urgent else 0
-        if next(self._task, "done"):
-            self._task = None
+        self._task = advance(self._task)
 
-    def hedge_above(self, goal: Goal, value: float) -> Hedge | None:
-        """The goal's hedge, if it is one of these goals and the hedge is worth more than a value."""
-        index = self._indices.get(goal)
-        if index is None or self.outer[index] <= value or (hedge := self._hedges[index]) is None:
-            return None
-        return self.positions(hedge)
-
-    def positions(self, hedge: LinkedHedge) -> Hedge:
-        return hedge.positions(self._references)
-
-    def _holdings(self, index: int) -> dict[str, Holdings]:
-        hedge = self._hedges[index]
-        return hedge.holdings if hedge else {}
+    def hedge(self, goal: Goal) -> Hedge:
+        return self._hedges[self.indices[goal]].positions(self._references)
 
     def _unfinished(self, proven: Floats, inner: Floats | None) -> list[int]:
         reach = (
@@ -114,7 +92,7 @@ class LinkedBounds:
         return indices
 
     def _solve(self, index: int) -> Task[None]:
-        version, goals = self._version, list(self._goals)
+        version, goals = self._version, list(self.goals)
         hedge = yield from self.lp.least(goals[index])
         if version == self._version:
             known = slice(len(goals))
@@ -122,8 +100,8 @@ class LinkedBounds:
             values = np.array([self.lp.value(goal) for goal in goals]) if hedge else -np.inf
             self._reach[known] = np.minimum(self._reach[known], values - self._tolerances[known])
             self._reach[index] = -np.inf
-        if hedge and (value := hedge.value(self._references, self._least_mass)) > self.outer[index]:
-            for name in self._holdings(index):
+        if hedge and (value := hedge.value(self._references)) > self.outer[index]:
+            for name in self._hedges[index].holdings:
                 del self._parts[name][index]
             self._hedges[index], self.outer[index] = hedge, value
             for name, holdings in hedge.holdings.items():

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from basketwatch.bounds.hedge import Hedge
-from basketwatch.bounds.references import Holdings, References
+from basketwatch.bounds.references import CASH, Holdings, References
 
 
 class LinkedHedge(NamedTuple):
@@ -14,12 +14,10 @@ class LinkedHedge(NamedTuple):
     holdings: dict[str, Holdings]
     """By underlying, without cash."""
 
-    def cash_value(self, least_mass: float) -> float:
-        return self.cash * least_mass if self.cash > 0 else self.cash
-
-    def value(self, references: Mapping[str, References], least_mass: float) -> float:
-        """What selling it takes in."""
-        return self.cash_value(least_mass) + sum(references[n].value(h) for n, h in self.holdings.items())
+    def value(self, references: Mapping[str, References]) -> float:
+        """What selling it takes in. Cash has the same bid and ask in all of the references."""
+        cash = next(iter(references.values())).value({CASH: self.cash})
+        return cash + sum(references[name].value(holdings) for name, holdings in self.holdings.items())
 
     def positions(self, references: Mapping[str, References]) -> Hedge:
         hedge = Hedge(self.cash)

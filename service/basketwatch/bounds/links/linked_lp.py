@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from basketwatch.bounds.budget import Task
+from basketwatch.bounds.conflicts import LEAST_PENALTY
 from basketwatch.bounds.curves.coupling import Distribution
 from basketwatch.bounds.curves.curve_rows import CurveRows, mass_column
 from basketwatch.bounds.hedge import Goal
@@ -12,7 +13,7 @@ from basketwatch.bounds.highs import Lp
 from basketwatch.bounds.links.cuts import Cuts, Link, share_knots
 from basketwatch.bounds.links.linked_hedge import LinkedHedge
 from basketwatch.bounds.links.relations import relations_among
-from basketwatch.bounds.references import ASK, CASH, References, holdings_of, sides_where
+from basketwatch.bounds.references import CASH, References, holdings_of, sides_where
 from basketwatch.bounds.space import Floats, Ints
 from basketwatch.bounds.tolerances import IMPROVEMENT, TOLERANCE, UNITS
 from basketwatch.bounds.work import Work
@@ -38,7 +39,7 @@ class LinkedLp:
     """
 
     def __init__(self, book: Book, references: Mapping[str, References], work: Work) -> None:
-        self._references, self._work = references, work
+        self.references, self._work = references, work
         self._baskets = [name for name in references if name in book.baskets]
         self._relations = relations_among(book, self._baskets)
         self._least_mass = next(iter(references.values())).least_mass
@@ -48,7 +49,7 @@ class LinkedLp:
     def _start(self) -> None:
         self._lp = Lp(self._work, PIVOTS_PER_STEP, may_give_way=True)
         self._mass = mass_column(self._lp, self._least_mass)
-        self._curves = {name: CurveRows(r, self._lp, self._mass) for name, r in self._references.items()}
+        self._curves = {name: CurveRows(r, self._lp, self._mass) for name, r in self.references.items()}
         self._loaded = dict.fromkeys(self._curves, -1)
         self._elastic = list(self._baskets)
         self._cuts: list[Cuts] = []
@@ -143,15 +144,15 @@ class LinkedLp:
                 if not count % 16:
                     self._lp.hand_over()
                     yield
-        moved = [name for name, seen in self._loaded.items() if seen != self._references[name].version]
+        moved = [name for name, seen in self._loaded.items() if seen != self.references[name].version]
         for name in moved:
             self._curves[name].extend(self._targets.get(name, ()))
         if grown := grown or self._lp.rows > rows:
             self._lay_out()
         changes = []
         for name in moved:
-            changes += self._curves[name].load(self._references[name].limits)
-            self._loaded[name] = self._references[name].version
+            changes += self._curves[name].load(self.references[name].limits)
+            self._loaded[name] = self.references[name].version
         if grown or (fitting := self._fitting) is None:
             return False
         return all(least - TOLERANCE <= fitting.item(row) <= most + TOLERANCE for row, least, most in changes)
@@ -186,8 +187,9 @@ class LinkedLp:
         for name in self._elastic:
             curve = self._curves[name]
             curve.add_slacks()
-            # The floor keeps a cheap underlying's misses visible beside a dear one's.
-            penalty = max(scale / curve.scale, 1e-3) * (1.0 if name in self._baskets else ASSET_PENALTY)
+            penalty = max(scale / curve.scale, LEAST_PENALTY) * (
+                1.0 if name in self._baskets else ASSET_PENALTY
+            )
             costs.append(penalty * curve.references.tie_breaks[1 : len(curve.rows)].ravel())
         self._lp.limit_columns(self._slacks(), 0.0, np.inf)
         self._aim(self._slacks(), np.concatenate(costs), LEANING * leaning)
@@ -223,9 +225,8 @@ class LinkedLp:
         for name in self._elastic:
             curve = self._curves[name]
             misses, references = curve.misses(self._values), curve.references
-            for row, column in sides_where(misses > references.negligible[: len(misses)]):
-                side: QuoteSide = references.contracts[row], "ask" if column == ASK else "bid"
-                missed[side] = misses.item(row, column) / curve.scale
+            for side in sides_where(misses > references.negligible[: len(misses)]):
+                missed[references.quote_side(side)] = misses.item(side) / curve.scale
         return sorted(missed, key=lambda side: -missed[side])
 
     def _hedge(self, scale: float, goal: Goal | None) -> LinkedHedge:

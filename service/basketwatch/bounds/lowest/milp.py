@@ -1,13 +1,12 @@
 """Exact pricing by a MILP, for payoffs with too many vertices to list."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from highspy import HighsModelStatus, HighsSolution
 
-from basketwatch.bounds.highs import checked, new_highs
+from basketwatch.bounds.highs import Model, checked, new_highs
 from basketwatch.bounds.payoff import Payoff
 from basketwatch.bounds.space import Floats, reach
 from basketwatch.bounds.tolerances import TOLERANCE, UNITS
@@ -23,43 +22,26 @@ class Lowest(NamedTuple):
     """Whether it reaches `floor`, at one of the points."""
 
 
-@dataclass
-class Milp:
+class Milp(Model):
     """A MILP in the making, whose variables all lie between 0 and 1."""
 
-    costs: list[float] = field(default_factory=list)
-    binaries: list[int] = field(default_factory=list)
-    _rows: list[tuple[dict[int, float], float, float]] = field(default_factory=list)
+    def __init__(self, **options: float | bool) -> None:
+        super().__init__(new_highs(**_EXACT, **options))
+        self._costs: list[float] = []
+        self._binaries: list[int] = []
 
     def variable(self, cost: float = 0.0, *, binary: bool = False) -> int:
         if binary:
-            self.binaries.append(len(self.costs))
-        self.costs.append(cost)
-        return len(self.costs) - 1
+            self._binaries.append(self.columns)
+        self._costs.append(cost)
+        return self.add_column(0.0, 1.0)
 
-    def require(self, terms: dict[int, float], least: float = -np.inf, most: float = np.inf) -> None:
-        self._rows.append((terms, least, most))
-
-    def minimise(
-        self, abort: Callable[[], bool], start: list[float] | None = None, **options: float | bool
-    ) -> Lowest:
+    def minimise(self, abort: Callable[[], bool], start: list[float] | None = None) -> Lowest:
         """The floor is HiGHS's dual bound, never its incumbent. The points are whole solutions."""
-        count = len(self.costs)
-        unit = max(np.abs(self.costs).max(), 1e-300) / UNITS
-        highs = new_highs(
-            mip_rel_gap=0.0,
-            mip_abs_gap=TOLERANCE,
-            mip_feasibility_tolerance=TOLERANCE,
-            mip_improving_solution_save=True,
-            **options,
-        )
-        checked(highs.addVars(count, np.zeros(count), np.ones(count)))
-        checked(highs.changeColsCost(count, np.arange(count), np.array(self.costs) / unit))
-        for terms, least, most in self._rows:
-            checked(highs.addRow(least, most, len(terms), np.array([*terms]), np.array([*terms.values()])))
-        if self.binaries:
-            kinds = np.ones(len(self.binaries), np.uint8)
-            checked(highs.changeColsIntegrality(len(kinds), np.array(self.binaries), kinds))
+        highs, count, binaries = self.highs, self.columns, np.array(self._binaries, np.intp)
+        unit = max(np.abs(self._costs).max(), 1e-300) / UNITS
+        checked(highs.changeColsCost(count, np.arange(count), np.array(self._costs) / unit))
+        checked(highs.changeColsIntegrality(len(binaries), binaries, np.ones(len(binaries), np.uint8)))
         if start is not None:
             solution = HighsSolution()
             solution.col_value = start
@@ -73,18 +55,14 @@ class Milp:
         highs.run()
         highs.cbMipInterrupt.unsubscribe(give_way)
         status = highs.getModelStatus()
-        if status not in (
-            HighsModelStatus.kOptimal,
-            HighsModelStatus.kInterrupt,
-            HighsModelStatus.kSolutionLimit,
-        ):
+        if status not in _ANSWERS:
             raise SolverError(f"HiGHS ended a MILP as: {highs.modelStatusToString(status)}")
         exact = status == HighsModelStatus.kOptimal
         solutions = [saved.col_value for saved in highs.getSavedMipSolutions()]
         if exact:
             solutions.append(highs.getSolution().col_value)
         # With no binary the model is an LP, and the dual bound is left at a meaningless 0.
-        floor = highs.getInfo().mip_dual_bound if self.binaries else highs.getObjectiveValue()
+        floor = highs.getInfo().mip_dual_bound if len(binaries) else highs.getObjectiveValue()
         return Lowest(floor * unit if floor < np.inf else -np.inf, np.reshape(solutions, (-1, count)), exact)
 
 
@@ -95,7 +73,7 @@ def lowest_by_milp(payoff: Payoff, start: Floats | None, abort: Callable[[], boo
     does. This describes each underlying's convex hull, so the relaxation is far tighter than big-M's.
     """
     width = payoff.high - payoff.low
-    model = Milp()
+    model = Milp(mip_max_nodes=nodes, **_LEAN)
     for cost in (payoff.slope * width).tolist():
         model.variable(cost)
     guess = payoff.low if start is None else start
@@ -116,24 +94,31 @@ def lowest_by_milp(payoff: Payoff, start: Floats | None, abort: Callable[[], boo
                 gate = model.variable(binary=True)
                 values.append(float(level > left))
                 for piece in run:
-                    model.require({piece: 1.0, gate: -1.0}, least=0.0)
+                    model.add_row({piece: 1.0, gate: -1.0})
                 run = []
             slope += bend
             run.append(model.variable(slope * (right - left)))
             values.append(min(max((level - left) / (right - left), 0.0), 1.0))
             link[run[-1]] = (right - left) / span
             if gate is not None:
-                model.require({run[-1]: 1.0, gate: -1.0}, most=0.0)
+                model.add_row({run[-1]: 1.0, gate: -1.0}, -np.inf, 0.0)
         offset = float(normal @ payoff.low - least) / span
-        model.require(
+        model.add_row(
             {column: UNITS * share for column, share in link.items()}, UNITS * offset, UNITS * offset
         )
-    found = model.minimise(abort, None if start is None else values, mip_max_nodes=nodes, **_LEAN)
+    found = model.minimise(abort, None if start is None else values)
     points = payoff.low + width * np.clip(found.points[:, : len(width)], 0, 1)
     floor = found.floor + payoff.constant + float(payoff.slope @ payoff.low)
     return Lowest(min(floor, payoff.at(points).min(initial=np.inf)), points, found.exact)
 
 
+_ANSWERS = HighsModelStatus.kOptimal, HighsModelStatus.kInterrupt, HighsModelStatus.kSolutionLimit
+_EXACT: dict[str, float | bool] = {
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": TOLERANCE,
+    "mip_feasibility_tolerance": TOLERANCE,
+    "mip_improving_solution_save": True,
+}
 # The search has done the heuristics' job already, and the models are too small to gain from restarts.
 _LEAN: dict[str, float | bool] = {
     "mip_heuristic_effort": 0.0,

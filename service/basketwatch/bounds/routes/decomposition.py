@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 
-from basketwatch.bounds.brackets import Tightened
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.asset_bounds import AssetBounds, RangedAssetBounds
 from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
@@ -11,6 +10,7 @@ from basketwatch.bounds.curves.lower_bounds import BasketLowerBounds
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
 from basketwatch.bounds.routes.route import Outgrown
 from basketwatch.bounds.space import Floats
+from basketwatch.bounds.watchlist import Tightened
 from basketwatch.bounds.work import Work
 from basketwatch.market.book import Book
 

@@ -93,7 +93,7 @@ class Enumeration:
         fit = finish(find_fit(references, PhaseOne(master, self._pricer, Budget())))
         fit.impose(references)
         self.conflicts = fit.conflicts(references)
-        return fit.points
+        return fit.distribution[0]
 
     def _solve_masters(self, fitting: Floats | None) -> bool:
         """Bring every goal to an optimal basis. False if one lacks the points to fit the quotes."""

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.budget import Budget, Task, advance
 from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
 from basketwatch.bounds.curves.curve import Curves
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge, without
@@ -65,9 +65,7 @@ class Linking:
             linked.step(proven, urgent)
             self._bounds_next = False
             return True
-        self._phase_one = self._phase_one or self._blame()
-        if next(self._phase_one, "done"):
-            self._phase_one = None
+        self._phase_one = advance(self._phase_one or self._blame())
         return True
 
     def hedge(self, goal: Goal) -> Hedge:
@@ -108,7 +106,7 @@ class Linking:
             goal = Goal(contract, "upper" if side == "bid" else "lower")
             bound = yield from self._linked.lp.least(goal)
             if bound and (contract, side) in self._blamed:
-                trade = self._linked.positions(bound)
+                trade = bound.positions(self._linked.lp.references)
                 trade.add(contract, -goal.sign)
                 if conflict := self._conflict(contract, side, trade):
                     self._blamed[contract, side] = conflict
@@ -124,6 +122,5 @@ class Linking:
             if (price := self._quotes[traded][held < 0]) is None:
                 return None
             takings += held * price
-        edge = takings / max(map(abs, hedge.positions.values()), default=math.inf)
-        low, high = self._book.price_range(contract.underlying)
+        edge, (low, high) = hedge.edge(takings), self._book.price_range(contract.underlying)
         return ConflictingSide(contract, side, hedge, edge) if edge > rounding(high - low) / 10 else None

@@ -8,7 +8,7 @@ from collections.abc import Collection
 import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.budget import Budget, Task, advance
 from basketwatch.bounds.conflicts import find_fit
 from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne, phase_two
@@ -50,15 +50,15 @@ class BigMPricer:
             basket = {
                 price: share / span for price, share in zip(prices, normal * width, strict=True) if share
             }
-            model.require(basket | {exercised: -below / span}, least=(level - below) / span)
-            model.require(basket | {exercised: -above / span}, most=level / span)
+            model.add_row(basket | {exercised: -below / span}, (level - below) / span)
+            model.add_row(basket | {exercised: -above / span}, -np.inf, level / span)
             for price, cost in zip(prices, quantity * normal * width, strict=True):
                 copy = model.variable(cost)
-                model.require({copy: 1.0, price: -1.0}, most=0.0)
+                model.add_row({copy: 1.0, price: -1.0}, -np.inf, 0.0)
                 if cost >= 0:
-                    model.require({copy: 1.0, price: -1.0, exercised: -1.0}, least=-1.0)
+                    model.add_row({copy: 1.0, price: -1.0, exercised: -1.0}, -1.0)
                 if cost <= 0:
-                    model.require({copy: 1.0, exercised: -1.0}, most=0.0)
+                    model.add_row({copy: 1.0, exercised: -1.0}, -np.inf, 0.0)
         found = model.minimise(budget.abort)
         payoff = residual(master)
         points = space.low + width * np.clip(found.points[-1:, : len(width)], 0, 1)
@@ -116,12 +116,12 @@ class Paper:
         if not self.busy:
             return False
         self._budget.abort = budget.abort
-        self.busy = not next(self._task, "done")
+        self.busy = advance(self._task) is not None
         budget.steps -= 1
         return True
 
     def hedge(self, goal: Goal) -> Hedge:
-        return self._brackets.hedge_above(goal, -np.inf) or Hedge()
+        return self._brackets.hedge(goal)
 
     def _solve(self) -> Task[None]:
         if not self._brackets.goals:
@@ -138,11 +138,11 @@ class Paper:
         fit = yield from find_fit(references, phase_one)
         self._brackets.follow(fit.impose(references))
         self.conflicts = fit.conflicts(references)
-        return fit.points
+        return fit.distribution[0]
 
     def _phase_two(self, index: int, master: PhaseTwoMaster) -> Task[None]:
         def note_distribution() -> bool:
-            self._brackets.offer_distribution(*master.support())
+            self._brackets.offer_distribution(master.support())
             return True
 
         rounds = phase_two(master, self._pricer, self._budget, feasible=True, needs_pricing=note_distribution)

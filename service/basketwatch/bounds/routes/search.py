@@ -29,8 +29,8 @@ class Search:
         self, book: Book, work: Work, least_mass: float, search: type[SearchPricer] = SearchPricer
     ) -> None:
         self._checks = Curves(book, book.assets, work, least_mass, conflicts_only=True)
-        self._references = References(Space(book, book.assets), least_mass)
-        self._generation = ColumnGeneration(self._references, work, self.hedge, search)
+        joint = References(Space(book, book.assets), least_mass)
+        self._generation = ColumnGeneration(joint, work, self.hedge, search)
         self._fit, self._brackets = self._generation.fit, self._generation.brackets
         self._bounds = SingleAssetBounds(book, work, least_mass)
         self.curves = self._bounds.curves.by_name
@@ -39,11 +39,9 @@ class Search:
         self._linked = LinkedBounds(book, references, book.watched_baskets, work)
 
     def update(self, changes: Changes, goals: list[Goal]) -> bool:
-        rows = self._references.rows
-        if (
-            len(rows) + sum(c not in rows and quote != (None, None) for c, quote in changes.items())
-            > MAX_REFERENCES
-        ):
+        rows = self._brackets.references.rows
+        new = sum(contract not in rows and quote != (None, None) for contract, quote in changes.items())
+        if len(rows) + new > MAX_REFERENCES:
             raise Outgrown
         if goals:
             placed = dict(enumerate(goals, len(self._brackets.goals)))
@@ -58,12 +56,13 @@ class Search:
         return True
 
     def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
-        if not self.busy:
+        proven, inner = self.outer, self.inner
+        if not self._generation.busy(proven):
             return False
-        if self._linked.busy(self.outer, self.inner):
-            self._linked.step(self.outer, urgent, self.inner)
+        if self._linked.busy(proven, inner):
+            self._linked.step(proven, urgent, inner)
             return True
-        self._generation.step(self.outer, urgent, budget)
+        self._generation.step(proven, urgent, budget)
         self._follow_fit([])
         if self._generation.is_slow:
             self._linked.allow_a_sweep()
@@ -98,7 +97,7 @@ class Search:
 
     @property
     def gap(self) -> float:
-        return float(self._brackets.gaps.max(initial=0.0))
+        return self._brackets.widest_gap
 
     @property
     def columns(self) -> int:
