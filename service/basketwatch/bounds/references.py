@@ -183,12 +183,6 @@ class References:
             else:
                 hedge.cash += times * held * self._extremes.item(side)
 
-    def quantities(self, hedge: Hedge) -> Floats:
-        """A hedge's positions, as an array by row."""
-        quantities = np.zeros(len(self))
-        quantities[[self.rows[contract] for contract in hedge.positions]] = list(hedge.positions.values())
-        return quantities
-
     def holdings(self, hedge: Hedge) -> Holdings:
         return {CASH: hedge.cash} | {self.rows[contract]: held for contract, held in hedge.positions.items()}
 

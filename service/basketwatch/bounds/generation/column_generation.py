@@ -46,7 +46,7 @@ class ColumnGeneration:
         self.brackets = Brackets(self._references)
         self._flows = Flows(self.brackets, work, best_hedge)
         self.fit = JointFit(self.brackets, self._search, work, self._flows)
-        self._masters = WarmMasters(self.brackets, self.fit, work, best_hedge)
+        self._masters = WarmMasters(self.brackets, self.fit, work)
         self._phase_one_next = False
         self._turn = self._rounds = self._unbroken = 0
         self._seeded_rows = 16

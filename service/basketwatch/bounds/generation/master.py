@@ -39,8 +39,6 @@ class Master:
         self.probabilities = np.empty(0)
         self.quantities = np.empty(0)
         """The duals ρ, as units of each row's contract."""
-        self.centre: Floats | None = None
-        """The quantities of the best hedge known, towards which heuristic pricing leans."""
         self.current = True
         """False if the limits moved while it was solved. Its hedge holds, but its distribution may not."""
         self.effort = 1.0

@@ -22,8 +22,6 @@ MAX_TABLE_ENTRIES = 4_000_000
 OFFSPRING_PER_ROW = 40
 MAX_OFFSPRING = 8_000
 MAX_STARTS = 600
-SMOOTHING = 0.9
-"""How far the first search leans from the duals towards the best hedge known."""
 MILP_STEPS = 100
 NODES_PER_STEP = 5
 
@@ -40,10 +38,9 @@ class Pricer(Protocol):
     def price(self, master: Master, budget: Budget) -> Priced: ...
 
 
-def residual(master: Master, held: Floats | None = None) -> Payoff:
-    """The master's objective less the payoff of some quantities, by default its own duals."""
-    references = master.references
-    held = master.quantities if held is None else held
+def residual(master: Master) -> Payoff:
+    """The master's objective less the payoff of its duals."""
+    references, held = master.references, master.quantities
     rows = held.nonzero()[0]
     claims = references.claims.take(rows).joined(Claims.of(references.space, [*master.objective]))
     quantities = np.append(-held[rows], [*master.objective.values()])
@@ -121,13 +118,10 @@ class SearchPricer:
         """Batches of low points, the cheapest to find first."""
         random, rows = self._random, len(master.references)
         support, probabilities = master.support()
-        guide = payoff
-        if master.centre is not None:
-            guide = residual(master, SMOOTHING * master.centre + (1 - SMOOTHING) * master.quantities)
         offspring = recombine(support, probabilities, min(OFFSPRING_PER_ROW * rows, MAX_OFFSPRING), random)
         pool = np.concatenate([offspring, self._shared])
         self._shared = np.concatenate([support, self._shared])[: 8 * rows]
-        pool = pool[np.argsort(guide.at(pool), kind="stable")[: 3 * rows]]
+        pool = pool[np.argsort(payoff.at(pool), kind="stable")[: 3 * rows]]
         yield pool
         starts = np.concatenate([support, pool[::3]])[:MAX_STARTS]
         yield descend(payoff, starts, 2, random)

@@ -1,14 +1,12 @@
 """Phase II kept up with moving quotes: a warm master for each goal, and a round at a time."""
 
-from collections.abc import Callable
-
 from basketwatch.bounds.brackets import Brackets
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.generation.dantzig_wolfe import phase_two
 from basketwatch.bounds.generation.joint_fit import JointFit
 from basketwatch.bounds.generation.phases import PhaseTwoMaster
 from basketwatch.bounds.generation.pricers import Pricer
-from basketwatch.bounds.hedge import Goal, Hedge
+from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.work import Work
 from basketwatch.market.contract import BoundSide
@@ -23,13 +21,10 @@ class WarmMasters:
     A new one starts from its neighbour's points. One that a quote has made infeasible gets Phase I's.
     """
 
-    def __init__(
-        self, brackets: Brackets, fit: JointFit, work: Work, best_hedge: Callable[[Goal], Hedge]
-    ) -> None:
+    def __init__(self, brackets: Brackets, fit: JointFit, work: Work) -> None:
         self._brackets, self._references = brackets, brackets.references
         self._fit = fit
         self._work = work
-        self._best_hedge = best_hedge
         self._masters: dict[int, PhaseTwoMaster] = {}
         self._last_solved: dict[BoundSide, PhaseTwoMaster] = {}
         self.seeds: dict[Goal, Floats] = {}
@@ -53,10 +48,7 @@ class WarmMasters:
             self._last_solved[goal.side] = master
             if master.current:
                 brackets.offer_distribution(master.support())
-            if index not in brackets.unfinished(proven):
-                return False
-            master.centre = self._references.quantities(self._best_hedge(goal))
-            return True
+            return index in brackets.unfinished(proven)
 
         feasible = self._seeded.get(slot) == self._fit.version
         outcome = next(
