@@ -116,5 +116,5 @@ def test_phase_one_starts_from_one_goals_seed_and_not_from_them_all():
     for strike in range(100, 150):
         points = random.uniform(0, references.space.high, (100, 4))
         generation.seed_goal(Goal(Contract("INDEX", "call", strike), "lower"), points)
-    generation.step_phase_one(Budget())
+    generation.step_phase_one()
     assert 100 <= work.columns_generated < 200

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.flows import flows as flows_module
 from basketwatch.bounds.flows.flows import Flows
 from basketwatch.bounds.generation.joint_fit import JointFit
@@ -35,8 +34,7 @@ class Fitting:
         del self.fair[Contract(spread, "call", -10.0)]
         self.brackets, work = Brackets(references := References(Space(book, book.assets))), Work()
         self.flows = Flows(self.brackets, work, self.brackets.hedge)
-        self._pricer = SearchPricer(references, work)
-        self.fit = JointFit(self.brackets, self._pricer, work, self.flows)
+        self.fit = JointFit(self.brackets, SearchPricer(references, work), work, self.flows)
         self.fit.update(self.fair | {self.bad: (60.0, None)})
         assert list(self.steps())[-1] == [self.bad]
 
@@ -44,7 +42,7 @@ class Fitting:
         """The contracts that are blamed after each."""
         self.fit.wanted = True
         while self.fit.wanted:
-            self.fit.step(self._pricer, Budget())
+            self.fit.step()
             yield [conflict.contract for conflict in self.fit.conflicts]
 
 

@@ -8,7 +8,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from basketwatch.bounds.budget import Budget, Task, advance
+from basketwatch.bounds.budget import Task, advance
 from basketwatch.bounds.curves.curve import Curve, Curves
 from basketwatch.bounds.generation.column_generation import ColumnGeneration
 from basketwatch.bounds.hedge import Changes, ConflictingSide, JointArbitrage, without
@@ -118,9 +118,9 @@ class JointCheck:
         generation = self._caught_up()
         return generation is not None and generation.unfitted
 
-    def step(self, budget: Budget) -> None:
+    def step(self) -> None:
         if generation := self._caught_up():
-            generation.step_phase_one(budget)
+            generation.step_phase_one()
             self._found = None
 
     @property

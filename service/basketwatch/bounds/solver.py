@@ -76,7 +76,7 @@ class Solver:
 
     def tighten(self, budget: Budget, urgent: Collection[Goal] = ()) -> bool:
         """Take at least one step, and more until the budget is spent. False if it had to start cold."""
-        return self._spend(budget, lambda: self._step(budget, urgent))
+        return self._spend(budget, lambda: self._step(urgent))
 
     def relax(self, budget: Budget) -> None:
         """As `tighten`, for the sparse LP of the joint check."""
@@ -112,13 +112,8 @@ class Solver:
         return self._working.hedge(goal)
 
     @property
-    def set_aside(self) -> list[ConflictingSide]:
-        """The conflicts among the references."""
-        return self._working.conflicts
-
-    @property
     def conflicts(self) -> list[ConflictingSide]:
-        """Those too among a watched basket's own quotes, which shape no bound and so set nothing aside."""
+        """Among the references, and among a watched basket's own quotes, which set nothing aside."""
         return self._working.conflicts + self._watched.conflicts
 
     @property
@@ -155,17 +150,17 @@ class Solver:
         """The joint check, if its column generation has work that is not the route's own."""
         return self._joint if self._joint and self._watched_quoted and self._joint.busy else None
 
-    def _step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+    def _step(self, urgent: Collection[Goal]) -> bool:
         """On few assets the joint check, which is sure to end, takes every other. On many, what is left."""
         route = self._working
         if (joint := self._joint) is None:
-            return route.step(budget, urgent)
+            return route.step(urgent)
         self._routes_turn = not (self._routes_turn and joint.few_assets and self._proving)
-        if self._routes_turn and route.step(budget, urgent):
+        if self._routes_turn and route.step(urgent):
             joint.update({}, self.quotes, route.conflicts)
             return True
         if proving := self._proving:
-            proving.step(budget)
+            proving.step()
         return proving is not None
 
     def _spend(self, budget: Budget, step: Callable[[], bool]) -> bool:

@@ -36,6 +36,6 @@ class Totals:
 @dataclass
 class Work(Totals):
     budget: Budget = field(default_factory=Budget)
-    """Of the tightening that is under way."""
+    """Of the tightening that is under way. Each step charges its cost to this."""
     live: bool = False
     """Whether quotes wait for each step."""

@@ -5,13 +5,13 @@ from collections.abc import Collection
 import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.curve import Curve, Curves, Moves
 from basketwatch.bounds.curves.floors import Floors
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.space import Floats
 from basketwatch.bounds.tolerances import FIT
 from basketwatch.bounds.watchlist import Tightened, Watchlist
+from basketwatch.bounds.work import Work
 
 MAX_CELLS = 16_000
 """Of goals times references, in one step. Larger arrays would each take fresh pages from the kernel."""
@@ -23,9 +23,9 @@ class AssetBounds(Watchlist):
 
     columns = 0
 
-    def __init__(self, asset: str, curve: Curve) -> None:
+    def __init__(self, asset: str, curve: Curve, work: Work) -> None:
         super().__init__()
-        self._asset = asset
+        self._asset, self._work = asset, work
         self._references = curve.references
         self._floors = Floors(curve.references, curve.hulls)
         self._unsolved = np.empty(0, np.intp)
@@ -61,14 +61,14 @@ class AssetBounds(Watchlist):
     def busy(self, proven: Floats) -> bool:
         return len(self._unsolved) > 0
 
-    def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
+    def step(self, proven: Floats, urgent: Collection[Goal]) -> None:
         count = max(MAX_CELLS // len(self._references), 1)
         options, self._unsolved = self._unsolved[:count], self._unsolved[count:]
         self._sharp[options] = True
         self._sharp[self._floors.solve(options)] = False
         if not len(self._unsolved):
             self._gap = 0.0 if self._sharp.all() else np.inf
-        budget.steps -= 1 + len(options) * len(self._references) / 5_000
+        self._work.budget.steps -= 1 + len(options) * len(self._references) / 5_000
 
     def write_inner(self, inner: Floats) -> None:
         inner[self.places[self._sharp]] = self.outer[self._sharp]
@@ -86,13 +86,12 @@ class RangedAssetBounds:
 
     columns = 0
 
-    def __init__(self, asset: str, curves: Curves) -> None:
-        self._asset = asset
+    def __init__(self, asset: str, curves: Curves, work: Work) -> None:
+        self._asset, self._work = asset, work
         self._curves, self._curve = curves, curves[asset]
         self._last = -1
         self._masses = _ANY_MASS
-        self._unchecked = len(curves.by_name) > 1
-        """Whether quotes may have changed those."""
+        """Those that the brackets' distributions are held to."""
         self.brackets = Brackets(self._curve.references)
         self.tightened: list[Tightened] = [self.brackets]
 
@@ -102,34 +101,40 @@ class RangedAssetBounds:
 
     def follow(self, moves: Moves) -> None:
         self.brackets.follow(moves.sides.get(self._asset, ()))
-        self._unchecked |= bool(moves.sides) and len(self._curves.by_name) > 1
 
     def busy(self, proven: Floats) -> bool:
-        return self._unchecked or bool(self.brackets.unfinished(proven))
+        return not self._follow_masses() or bool(self.brackets.unfinished(proven))
 
-    def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
-        if self._unchecked:
-            self._check_masses()
+    def step(self, proven: Floats, urgent: Collection[Goal]) -> None:
+        if not self._follow_masses():
+            self._curves.find_masses()
+            self._follow_masses()
         if indices := self.brackets.unfinished(proven):
             # Going on from the last goal keeps strikes in order, and neighbours differ by few pivots.
             self._last = self.brackets.next_in_turn(indices, self._last + 1, urgent)
             self._solve(self._last)
-            budget.steps -= 1 + len(self.brackets.references) / 200
+            self._work.budget.steps -= 1 + len(self.brackets.references) / 200
 
     def write_inner(self, inner: Floats) -> None:
-        if not self._unchecked:
+        if self._follow_masses():
             self.brackets.write_inner(inner)
 
     def gap(self) -> float:
         return self.brackets.widest_gap
 
-    def _check_masses(self) -> None:
-        """Assets that agree on no rate hold a joint arbitrage, and each is then bounded by itself."""
-        least, most = self._curves.masses()
+    def _follow_masses(self) -> bool:
+        """False if they have yet to be found for the present quotes.
+
+        Assets that agree on no rate hold a joint arbitrage, and each is then measured by itself.
+        """
+        if (found := self._curves.masses) is None:
+            return len(self._curves.by_name) == 1
+        least, most = found
         masses = (min(least, most), most) if least <= most + FIT else _ANY_MASS
         if masses != self._masses:
+            self._masses = masses
             self.brackets.follow_masses(*masses)
-        self._masses, self._unchecked = masses, False
+        return True
 
     def _solve(self, index: int) -> None:
         brackets, lp, (least, most) = self.brackets, self._curve.lp, self._masses

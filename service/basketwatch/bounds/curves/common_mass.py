@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from basketwatch.bounds.budget import Budget, Task, advance
+from basketwatch.bounds.budget import Task, advance
 from basketwatch.bounds.curves.coupling import Coupling, Distribution, call_prices, lockstep
 from basketwatch.bounds.curves.curve import Curves, Moves
 from basketwatch.bounds.hedge import Goal
@@ -57,11 +57,11 @@ class CommonMass:
     def busy(self, proven: Floats) -> bool:
         return not self._measured or bool(self._linked and self._linked.busy(proven))
 
-    def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
+    def step(self, proven: Floats, urgent: Collection[Goal]) -> None:
         if not self._task and self._linked and self._linked.busy(proven):
             self._linked.step(proven, urgent)
             return
-        budget.steps -= 1
+        self._work.budget.steps -= 1
         self._task = advance(self._task or self._measure())
         if not self._task and self._inner:
             self._gap = max(value - proven.item(place) for place, value in self._inner.items())
@@ -78,7 +78,7 @@ class CommonMass:
         for curve in self._curves.by_name.values():
             curve.masses()
             yield
-        least, most = self._curves.masses()
+        least, most = self._curves.find_masses()
         margin, inner = (most - least) * 1e-6, dict[int, float]()
         for kind, side in dict.fromkeys((goal.target.type, goal.side) for goal in self._goals.values()):
             # A call is dearest when its strike is worth least today, and a put when it is worth most.

@@ -232,7 +232,8 @@ class Curves:
         }
         self.least_mass = least_mass
         self.conflicts: list[ConflictingSide] = []
-        self._masses: Masses | None = None
+        self.masses: Masses | None = None
+        """Those that fit every curve, from `find_masses` until a quote. If none does, the ends cross."""
 
     def __getitem__(self, underlying: str) -> Curve:
         return self.by_name[underlying]
@@ -244,12 +245,11 @@ class Curves:
     def references(self) -> dict[str, References]:
         return {name: curve.references for name, curve in self.by_name.items()}
 
-    def masses(self) -> Masses:
-        """Those that fit every curve, as one rate holds for all. If none does, the two ends cross."""
-        if self._masses is None:
-            least, most = zip(*(curve.masses() for curve in self.by_name.values()), strict=True)
-            self._masses = max(least), min(most)
-        return self._masses
+    def find_masses(self) -> Masses:
+        """Under a range of rates, one of which holds for all the underlyings."""
+        least, most = zip(*(curve.masses() for curve in self.by_name.values()), strict=True)
+        self.masses = max(least), min(most)
+        return self.masses
 
     def update(self, changes: Changes) -> Moves:
         """Take those of the changes that are on these underlyings."""
@@ -259,7 +259,7 @@ class Curves:
                 continue
             sides, redrawn = curve.update(share)
             if sides:
-                moves.sides[name], self._masses = sides, None
+                moves.sides[name], self.masses = sides, None
             if redrawn:
                 moves.redrawn.append(name)
                 in_conflict = in_conflict or bool(curve.conflicts)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from basketwatch.bounds.budget import Budget, Task, advance
+from basketwatch.bounds.budget import Task, advance
 from basketwatch.bounds.curves.coupling import Coupling, Distribution, call_prices
 from basketwatch.bounds.curves.curve import Curves, Moves
 from basketwatch.bounds.generation.column_generation import (
@@ -88,12 +88,12 @@ class BasketLowerBounds:
             or (self._generation and self._generation.busy(proven))
         )
 
-    def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
+    def step(self, proven: Floats, urgent: Collection[Goal]) -> None:
         linked, generation = self._linked, self._generation
         if not self._task and linked and linked.busy(proven):
             linked.step(proven, urgent)
         elif self._couples:
-            budget.steps -= 1
+            self._work.budget.steps -= 1
             self._task = advance(
                 self._task or (self._couple_next(linked) if linked and self._uncoupled else self._couple())
             )
@@ -101,7 +101,7 @@ class BasketLowerBounds:
                 gaps = (value - proven.item(p) for p, value in self._inner.items() if p in self._goals)
                 self._coupled_gap = max([0.0, *gaps])
         elif generation:
-            generation.step(proven, urgent, budget)
+            generation.step(proven, urgent)
             if linked and generation.is_slow:
                 linked.allow_a_sweep()
 

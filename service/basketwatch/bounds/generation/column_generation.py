@@ -8,7 +8,8 @@ from basketwatch.bounds.curves.coupling import scatter
 from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.flows.flows import Flows
 from basketwatch.bounds.generation.joint_fit import JointFit
-from basketwatch.bounds.generation.pricers import Pricer, SearchPricer, VertexPricer
+from basketwatch.bounds.generation.master import Master
+from basketwatch.bounds.generation.pricers import Priced, SearchPricer, VertexPricer
 from basketwatch.bounds.generation.warm_masters import WarmMasters
 from basketwatch.bounds.hedge import Goal, Hedge
 from basketwatch.bounds.references import References
@@ -40,13 +41,13 @@ class ColumnGeneration:
     ) -> None:
         self._references = references
         self._work = work
-        self._search = search(self._references, work)
+        self._search = search(references, work)
         self._vertices: VertexPricer | None = None
         self._shape = (0, 0)
-        self.brackets = Brackets(self._references)
+        self.brackets = Brackets(references)
         self._flows = Flows(self.brackets, work, best_hedge)
-        self.fit = JointFit(self.brackets, self._search, work, self._flows)
-        self._masters = WarmMasters(self.brackets, self.fit, work)
+        self.fit = JointFit(self.brackets, self, work, self._flows)
+        self._masters = WarmMasters(self.brackets, self, self.fit, work)
         self._phase_one_next = False
         self._turn = self._rounds = self._unbroken = 0
         self._seeded_rows = 16
@@ -87,21 +88,21 @@ class ColumnGeneration:
         """Points for its master, on which a distribution fits the quotes."""
         self._masters.seeds[goal] = self._fitting = points
 
-    def step_phase_one(self, budget: Budget) -> None:
+    def step_phase_one(self) -> None:
         if self._fitting is not None and not self.fit.fitted:
             self.fit.seed(self._fitting)
         self._fitting = None
-        self.fit.step(self._pricer(), budget)
+        self.fit.step()
 
-    def step(self, proven: Floats, urgent: Collection[Goal], budget: Budget) -> None:
+    def step(self, proven: Floats, urgent: Collection[Goal]) -> None:
         if (index := self._masters.midway) is not None:
-            self._masters.step(index, proven, self._pricer(), budget)
+            self._masters.step(index, proven)
             return
         unfinished = self.brackets.unfinished(proven)
         if self._flows.busy(unfinished):
             self._phase_one_next = self.fit.wanted and not self._phase_one_next
             if self._phase_one_next:
-                self.step_phase_one(budget)
+                self.step_phase_one()
             elif not self._flows.step(unfinished, urgent):
                 self.fit.wanted = True
             return
@@ -109,18 +110,18 @@ class ColumnGeneration:
         # While a distribution is known, Phase I takes only every other round, lest quotes starve the goals.
         self._phase_one_next = not self._phase_one_next or not self.brackets.has_distribution
         if not unfinished or (self.fit.wanted and self._phase_one_next):
-            self.step_phase_one(budget)
+            self.step_phase_one()
             return
         index = self.brackets.next_in_turn(unfinished, self._turn, urgent)
         # A goal that is finished first lends the next its points, but none may keep the others waiting long.
         self._rounds = self._rounds + 1 if index == self._turn else 1
         self._turn = index if self._rounds < ROUNDS_PER_TURN else index + 1
         self._flows.rounds_on_points += 1
-        self._masters.step(index, proven, self._pricer(), budget)
+        self._masters.step(index, proven)
 
-    def _pricer(self) -> Pricer:
-        shape = (self.rows, len(self.brackets.goals))
-        if shape != self._shape:
-            targets = list(dict.fromkeys(goal.target for goal in self.brackets.goals))
-            self._shape, self._vertices = shape, VertexPricer.build(self._references, targets, self._work)
-        return self._vertices or self._search
+    def price(self, master: Master, budget: Budget) -> Priced:
+        """For its masters: from a table of all the vertices while that is small, and otherwise by search."""
+        if (shape := (self.rows, len(self.brackets.goals))) != self._shape:
+            self._shape = shape
+            self._vertices = VertexPricer.build(self._references, self.brackets.goals, self._work)
+        return (self._vertices or self._search).price(master, budget)

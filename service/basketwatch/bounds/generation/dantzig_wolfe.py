@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from basketwatch.bounds.budget import Budget, Task
+from basketwatch.bounds.budget import Task
 from basketwatch.bounds.conflicts import Misses
 from basketwatch.bounds.generation.master import Master
 from basketwatch.bounds.generation.phases import PhaseOneMaster, PhaseTwoMaster
@@ -29,7 +29,6 @@ class PhaseOne:
 
     master: PhaseOneMaster
     pricer: Pricer
-    budget: Budget
 
     def minimise_misses(self, limits: Floats, penalties: Floats) -> Task[Misses]:
         master = self.master
@@ -39,13 +38,12 @@ class PhaseOne:
         master.penalise(penalties)
         while True:
             status = master.solve(limits, feasible=True)  # (2.1)
-            self.budget.steps -= master.effort
             if status == "optimal":
                 misses, arbitrage = master.misses(), None
                 if not misses.any():
                     break
                 # A master that misses a quote may only lack columns: no conflict until pricing agrees.
-                arbitrage, converged = _price_and_add(master, self.pricer, self.budget)
+                arbitrage, converged = _price_and_add(master, self.pricer)
                 if converged and arbitrage:
                     break
             yield
@@ -56,7 +54,6 @@ class PhaseOne:
 def phase_two(
     master: PhaseTwoMaster,
     pricer: Pricer,
-    budget: Budget,
     *,
     feasible: bool,
     needs_pricing: Callable[[], bool] = lambda: True,
@@ -68,14 +65,14 @@ def phase_two(
     """
     while True:
         status = master.solve(master.references.limits, feasible=feasible)  # (2.1)
-        budget.steps -= master.effort
         if status == "infeasible":
             return
-        yield _price_and_add(master, pricer, budget) if status == "optimal" and needs_pricing() else Round()
+        yield _price_and_add(master, pricer) if status == "optimal" and needs_pricing() else Round()
 
 
-def _price_and_add(master: Master, pricer: Pricer, budget: Budget) -> Round:
-    priced = pricer.price(master, budget)  # (2.2): where is the objective, less the duals ρ, lowest?
+def _price_and_add(master: Master, pricer: Pricer) -> Round:
+    # (2.2): where is the objective, less the duals ρ, lowest?
+    priced = pricer.price(master, master.work.budget)
     converged = priced.final and (master.stalled or not len(priced.columns))
     if len(priced.columns) and not converged:
         master.add(priced.columns)  # (2.3)

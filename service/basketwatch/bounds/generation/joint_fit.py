@@ -1,7 +1,7 @@
 """Phase I kept up with moving quotes, a round at a time."""
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget, Task, advance
+from basketwatch.bounds.budget import Task, advance
 from basketwatch.bounds.conflicts import Arbitrages, find_fit
 from basketwatch.bounds.flows.flows import Flows
 from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne
@@ -20,7 +20,7 @@ class JointFit:
     def __init__(self, brackets: Brackets, pricer: Pricer, work: Work, flows: Flows) -> None:
         self._flows = flows
         self._brackets, self._references = brackets, brackets.references
-        self._phase_one = PhaseOne(PhaseOneMaster(self._references, work), pricer, Budget())
+        self._phase_one = PhaseOne(PhaseOneMaster(self._references, work), pricer)
         self._task: Task[None] | None = None
         self._is_on_points = False
         self._arbitrages: Arbitrages = {}
@@ -60,8 +60,7 @@ class JointFit:
     def seed(self, points: Floats) -> None:
         self._phase_one.master.add(points)
 
-    def step(self, pricer: Pricer, budget: Budget) -> None:
-        self._phase_one.pricer, self._phase_one.budget = pricer, budget
+    def step(self) -> None:
         self.wanted = True
         self._task = advance(self._task or self._fit())
         self._flows.rounds_on_points += self._is_on_points

@@ -30,7 +30,7 @@ class Master:
     """
 
     def __init__(self, references: References, work: Work) -> None:
-        self.references = references
+        self.references, self.work = references, work
         self.objective: dict[Contract, float] = {}
         """The position whose expected payoff is minimised. Phase I has none."""
         self.unit = 1.0
@@ -41,9 +41,6 @@ class Master:
         """The duals ρ, as units of each row's contract."""
         self.current = True
         """False if the limits moved while it was solved. Its hedge holds, but its distribution may not."""
-        self.effort = 1.0
-        """What the last solve cost, in steps of a budget."""
-        self._work = work
         self._waiting = self.points
         """Points that are not yet columns."""
         self._moved = False
@@ -60,7 +57,8 @@ class Master:
         self._add_rows()
 
     def solve(self, limits: Floats, *, feasible: bool = False) -> Status:
-        self.effort, resumed = 1.0, self._lp.running
+        budget, resumed = self.work.budget, self._lp.running
+        budget.steps -= 1
         if not resumed:
             self._add_rows()
             if len(self._waiting):
@@ -73,7 +71,7 @@ class Master:
         status = self._lp.run(feasible=feasible)
         if self._lp.running or len(self._loaded) < len(self.references):
             return "unfinished"
-        self.effort += self._entries.size * (10 + self._lp.pivots) / 1e6
+        budget.steps -= self._entries.size * (10 + self._lp.pivots) / 1e6
         self.current = not resumed or np.array_equal(self._loaded, self._scaled_limits(limits))
         if status == "optimal":
             self._read_solution()
@@ -114,7 +112,7 @@ class Master:
         return np.asarray((self.references.binding(limits) - self._origins[:, None]) * self._scales)
 
     def _add_waiting(self) -> None:
-        count = 1 + ENTRIES_PER_STEP // len(self.references) if self._work.live else len(self._waiting)
+        count = 1 + ENTRIES_PER_STEP // len(self.references) if self.work.live else len(self._waiting)
         points, self._waiting = self._waiting[:count], self._waiting[count:]
         count = len(points)
         entries, payoffs = self._scaled(points, 0), self._objective_at(points)
@@ -127,7 +125,7 @@ class Master:
         self.probabilities = np.append(self.probabilities, np.zeros(count))
         self._last_used = np.append(self._last_used, np.full(count, self._solves))
         self._lp.most_pivots = min(PIVOTS_PER_STEP, 50 + WORK_PER_STEP // self._entries.size)
-        self._work.columns_generated += count
+        self.work.columns_generated += count
 
     def _objective_at(self, points: Floats) -> Floats:
         return np.zeros(len(points))
@@ -201,4 +199,4 @@ class Master:
         self._objective_payoffs = np.delete(self._objective_payoffs, idle)
         self.probabilities = np.delete(self.probabilities, idle)
         self._last_used = np.delete(self._last_used, idle)
-        self._work.columns_pruned += len(idle)
+        self.work.columns_pruned += len(idle)

@@ -7,6 +7,7 @@ import numpy as np
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.generation.master import Master
+from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.lowest.exact import lowest_by_enumeration
 from basketwatch.bounds.lowest.heuristics import descend, mutate, recombine
 from basketwatch.bounds.lowest.milp import Lowest, lowest_by_milp
@@ -66,9 +67,9 @@ class VertexPricer:
         self._work = work
 
     @classmethod
-    def build(cls, references: References, targets: list[Contract], work: Work) -> "VertexPricer | None":
+    def build(cls, references: References, goals: list[Goal], work: Work) -> "VertexPricer | None":
         """None if it would be too large."""
-        space = references.space
+        space, targets = references.space, list(dict.fromkeys(goal.target for goal in goals))
         claims = references.claims.take(slice(1, None)).joined(Claims.of(space, targets))
         options = claims.take((claims.floors == 0).nonzero()[0])
         most = MAX_TABLE_ENTRIES // (len(references) + len(targets))

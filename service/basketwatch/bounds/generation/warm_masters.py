@@ -1,7 +1,6 @@
 """Phase II kept up with moving quotes: a warm master for each goal, and a round at a time."""
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.generation.dantzig_wolfe import phase_two
 from basketwatch.bounds.generation.joint_fit import JointFit
 from basketwatch.bounds.generation.phases import PhaseTwoMaster
@@ -21,10 +20,9 @@ class WarmMasters:
     A new one starts from its neighbour's points. One that a quote has made infeasible gets Phase I's.
     """
 
-    def __init__(self, brackets: Brackets, fit: JointFit, work: Work) -> None:
+    def __init__(self, brackets: Brackets, pricer: Pricer, fit: JointFit, work: Work) -> None:
         self._brackets, self._references = brackets, brackets.references
-        self._fit = fit
-        self._work = work
+        self._pricer, self._fit, self._work = pricer, fit, work
         self._masters: dict[int, PhaseTwoMaster] = {}
         self._last_solved: dict[BoundSide, PhaseTwoMaster] = {}
         self.seeds: dict[Goal, Floats] = {}
@@ -38,7 +36,7 @@ class WarmMasters:
     def columns(self) -> int:
         return sum(len(master.points) for master in self._masters.values())
 
-    def step(self, index: int, proven: Floats, pricer: Pricer, budget: Budget) -> None:
+    def step(self, index: int, proven: Floats) -> None:
         """One round for one of the brackets' goals."""
         brackets, goal = self._brackets, self._brackets.goals[index]
         slot = index % max(MAX_MASTER_ENTRIES // (3 * len(self._references) ** 2), 2)
@@ -51,9 +49,7 @@ class WarmMasters:
             return index in brackets.unfinished(proven)
 
         feasible = self._seeded.get(slot) == self._fit.version
-        outcome = next(
-            phase_two(master, pricer, budget, feasible=feasible, needs_pricing=needs_pricing), None
-        )
+        outcome = next(phase_two(master, self._pricer, feasible=feasible, needs_pricing=needs_pricing), None)
         self.midway = index if master.midway else None
         if outcome is None:
             self._seed(slot)

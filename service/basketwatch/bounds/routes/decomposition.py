@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.asset_bounds import AssetBounds, RangedAssetBounds
 from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
 from basketwatch.bounds.curves.common_mass import CommonMass
@@ -50,11 +49,11 @@ class Decomposition:
         conflicts_moved = moves.redrawn and (had_conflicts or curves.conflicts)
         return bool(moved or conflicts_moved or (moves.sides and self._tightened()))
 
-    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+    def step(self, urgent: Collection[Goal]) -> bool:
         proven = self._proven()
         if busy := [tightener for tightener in self._tighteners.values() if tightener.busy(proven)]:
             self._turn += 1
-            busy[self._turn % len(busy)].step(proven, urgent, budget)
+            busy[self._turn % len(busy)].step(proven, urgent)
         return bool(busy)
 
     def hedge(self, goal: Goal) -> Hedge:
@@ -114,13 +113,13 @@ class Decomposition:
             self._tighteners[name].watch(unsharp)
 
     def _tightener(self, name: str) -> _Tightener:
-        curves, is_asset = self._curves, name in self._curves
+        book, curves, work = self._book, self._curves, self._work
         if curves.least_mass < 1:
             return (
-                RangedAssetBounds(name, curves)
-                if is_asset
-                else CommonMass(self._book, name, curves, self._work)
+                RangedAssetBounds(name, curves, work)
+                if name in curves
+                else CommonMass(book, name, curves, work)
             )
-        if is_asset:
-            return AssetBounds(name, curves[name])
-        return BasketLowerBounds(self._book, name, curves, self._work, self.hedge)
+        if name in curves:
+            return AssetBounds(name, curves[name], work)
+        return BasketLowerBounds(book, name, curves, work, self.hedge)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from basketwatch.bounds.budget import Budget, finish
+from basketwatch.bounds.budget import finish
 from basketwatch.bounds.conflicts import find_fit
 from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.generation.bases import Bases
@@ -56,7 +56,7 @@ class Enumeration:
         before, self.outer = self.outer, self._bases.values()
         return moved or self.outer.tolist() != before.tolist()
 
-    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+    def step(self, urgent: Collection[Goal]) -> bool:
         return False
 
     def hedge(self, goal: Goal) -> Hedge:
@@ -77,8 +77,7 @@ class Enumeration:
     def _reshape(self) -> None:
         references, goals = self._references, self._goals
         fits = len(references) <= MAX_ROWS and len(goals) <= MAX_GOALS
-        targets = list(dict.fromkeys(goal.target for goal in goals))
-        pricer = VertexPricer.build(references, targets, self._work) if fits else None
+        pricer = VertexPricer.build(references, goals, self._work) if fits else None
         if pricer is None:
             raise Outgrown
         self._pricer = pricer
@@ -90,7 +89,7 @@ class Enumeration:
         """Set conflicting sides aside. Returns points on which some distribution fits the rest."""
         references = self._references
         master = self._phase_one_master = self._phase_one_master or PhaseOneMaster(references, self._work)
-        fit = finish(find_fit(references, PhaseOne(master, self._pricer, Budget())))
+        fit = finish(find_fit(references, PhaseOne(master, self._pricer)))
         fit.impose(references)
         self.conflicts = fit.conflicts(references)
         return fit.distribution[0]
@@ -116,5 +115,5 @@ class Enumeration:
         return True
 
     def _converge(self, master: PhaseTwoMaster, *, feasible: bool) -> Holdings | None:
-        rounds = phase_two(master, self._pricer, Budget(), feasible=feasible)
+        rounds = phase_two(master, self._pricer, feasible=feasible)
         return next((hedge for hedge, converged in rounds if converged), None)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from basketwatch.bounds.budget import Budget, Task, advance
+from basketwatch.bounds.budget import Task, advance
 from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
 from basketwatch.bounds.curves.curve import Curves
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge, without
@@ -54,7 +54,7 @@ class Linking:
         self._pass_on([*changes, *(contract for contract, _ in before)], goals)
         return True
 
-    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+    def step(self, urgent: Collection[Goal]) -> bool:
         if not self.busy:
             return False
         linked, proven = self._linked, self._bounds.outer

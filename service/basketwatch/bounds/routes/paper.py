@@ -80,7 +80,6 @@ class Paper:
         self._work = work
         self._brackets = Brackets(self._references)
         self._pricer = BigMPricer(work)
-        self._budget = Budget()
         self.conflicts: list[ConflictingSide] = []
         self.curves: dict[str, Curve] = {}
         self.busy = False
@@ -112,12 +111,10 @@ class Paper:
         self._task, self.busy = self._solve(), True
         return True
 
-    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+    def step(self, urgent: Collection[Goal]) -> bool:
         if not self.busy:
             return False
-        self._budget.abort = budget.abort
         self.busy = advance(self._task) is not None
-        budget.steps -= 1
         return True
 
     def hedge(self, goal: Goal) -> Hedge:
@@ -134,7 +131,7 @@ class Paper:
 
     def _phase_one(self) -> Task[Floats]:
         references = self._references
-        phase_one = PhaseOne(PhaseOneMaster(references, self._work), self._pricer, self._budget)
+        phase_one = PhaseOne(PhaseOneMaster(references, self._work), self._pricer)
         fit = yield from find_fit(references, phase_one)
         self._brackets.follow(fit.impose(references))
         self.conflicts = fit.conflicts(references)
@@ -145,7 +142,7 @@ class Paper:
             self._brackets.offer_distribution(master.support())
             return True
 
-        rounds = phase_two(master, self._pricer, self._budget, feasible=True, needs_pricing=note_distribution)
+        rounds = phase_two(master, self._pricer, feasible=True, needs_pricing=note_distribution)
         for hedge, converged in rounds:
             if hedge:
                 self._brackets.offer_hedge(index, hedge)

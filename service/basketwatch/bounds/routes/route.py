@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
 
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.hedge import Changes, ConflictingSide, Goal, Hedge
 from basketwatch.bounds.space import Floats
@@ -25,7 +24,7 @@ class Route(Protocol):
     def update(self, changes: Changes, goals: list[Goal]) -> bool:
         """Take new quotes and further goals. False if no bound and no conflict has changed."""
 
-    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+    def step(self, urgent: Collection[Goal]) -> bool:
         """Narrow a gap a little, that of an urgent goal if one has any. False if there was nothing to do."""
 
     def hedge(self, goal: Goal) -> Hedge:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.basket_bounds import SingleAssetBounds
 from basketwatch.bounds.curves.curve import Curves
 from basketwatch.bounds.generation.column_generation import MAX_REFERENCES, ColumnGeneration
@@ -55,14 +54,14 @@ class Search:
         self._generation.seed_with([*self.curves.values()])
         return True
 
-    def step(self, budget: Budget, urgent: Collection[Goal]) -> bool:
+    def step(self, urgent: Collection[Goal]) -> bool:
         proven, inner = self.outer, self.inner
         if not self._generation.busy(proven):
             return False
         if self._linked.busy(proven, inner):
             self._linked.step(proven, urgent, inner)
             return True
-        self._generation.step(proven, urgent, budget)
+        self._generation.step(proven, urgent)
         self._follow_fit([])
         if self._generation.is_slow:
             self._linked.allow_a_sweep()
