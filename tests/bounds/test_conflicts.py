@@ -154,3 +154,10 @@ def test_such_strikes_hide_no_butterfly(gap):
     asks = Quote("A", "call", 90, ask=11.1), Quote("A", "call", 110, ask=2.1)
     (result,) = solve(PAIR, [*asks, Quote("A", "call", 100, bid=6.61), Quote("A", "call", 100 + gap, ask=9)])
     assert len(result.conflicts) == 1 and result.warnings == solve(PAIR, asks)[0].warnings
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_bid_on_a_put_whose_strike_is_all_but_zero_is_set_aside():
+    (result,) = solve(PAIR, [*REFERENCES, Quote("A", "put", 5e-324, bid=150)])
+    assert blamed(result) == {("A", "put", 5e-324, "bid")} and len(result.conflicts) == 1
+    assert (result.targets[0].lower.value, result.targets[0].upper.value) == pytest.approx((2, 11))
