@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from basketwatch.market.contract import Contract
+from basketwatch.market.order import Order
 from basketwatch.monitor.analysis.leads import Lead, can_be_ordered, find_leads
 from basketwatch.monitor.context import BookContext
 from basketwatch.monitor.finding import Finding
 from basketwatch.monitor.screen.screen import Screen
 from basketwatch.monitor.solving import Solving
+from basketwatch.trades.discount import discount_for
+from basketwatch.trades.orders.search_order import OrderSearch
 from basketwatch.trades.prices import Prices
 
 
@@ -30,6 +33,12 @@ class Evidence:
         quotes |= other_dates.quotes(self.day)
         quotes |= {c: q for c in also if (q := table.live(c)) and not other_dates.outlives_its_future(c)}
         return Prices(table.book, self.screen.discount, quotes)
+
+    def repriced(self, order: Order) -> Order | None:
+        """Proven at the newest quotes, as of today, and from its legs alone."""
+        context, quotes = self.context, self.prices(leg.contract for leg in order.legs).quotes
+        prices = Prices(context.book, discount_for(context.book, self.day, context.today, ()), quotes)
+        return OrderSearch(prices, order.underlying, context.rules).repriced(order)
 
     def leads(self) -> dict[str, Lead]:
         findings = [finding for finding in self._findings() if can_be_ordered(finding, self.day)]

@@ -37,9 +37,7 @@ from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.context import BookContext
 from basketwatch.monitor.replay import Replay
 from basketwatch.sinks.display.figures import with_date
-from basketwatch.trades.discount import discount_for
-from basketwatch.trades.orders.search_order import OrderSearch, most_contracts
-from basketwatch.trades.prices import Prices
+from basketwatch.trades.orders.search_order import most_contracts
 
 
 class _Failure(NamedTuple):
@@ -184,8 +182,5 @@ class Backtest:
 
 def _proven(order: OpportunityData, legs: Sequence[OrderLeg], monitor: BookMonitor) -> Order | None:
     """At the present quotes, as its alert was at those of its time."""
-    context, expiry = monitor.context, monitor.expiries.get(order.expiry)
-    quotes = expiry.evidence.prices(leg.contract for leg in legs).quotes if expiry else {}
-    prices = Prices(context.book, discount_for(context.book, order.expiry, context.today, ()), quotes)
-    search = OrderSearch(prices, order.underlying, context.rules)
-    return search.repriced(replace(order, legs=tuple(legs)))
+    expiry = monitor.expiries.get(order.expiry)
+    return expiry.evidence.repriced(replace(order, legs=tuple(legs))) if expiry else None

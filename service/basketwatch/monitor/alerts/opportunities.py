@@ -23,9 +23,7 @@ from basketwatch.monitor.evidence import Evidence
 from basketwatch.monitor.finding import finding_of
 from basketwatch.monitor.quotes.table import Changes
 from basketwatch.monitor.tracker import Tracker
-from basketwatch.trades.discount import counts_days, discount_for
-from basketwatch.trades.orders.search_order import OrderSearch
-from basketwatch.trades.prices import Prices
+from basketwatch.trades.discount import counts_days
 
 
 class Opportunities:
@@ -118,15 +116,11 @@ class Opportunities:
             self._all[name].fits(sent) and finding_of(self._context.book, sent).pays(live)
         )
         day = self._context.today if counts_days(self._context.book) else None
-        prove = partial(self._prove, name, offer)
+        prove = partial(self._prove, offer)
         return Present(profit, offer.finding.sides, prove, (legs, day), is_dead)
 
-    def _prove(self, name: str, offer: Offer, header: EventHeader) -> AlertEvent | None:
-        """At the newest quotes, as of today, and from its legs alone."""
-        context = self._context
-        discount = discount_for(context.book, self._day, context.today, ())
-        prices = Prices(context.book, discount, self._evidence.prices(offer.finding.legs).quotes)
-        order = OrderSearch(prices, name, context.rules).repriced(offer.order)
+    def _prove(self, offer: Offer, header: EventHeader) -> AlertEvent | None:
+        context, order = self._context, self._evidence.repriced(offer.order)
         if order is None or not context.rules.is_worth_sending(order):
             self._tracker.drop(offer.tracked)
             return None

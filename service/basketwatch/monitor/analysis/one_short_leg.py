@@ -8,10 +8,12 @@ The cheapest cover at every strike comes from merging the legs' hulls of asks by
 """
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from basketwatch.bounds.curves.hull import lower_hull
 from basketwatch.bounds.hedge import Hedge, JointArbitrage
 from basketwatch.market.book import Book
 from basketwatch.market.contract import Contract
@@ -39,16 +41,14 @@ def spreads_of(book: Book) -> list[dict[str, float]]:
 
 def uncovered_bids(prices: Prices, spreads: Collection[dict[str, float]]) -> Iterator[JointArbitrage]:
     """For each underlying of each spread, the call and the put that are bid most above their cover."""
-    book, chains = prices.book, dict[tuple[str, int], list[Contract]]()
+    book, chains = prices.book, defaultdict[tuple[str, int], list[Contract]](list)
     for contract in prices.quotes:
         if contract.strike is not None:
-            chains.setdefault((contract.underlying, 1 if contract.type == "call" else -1), []).append(
-                contract
-            )
+            chains[contract.underlying, 1 if contract.type == "call" else -1].append(contract)
     hulls: dict[tuple[str, int, Moment], list[_Option]] = {}
     for spread, name, sign in [(each, name, sign) for each in spreads for name in each for sign in (1, -1)]:
         moment = moment_of(book, name, prices.discount.expiry)
-        sold = [c for c in chains.get((name, sign), ()) if c.expiry == moment.day]
+        sold = [c for c in chains[name, sign] if c.expiry == moment.day]
         if not sold or twin_of(book, sold[0], prices.discount) == sold[0]:
             continue
         legs = []
@@ -56,24 +56,25 @@ def uncovered_bids(prices: Prices, spreads: Collection[dict[str, float]]) -> Ite
             if other != name:
                 share = -sign * amount / spread[name]
                 if (key := (other, 1 if share > 0 else -1, moment)) not in hulls:
-                    hulls[key] = _hull(prices, chains.get(key[:2], []), *key)
+                    hulls[key] = _hull(prices, chains[key[:2]], *key)
                 legs.append((abs(share), hulls[key]))
         if all(hull for _, hull in legs) and (found := _most_above(prices, sold, sign, legs)):
             yield found
 
 
 def _hull(prices: Prices, contracts: list[Contract], name: str, sign: int, moment: Moment) -> list[_Option]:
-    book, hull = prices.book, list[_Option]()
+    """Of the asks that serve a moment, after fees. Cash is as good as any edge that is steeper than -1."""
+    book, falling = prices.book, list[_Option]()
     asks = [_Option(-book.assets[name].min, 0.0, None)] if sign < 0 and name in book.assets else []
     for contract in contracts:
         if (ask := prices.of(contract, "ask")) is not None and serves(book, contract, "ask", moment):
             asks.append(_Option(sign * (contract.strike or 0.0), ask, contract))
     for new in sorted(asks, key=lambda option: option[:2]):
-        if not hull or new.price < hull[-1].price:
-            while hull and _slope(hull[-1], new) <= (_slope(hull[-2], hull[-1]) if hull[1:] else -1):
-                hull.pop()
-            hull.append(new)
-    return hull
+        if not falling or new.price < falling[-1].price:
+            falling.append(new)
+    corners = lower_hull([ask.strike for ask in falling], [ask.price for ask in falling]) if falling else []
+    hull = [falling[corner] for corner in corners]
+    return hull[sum(_slope(left, right) <= -1 for left, right in pairwise(hull)) :]
 
 
 def _slope(left: _Option, right: _Option) -> float:

@@ -33,16 +33,9 @@ def near_the_proofs(prices: Prices, sides: list[QuoteSide], proofs: Collection[Q
                 cost = sign * (own - other + call.strike * prices.discount.factor), call.strike
                 forwards[call.underlying, side] = min(forwards.get((call.underlying, side), cost), cost)
     strikes.update((name, strike) for (name, _), (_, strike) in forwards.items())
-    return [
-        (contract, side)
-        for contract, side in sides
-        if contract.underlying in names
-        and (
-            contract.underlying in book.baskets
-            or contract.strike is None
-            or (contract.underlying, contract.strike) in strikes
-        )
-    ]
+    strikes.update((name, None) for name in names)
+    baskets = names & book.baskets.keys()
+    return [(c, side) for c, side in sides if c.underlying in baskets or (c.underlying, c.strike) in strikes]
 
 
 def farthest_out(prices: Prices, sides: list[QuoteSide]) -> list[QuoteSide]:

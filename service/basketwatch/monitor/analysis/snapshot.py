@@ -1,7 +1,7 @@
 """Bounds for a fixed set of quotes. Nothing ages, and nothing is an alert."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Literal
 
@@ -55,36 +55,22 @@ def solve_snapshot(
     route, solved = Paper if method == "paper" else None, []
     for book in books:
         table, own_rules = latest.tables[book.name], book.alerts.over(rules)
-        other_dates, own = _follow(book, table, now), _by_expiry(book, table, as_of)
-        analyses = [
-            analyse(
-                book,
-                day,
-                [*own[day], *other_dates.quotes(day).values()],
-                as_of,
-                own_rules.min_edge,
-                route,
-                limits,
-            )
-            for day in own
-        ]
+        other_dates, analyses = _follow(book, table, now), []
+        for day, own in _by_expiry(book, table, as_of).items():
+            usable = [*own, *other_dates.quotes(day).values()]
+            analyses.append(analyse(book, day, usable, as_of, own_rules.min_edge, route, limits))
         solved.append((analyses, other_dates, table, own_rules))
     tighten([analysis for analyses, *_ in solved for analysis in analyses], budget or Budget(), progress)
     results: list[BookResult] = []
     for analyses, other_dates, table, own_rules in solved:
         orders = best_orders(analyses, other_dates, table.live, own_rules)
-        each_expiry = (
-            book_result(each, orders[each.expiry], other_dates.at_once(each.expiry)) for each in analyses
-        )
-        results += _with_notes_on_ignore(each_expiry, table)
+        idle = table.idle_rules()
+        ignored = ["trades in the contracts that the book ignores"] * (len(idle) < len(table.ignore))
+        for analysis in analyses:
+            result = book_result(analysis, orders[analysis.expiry], other_dates.at_once(analysis.expiry))
+            warnings, unchecked = (*result.warnings, *idle), (*result.unchecked, *ignored)
+            results.append(replace(result, warnings=warnings, unchecked=unchecked))
     return results, outcomes
-
-
-def _with_notes_on_ignore(results: Iterable[BookResult], table: QuoteTable) -> Iterator[BookResult]:
-    idle = table.idle_rules()
-    unchecked = ["trades in the contracts that the book ignores"] * (len(idle) < len(table.ignore))
-    for result in results:
-        yield replace(result, warnings=(*result.warnings, *idle), unchecked=(*result.unchecked, *unchecked))
 
 
 def _follow(book: Book, table: QuoteTable, now: int) -> OtherDates:
@@ -126,10 +112,8 @@ def tighten(analyses: list[Analysis], budget: Budget, progress: Progress | None 
             busy.append(analysis)
         if progress:
             gaps = analysis.gaps()
-            widest = float(gaps.max(initial=0.0))
-            progress(
-                analysis.book.name, int((gaps <= SHARP).sum()), gaps.size, widest if widest < np.inf else None
-            )
+            sharp, widest = int((gaps <= SHARP).sum()), float(gaps.max(initial=0.0))
+            progress(analysis.book.name, sharp, gaps.size, widest if widest < np.inf else None)
 
 
 def _after(rounds: int, pause: Callable[[], bool]) -> Callable[[], bool]:

@@ -26,14 +26,11 @@ def best_orders(
         findings = [f for f in findings_of(analysis) if can_be_ordered(f, day)] + other_dates.at_once(day)
         for name, lead in find_leads(own.book, findings, analysis.loosened_forwards(), own.quotes).items():
             later = [order.sides for order in orders_so_far if order.underlying == name]
-            more = [
-                *(c for c, _ in chain(*lead.trades, *later)),
-                *other_dates.spare_covers(day, chain(*lead.trades)),
-            ]
+            sides = [*chain(*lead.trades)]
+            more = [*(c for c, _ in chain(sides, *later)), *other_dates.spare_covers(day, sides)]
             quotes = own.quotes | {contract: quote for contract in more if (quote := quote_of(contract))}
-            search = DatedSearch(
-                Prices(own.book, own.discount, quotes), name, rules, later, analysis.work.faults
-            )
+            prices = Prices(own.book, own.discount, quotes)
+            search = DatedSearch(prices, name, rules, later, analysis.work.faults)
             if order := search.best(lead):
                 found.append((order, lead, search))
     orders: dict[date | None, list[Order]] = {analysis.expiry: [] for analysis in analyses}

@@ -47,9 +47,8 @@ def exercised_at_once(
         price = shown_price(quote, "ask" if held > 0 else "bid") or 0.0
         edge -= abs(held) * trading_fee(book, contract, price, float, underlying_price(book, quote, quote_of))
     option = next(contract for contract in legs if contract in options)
-    if edge <= tolerance(book, option.underlying) or any(
-        ends_before(q, option.expiry) for q in quotes.values()
-    ):
+    is_on_another_future = any(ends_before(quote, option.expiry) for quote in quotes.values())
+    if edge <= tolerance(book, option.underlying) or is_on_another_future:
         return None
     return Finding("screen", [(option, "ask")], legs, edge, quotes)
 
@@ -59,9 +58,8 @@ def _ways(
 ) -> Iterator[_Way]:
     """To buy (sign 1) or to sell."""
     for option in options:
-        if (option.type == "call") == (sign > 0) and (
-            ask := shown_price(quote_of(option), "ask")
-        ) is not None:
+        ask = shown_price(quote_of(option), "ask")
+        if ask is not None and (option.type == "call") == (sign > 0):
             yield _Way(ask + sign * (option.strike or 0.0), {option: 1.0})
     cost = 0.0
     for contract, weight in delivered.items():

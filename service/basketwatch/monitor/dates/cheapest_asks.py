@@ -15,12 +15,14 @@ IS_PUT, STRIKE, SLOT, PRICE, IS_LATER = range(5)
 NO_ASKS = np.empty((0, 5))
 
 
-def cheapest_asks(own: Floats, later: Floats, shown: Floats, before: Floats) -> tuple[Floats, bool, bool]:
-    """The hull of `own`, at the table's prices, and of the next expiry's hull.
+def cheapest_asks(
+    own: Floats, later: Floats, shown: Floats, before: Floats, hull: Floats
+) -> tuple[int, bool, bool]:
+    """Writes the `hull` of `own`, at the table's prices, and of the next expiry's hull.
 
-    Also whether it differs from the one `before`, and whether its later asks do.
+    Returns its size, whether it differs from the one `before`, and whether its later asks do.
     """
-    hull, size, first, mine, theirs = np.empty((len(own) + len(later), 5)), 0, 0, 0, 0
+    size = first = mine = theirs = 0
     while mine < len(own) or theirs < len(later):
         is_later = mine == len(own) or (
             theirs < len(later)
@@ -41,12 +43,8 @@ def cheapest_asks(own: Floats, later: Floats, shown: Floats, before: Floats) -> 
             if price - hull[size - 1, PRICE] > slope * (strike - hull[size - 1, STRIKE]):
                 break
             size -= 1
-        hull[size, IS_PUT], hull[size, STRIKE], hull[size, SLOT] = (
-            source[row, IS_PUT],
-            strike,
-            source[row, SLOT],
-        )
-        hull[size, PRICE], hull[size, IS_LATER] = price, is_later
+        hull[size, IS_PUT], hull[size, SLOT] = source[row, IS_PUT], source[row, SLOT]
+        hull[size, STRIKE], hull[size, PRICE], hull[size, IS_LATER] = strike, price, is_later
         size += 1
     differs, later_differ, old = size != len(before), False, 0
     for new in range(size):
@@ -62,4 +60,4 @@ def cheapest_asks(own: Floats, later: Floats, shown: Floats, before: Floats) -> 
             old = min(old + 1, len(before))
     for rest in range(old, len(before)):
         later_differ = later_differ or before[rest, IS_LATER] > 0
-    return hull[:size], differs, later_differ
+    return size, differs, later_differ

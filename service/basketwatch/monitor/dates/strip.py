@@ -13,7 +13,7 @@ from basketwatch.monitor.quotes.table import Chain, QuoteRow
 
 SPARE_CHAINS, SPARE_STRIKES = 4, 3
 
-CheapestAsks = Callable[[Floats, Floats, Floats, Floats], tuple[Floats, bool, bool]]
+CheapestAsks = Callable[[Floats, Floats, Floats, Floats, Floats], tuple[int, bool, bool]]
 
 
 class Rung:
@@ -61,7 +61,9 @@ class Strip:
             if rung.laid_out < len(rung.chain.rows):
                 self._lay_out(rung)
             later = self._hull_at(place + 1)
-            rung.hull, differs, later_differ = self._cheapest_asks(rung.options, later, shown, rung.hull)
+            hull = np.empty((len(rung.options) + len(later), 5))
+            size, differs, later_differ = self._cheapest_asks(rung.options, later, shown, rung.hull, hull)
+            rung.hull = hull[:size]
             if differs or later_differ:
                 yield rung, later_differ
                 if place and not (places and places[-1] == place - 1):
@@ -79,9 +81,8 @@ class Strip:
     def later_near(self, day: date, are_puts: bool, strikes: list[float]) -> Iterator[Contract]:
         """In the next few chains, from a little below these strikes to a little above."""
         low, high = (-max(strikes), -min(strikes)) if are_puts else (min(strikes), max(strikes))
-        for rung in [rung for rung in self.rungs[self.place_of(day) :] if day < rung.day <= self.last_day][
-            :SPARE_CHAINS
-        ]:
+        later = [rung for rung in self.rungs[self.place_of(day) :] if day < rung.day <= self.last_day]
+        for rung in later[:SPARE_CHAINS]:
             options = rung.options[rung.options[:, IS_PUT] == are_puts]
             first, last = options[:, STRIKE].searchsorted(low), options[:, STRIKE].searchsorted(high, "right")
             for slot in options[max(first - SPARE_STRIKES, 0) : last + SPARE_STRIKES, SLOT].tolist():

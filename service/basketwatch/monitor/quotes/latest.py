@@ -43,8 +43,8 @@ class LatestQuotes:
             self.tables[book.name] = table
             for underlying in book.underlyings:
                 self._routes.setdefault(underlying, {}).setdefault(book.expiry, []).append(table)
-        books_of = {name: [*chain(*routes.values())] for name, routes in self._routes.items()}
-        self._sole = {name: tables[0] for name, tables in books_of.items() if len(tables) == 1}
+        self._books_of = {name: [*chain(*routes.values())] for name, routes in self._routes.items()}
+        self._sole = {name: tables[0] for name, tables in self._books_of.items() if len(tables) == 1}
         """For the underlyings that only one book has."""
         for routes in self._routes.values():
             for expiry in filter(None, routes):
@@ -58,7 +58,7 @@ class LatestQuotes:
         self, quotes: Sequence[Quote], now: int, *, retained: bool = False, book: str | None = None
     ) -> list[Outcome]:
         """File quotes that arrived at `now` with every book that takes them, or with `book` alone."""
-        tables = {self.tables.get(book)} if book else {self._sole.get(quote.underlying) for quote in quotes}
+        tables = {self.tables.get(book)} if book else {*map(self._sole.get, {q.underlying for q in quotes})}
         if len(tables) == 1 and (table := tables.pop()):
             return self._file(table, quotes, now, retained)
         shares: dict[QuoteTable, list[int]] = {}
@@ -67,9 +67,8 @@ class LatestQuotes:
                 shares.setdefault(table, []).append(place)
         outcomes: list[Outcome] = ["unmatched"] * len(quotes)
         for table, places in shares.items():
-            for place, outcome in zip(
-                places, self._file(table, [quotes[p] for p in places], now, retained), strict=True
-            ):
+            filed = self._file(table, [quotes[place] for place in places], now, retained)
+            for place, outcome in zip(places, filed, strict=True):
                 if outcomes[place] != "applied" and outcome != "unmatched":
                     outcomes[place] = outcome
         return outcomes
@@ -100,22 +99,15 @@ class LatestQuotes:
         if (routes := self._routes.get(contract.underlying)) is None:
             return []
         if contract.expiry is None:
-            return [
-                t
-                for day, tables in routes.items()
-                for t in tables
-                if t.book.expiry == day and t.takes(contract)
-            ]
+            return [table for table in self._books_of[contract.underlying] if table.takes(contract)]
         return routes.get(contract.expiry) or routes.get(None, [])
 
 
 def _inherit(table: QuoteTable, others: Iterable[QuoteTable]) -> None:
     rows = [row for other in others for row in other.standing() if table.takes(row.contract)]
     rows.sort(key=lambda row: row.ts)  # where two books hold a contract, the later quote wins
-    table.mirror(
-        ((row.contract, row.quote, row.since) for row in rows),
-        max((row.chain.heard for row in rows), default=0),
-    )
+    heard = max((row.chain.heard for row in rows), default=0)
+    table.mirror(((row.contract, row.quote, row.since) for row in rows), heard)
     for row in rows:
         if inherited := table.rows.get(row.contract):
             inherited.ts, inherited.chain.heard = row.ts, row.chain.heard

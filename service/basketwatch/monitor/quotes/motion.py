@@ -1,17 +1,10 @@
 """Whether a book's market is moving. Quotes arrive one by one, so old ones then stand against new."""
 
 from basketwatch.market.contract import Contract
-from basketwatch.market.quote import Quote
 from basketwatch.monitor.quotes.table import FOR_EVER, Changes
 from basketwatch.monitor.waits import Waits
 
 REPRICED_IN_A_MOVE = 3
-
-
-def _apart(bid: float | None, ask: float | None, new: Quote) -> bool:
-    return (new.bid is not None and ask is not None and new.bid > ask) or (
-        new.ask is not None and bid is not None and new.ask < bid
-    )
 
 
 class Motion:
@@ -39,15 +32,20 @@ class Motion:
         repriced, earliest = [], now - self._waits.confirm_within
         for row, old in changes.before.items():
             if old is not None and row.anchored_at < earliest:
-                row.anchor_bid, row.anchor_ask, row.anchored_at = old.bid, old.ask, now
+                row.anchor, row.anchored_at = old, now
             if (new := row.live) is None:
                 if not row.quote.withdrawn:  # it has lapsed
-                    row.anchor_bid, row.anchor_ask, row.anchored_at = None, None, -FOR_EVER
-            elif _apart(row.anchor_bid, row.anchor_ask, new) or (
-                old is not None and _apart(old.bid, old.ask, new)
-            ):
-                repriced.append(row.contract)
-                row.anchor_bid, row.anchor_ask, row.anchored_at = None, None, -FOR_EVER
+                    row.anchor, row.anchored_at = None, -FOR_EVER
+                continue
+            bid, ask = new.bid, new.ask
+            for earlier in row.anchor, old:
+                if earlier is not None and (
+                    (bid is not None and earlier.ask is not None and bid > earlier.ask)
+                    or (ask is not None and earlier.bid is not None and ask < earlier.bid)
+                ):
+                    repriced.append(row.contract)
+                    row.anchor, row.anchored_at = None, -FOR_EVER
+                    break
         if repriced:
             self.note(repriced, now)
         return repriced

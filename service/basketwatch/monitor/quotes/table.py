@@ -81,10 +81,9 @@ class QuoteRow:
     """By its book. Its quotes are still filed, so that it can come back at once, but none is live."""
     priced_at: int = 0
     """When the live bid or ask last changed."""
-    anchor_bid: float | None = None
-    anchor_ask: float | None = None
+    anchor: Quote | None = None
     anchored_at: int = -FOR_EVER
-    """The prices by which `Motion` measures a repricing in small steps, and since when."""
+    """The quote by which `Motion` measures a repricing in small steps, and since when."""
 
 
 _NO_ROWS: dict[float | None, QuoteRow] = {}
@@ -168,9 +167,8 @@ class QuoteTable:
                 since = untimed
             elif since > now:  # if it ordered quotes, it would block those that follow
                 self.early, since, ts = quote if since > now + CLOCK_NOISE else self.early, now, None
-            row = self._by_strike.get((quote.underlying, quote.expiry, quote.type), _NO_ROWS).get(
-                quote.strike
-            )
+            alike = self._by_strike.get((quote.underlying, quote.expiry, quote.type), _NO_ROWS)
+            row = alike.get(quote.strike)
             old = None if row is None else row.quote
             if row is None or now >= row.chain.settles_at or since < opens:
                 if not isinstance(found := self._admit(quote, since, now), tuple):
@@ -343,9 +341,8 @@ class QuoteTable:
         if 2 * row.slot == len(self.shown):
             self.shown = np.append(self.shown, np.full(len(self.shown) + 32, np.nan))
         self.rows[contract := row.contract] = row
-        self._by_strike.setdefault((contract.underlying, contract.expiry, contract.type), {})[
-            contract.strike
-        ] = row
+        alike = self._by_strike.setdefault((contract.underlying, contract.expiry, contract.type), {})
+        alike[contract.strike] = row
         chain.rows.append(row)
         return row
 
@@ -366,15 +363,12 @@ class QuoteTable:
         if now < self._next_sweep:
             return False
         self._next_sweep = now + SECOND
-        self._keep(
-            [
-                row
-                for row in self.rows.values()
-                if row.live
-                or row in self.pending.get(row.chain, ())
-                or not (row.quote.withdrawn or self.is_stale(row, now) or now >= row.chain.settles_at)
-            ]
-        )
+
+        def is_needed(row: QuoteRow) -> bool:
+            is_over = row.quote.withdrawn or self.is_stale(row, now) or now >= row.chain.settles_at
+            return row.live is not None or row in self.pending.get(row.chain, ()) or not is_over
+
+        self._keep([*filter(is_needed, self.rows.values())])
         return self._has_room(chain, now)
 
     def _keep(self, rows: list[QuoteRow]) -> None:

@@ -53,7 +53,7 @@ compiled_cheapest_asks = _compiled(cheapest_asks)
 def warm_up() -> None:
     """Compile the loops, which takes seconds, or load them from Numba's cache, before a quote has to wait."""
     screen(np.empty((0, 8)), np.empty((0, 8)), np.empty(0), ANY, np.zeros(7), np.empty((0, WIDTH)))
-    compiled_cheapest_asks(np.empty((0, 3)), NO_ASKS, np.empty(0), NO_ASKS)
+    compiled_cheapest_asks(np.empty((0, 3)), NO_ASKS, np.empty(0), NO_ASKS, NO_ASKS)
 
 
 @_compiled

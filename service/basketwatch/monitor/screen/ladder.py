@@ -98,7 +98,7 @@ class Ladder:
 
     def doubts(self, covers: Sequence[QuoteRow]) -> Doubts | None:
         """None if the chain is clean. `covers` are kept until others take their strikes."""
-        self._extend([row for row in covers if not self._takes_a_place(row)])
+        self._extend([row for row in covers if not self._takes_a_place(row)] if covers else [])
         prices = self._prices()
         for calls, kind, frame in self._proof:
             if hulls.screen(calls.bids, calls.asks, prices, kind, frame, _UNREAD):

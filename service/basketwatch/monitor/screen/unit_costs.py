@@ -28,9 +28,8 @@ class UnitCosts:
         alike = name if has_twins else flat_fee(book, name)  # other options differ by nothing but their fee
         for place, contract in enumerate(contracts):
             if (claim := twin_of(book, contract, discount) if has_twins else contract) is not None:
-                if (
-                    key := (name if contract.strike is None else alike, contract.type, side)
-                ) not in self._known:
+                key = name if contract.strike is None else alike, contract.type, side
+                if key not in self._known:
                     self._known[key] = self._lines(contract, side)
                 if lines := self._known[key]:
                     yield place, claim.strike, lines
