@@ -6,11 +6,12 @@ room; within one task, whoever has waited longest. Nothing else starts any work.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from enum import IntEnum, auto
 from heapq import heappop, heappush
 from itertools import count
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
+
+from msgspec import Struct
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.market.events import AlertEvent
@@ -55,7 +56,7 @@ _Entry = tuple[int, int, Action]
 """Its time, a serial number, and the action."""
 
 
-class Turn(NamedTuple):
+class Turn(Struct, frozen=True):
     """A job's task and its limits."""
 
     task: Task
@@ -68,8 +69,7 @@ class Turn(NamedTuple):
     """Of the time that its task may take while quotes keep coming. After the job, the task rests."""
 
 
-@dataclass(slots=True, eq=False)
-class Job(Generic[_Result]):
+class Job(Struct, Generic[_Result], eq=False):
     """Work that may be slow. `work` has a snapshot to itself, and what it returns is handed to `then`.
 
     The service runs it on another thread, and a replay at once, on its turn's budget of steps.

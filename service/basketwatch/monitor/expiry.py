@@ -1,8 +1,9 @@
 """One expiry of one book: the parts that watch it, and who tells whom of a change."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from datetime import date
+
+from msgspec import Struct
 
 from basketwatch.market.contract import Contract
 from basketwatch.market.events import AlertEvent, Reason
@@ -23,14 +24,13 @@ from basketwatch.monitor.turns import Turns
 from basketwatch.trades.discount import Discount, counts_days, discount_for
 
 
-@dataclass(slots=True)
-class Portion:
+class Portion(Struct):
     """What a batch holds for one expiry."""
 
-    own: list[Changes] = field(default_factory=list)
-    followed: list[Changes] = field(default_factory=list)
+    own: list[Changes] = []
+    followed: list[Changes] = []
     """Of other expiries' chains in which its findings have legs."""
-    borrowed: set[str] = field(default_factory=set)
+    borrowed: set[str] = set()
     """The underlyings on which what it takes from other dates has changed."""
 
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from datetime import date
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.generation.column_generation import MAX_LIVE_REFERENCES
@@ -29,7 +30,7 @@ IMPLY_AGAIN_AFTER = SECOND
 """When the quotes gave no discount factor."""
 
 
-class Solved(NamedTuple):
+class Solved(Struct, frozen=True):
     """What an analysis showed when a job ended. Nothing in it changes afterwards."""
 
     discount: Discount | None = None

@@ -63,8 +63,8 @@ class Opportunity:
         """Empty once the order that the last search found is gone."""
         self._outdated = True
         """Whether quotes have changed since the last search."""
-        self._tried: list[Finding] = []
-        """The confirmed trades that were last searched."""
+        self._tried_trades = False
+        """Whether the last search took confirmed trades."""
         self.jobs: set[Job[tuple[Order | None, bool]]] = set()
         self._planned: tuple[Task, int] | None = None
         self._claim = Claim(self._context.claims, evidence.day, self._next_order, self._on_a_rivals_move)
@@ -129,7 +129,7 @@ class Opportunity:
         self._claim.want([], 0.0)
 
     def _forget_searches(self) -> None:
-        self._searched_for, self._tried, self._outdated = {}, [], True
+        self._searched_for, self._tried_trades, self._outdated = {}, False, True
 
     def _stake_claim(self, confirmed: list[Finding]) -> None:
         """The screen's findings have every bid that a cheap ask is under, where the solver's have one."""
@@ -170,7 +170,7 @@ class Opportunity:
         if offer and any(at_fault.get(side, name) != name for side in others):
             self._tracker.drop(offer.tracked)
         if offer and offer.tracked.state is State.GONE:
-            self.offer, self._searched_for, self._tried = None, {}, []
+            self.offer, self._searched_for, self._tried_trades = None, {}, False
         if candidate and candidate.tracked.state is State.GONE:
             self.candidate, self._searched_for = None, {}
         elif candidate and self._context.agenda.now < self._claim.contested_until:
@@ -204,7 +204,7 @@ class Opportunity:
     def _is_overtaken(self) -> bool:
         """Whether a trade was confirmed while a wider search still runs, or its order waits."""
         waits = len(self.jobs) == 1 or (self.candidate is not None and not self.jobs)
-        return waits and not self.offer and bool(self._trades) and not self._tried
+        return waits and not self.offer and bool(self._trades) and not self._tried_trades
 
     def _too_large(self) -> Offer | None:
         """Its offer, if a size or a limit has shrunk under it, or its capital has grown."""
@@ -229,11 +229,10 @@ class Opportunity:
         if shrunk and (context.waits.confirm or not self._lead):  # its legs are confirmed, and others are not
             trades, lead = [shrunk.finding], None
         elif self._is_overtaken():
-            trades = self._tried = self._trades
-            lead = None
+            trades, lead, self._tried_trades = self._trades, None, True
         else:
-            trades = self._tried = [] if self._lead else self._trades
-            lead = self._lead or self._lead_beside_its_trades()
+            trades = [] if self._lead else self._trades
+            lead, self._tried_trades = self._lead or self._lead_beside_its_trades(), bool(trades)
             self._searched_at, self._searched_for, self._outdated = now, self._faults(), False
         work = self._prepare(lead, trades, faults)
 
