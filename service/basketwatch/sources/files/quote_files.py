@@ -160,8 +160,7 @@ class _Snapshot:
                 if isinstance(reading, str):
                     tally.skip(reading, entry)
                     continue
-                is_malformed = isinstance(reading, InputError)
-                if isinstance(reading, InputError):
+                if is_malformed := isinstance(reading, InputError):
                     self._skip_malformed(tally, entry, position, reading)
                     if not isinstance(reading, MalformedQuote):
                         continue
