@@ -136,6 +136,11 @@ def test_the_walks_print_what_is_shown(page, tmp_path):
     run_console("".join(blocks(PAGES[ROOT / page], "console")), tmp_path)
 
 
+def test_the_first_walk_ends_with_a_configuration_that_loads(tmp_path):
+    (tmp_path / "desk.toml").write_text(blocks(PAGES[ROOT / "docs/start/us-chain.md"], "toml")[-1])
+    assert load_settings(tmp_path / "desk.toml", {}).alerts.max_legs == 4
+
+
 def prose(text):
     return re.sub(r"^```.*?^```", "", text, flags=re.DOTALL | re.MULTILINE)
 

@@ -118,8 +118,9 @@ def _nothing(settings: Settings, results: Sequence[BookResult]) -> Text:
         limits = some(dict.fromkeys(limit for each in rules for limit in _limits(each)))
         return Text.assemble(
             ("No opportunity.", "bold"),
-            f" There is arbitrage in {some(book_title(r.book, r.expiry) for r in arbitrage)}, perhaps only in"
-            f" fractions.\nNo order in whole contracts was found that makes {enough} at any final prices",
+            f" There is arbitrage in {some(book_title(r.book, r.expiry) for r in arbitrage)}",
+            "." if least or limits else ", perhaps only in fractions.",
+            f"\nNo order in whole contracts was found that makes {enough} at any final prices",
             f", and meets {limits}." if limits else ".",
         )
     unchecked = dict.fromkeys(trades for result in results for trades in result.unchecked)

@@ -115,7 +115,7 @@ def _report(result: BacktestResult) -> Iterator[Text]:
 
 
 def _needing(capital: float) -> str:
-    return f"on capital of {capital:,.2f}" if capital else "with no money paid out"
+    return f"on capital of {capital:,.2f}" if capital else "on no capital"
 
 
 def _best_fills(fills: list[Fill]) -> Iterator[Text]:
@@ -150,4 +150,4 @@ def _misses(result: BacktestResult) -> Iterator[Text]:
             rows.append((words, f"{len(missed):,}", money(best.profit), "" if best.sized else "assumed"))
     if rows:
         yield Text()
-        yield from columns(("missed, as", "orders", "the best", "sizes"), rows, "<>><")
+        yield from columns(("why missed", "orders", "best profit", "sizes"), rows, "<>><")

@@ -107,7 +107,7 @@ def _describe_routes(book: Book) -> Iterator[tuple[str, str]]:
     if may_be_implied and (otherwise := describe_route(book, 0.0)) != route:
         yield "route", f"in an expiry whose quotes imply no discount factor, {otherwise}"
     if "american" in styles:
-        yield "route", "American options go that way as European twins; exercising together is solved apart"
+        yield "route", "American options are solved both as European twins and as exercised when assigned"
 
 
 def _describe_target(target: Target) -> str:

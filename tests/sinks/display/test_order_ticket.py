@@ -1,7 +1,9 @@
+from datetime import timedelta
+
 import pytest
 from msgspec.structs import astuple, replace
 
-from basketwatch import Asset, Book
+from basketwatch import Asset, Book, Dividend
 from basketwatch.market.order import Order, OrderLeg
 from basketwatch.sinks.display.figures import displayed, money
 from basketwatch.sinks.display.order_ticket import order_ticket
@@ -62,6 +64,33 @@ def test_it_says_how_to_answer_an_assignment(answer, advice):
     said = " ".join(order_ticket(replace(THIRDS, exercise="american"), EXPIRY, order).assumptions)
     assert f"the American calls on IDX are assigned: then {advice}" in said
     assert "European" not in said
+
+
+@pytest.mark.parametrize(
+    ("facts", "kind", "answer", "warns"),
+    [
+        ({}, "call", "exercise", True),
+        ({"dividend_yield": (0, 0.02)}, "call", "exercise", True),
+        ({"dividends": (Dividend(ex=EXPIRY, amount=0.5),)}, "call", "exercise", True),
+        ({"dividends": (Dividend(ex=EXPIRY + timedelta(1), amount=0.5),)}, "call", "exercise", False),
+        ({"dividends": (0, 0)}, "call", "exercise", False),
+        ({"kind": "future"}, "call", "exercise", False),
+        ({}, "put", "exercise", False),
+        ({"dividend_yield": 0.02}, "call", "hold", False),
+    ],
+)
+def test_it_warns_where_a_late_answer_to_an_assignment_owes_a_dividend(facts, kind, answer, warns):
+    book = Book("b", {"A": Asset(max=400, **facts)}, exercise="american")
+    sold = OrderLeg("A", EXPIRY, kind, 100.0, -10, 6.0, size=10, if_assigned=answer)
+    order = replace(ORDER, underlying="A", legs=(sold, OrderLeg("A", EXPIRY, kind, 95.0, 10, 5.0, size=10)))
+    assert any("ex-dividend date of A" in risk for risk in order_ticket(book, EXPIRY, order).risks) == warns
+
+
+@pytest.mark.parametrize("rate", [None, 0.04])
+def test_a_return_is_beyond_interest_only_in_a_book_that_counts_some(rate):
+    order = replace(ORDER, capital=10_000.0, annual_return=0.02, assumes=("rate",))
+    ticket = order_ticket(replace(THIRDS, rate=rate), EXPIRY, order)
+    assert ("beyond interest" in ticket.profit) == bool(rate)
 
 
 def test_money_is_never_rounded_up_and_prices_are_never_rounded():

@@ -43,11 +43,11 @@ def assets_of(book: Book, underlyings: Iterable[str]) -> dict[str, Asset]:
 def at_any_prices(assets: dict[str, Asset]) -> str:
     """A future's margin is settled each day, so its least price must hold on the way too."""
     futures = some(name for name, asset in assets.items() if asset.kind == "future")
-    on_the_way = f" A future can go lower, even below 0: {futures} must not, on any day." if futures else ""
+    on_the_way = f" Futures can fall below that, and {futures} must not on any day." if futures else ""
     if all(asset.min == 0 for asset in assets.values()):
         return f"It holds at any final prices of 0 or more.{on_the_way}"
-    floors = some(f"{name} {figure(asset.min)}" for name, asset in assets.items())
-    return f"It holds at any final prices from these up: {floors}.{on_the_way}"
+    floors = some(f"{figure(asset.min)} for {name}" for name, asset in assets.items())
+    return f"It holds at any final prices of at least {floors}.{on_the_way}"
 
 
 def stated_dividends(asset: Asset, expiry: date | None) -> str:

@@ -42,10 +42,15 @@ def order_ticket(book: Book, expiry: date | None, order: Order) -> Ticket:
     return Ticket(
         title=headline(order),
         book=book_title(book.name, expiry),
-        profit=_least_profit(order),
+        profit=_least_profit(order, counts_interest=book.rate is not None or book.discount is not None),
         orders=tuple(order_line(leg, book) for leg in order.legs),
         finding=_working(book, order),
-        risks=(*[_ASSUMED_SIZE] * (not order.sized), *_fractions(book, order), *_unstated_fees(book, order)),
+        risks=(
+            *[_ASSUMED_SIZE] * (not order.sized),
+            *_fractions(book, order),
+            *_dividend_overnight(book, order),
+            *_unstated_fees(book, order),
+        ),
         assumptions=(
             at_any_prices(assets),
             *exercise_terms(book, sold),
@@ -82,13 +87,13 @@ def _ending(order: Order) -> str:
     return "held to expiry" + ", or exercised as above" * any(leg.exercised for leg in order.legs)
 
 
-def _least_profit(order: Order) -> str:
+def _least_profit(order: Order, *, counts_interest: bool = True) -> str:
     profit = f"At least {money(order.profit)}, in today's money and after fees."
     if order.capital is None:
         return profit
     if not order.capital:
         return f"{profit} It needs no capital, apart from margin."
-    beyond = ", beyond interest" * ("rate" in order.assumes)
+    beyond = ", beyond interest" * (counts_interest and "rate" in order.assumes)
     earns = f", and earns {yearly} a year on that{beyond}" if (yearly := return_figure(order)) else ""
     return f"{profit} It needs capital of {capital_figure(order)}{earns}."
 
@@ -166,7 +171,8 @@ def _exercise_steps(order: Order) -> Iterator[str]:
         sold = (leg.underlying for leg in order.legs if leg.expiry == day and leg.contracts < 0)
         yield (
             f"On {day_name(day)}, as {some(dict.fromkeys(sold)) or 'the first leg'} settles, exercise "
-            f"{some(by_day[day], _MOST_NAMED)} if in the money, and close at once all that is delivered."
+            f"{some(by_day[day], _MOST_NAMED)} if in the money. "
+            "Once every exercise and assignment is netted, close at once what is left."
         )
 
 
@@ -227,6 +233,28 @@ def _fractions(book: Book, order: Order) -> Iterator[str]:
             f"Tailing {futures} needs fractions of a contract. In whole contracts, the profit can be out by "
             "what half a contract gains or loses."
         )
+
+
+def _dividend_overnight(book: Book, order: Order) -> Iterator[str]:
+    """The proof answers an assignment at once. A desk hears of it the next morning."""
+    paying = (
+        name
+        for leg in order.legs
+        if leg.if_assigned == "exercise"
+        for name, weight in book.weights(leg.underlying).items()
+        if (weight > 0) == (leg.type == "call") and _may_pay_by(book.assets[name], leg.expiry)
+    )
+    if names := some(dict.fromkeys(paying)):
+        yield (
+            f"If you are assigned on the eve of an ex-dividend date of {names}, you may hear too late to "
+            "exercise, and owe the dividend. The profit does not count that."
+        )
+
+
+def _may_pay_by(asset: Asset, expiry: date | None) -> bool:
+    dated = (dividend.amount for dividend in asset.dated_dividends if dividend.ex <= (expiry or date.max))
+    stated = asset.dividend_yield or 0.0, asset.undated_dividends, *dated
+    return not asset.states_dividends or any(ends(amount)[1] for amount in stated)
 
 
 def _unstated_fees(book: Book, order: Order) -> Iterator[str]:
