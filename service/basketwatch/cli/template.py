@@ -16,7 +16,7 @@ Put-call parity gives each expiry's discount factor. A number, or a yearly `rate
 _NO_PARITY = """\
 Put-call parity does not hold for American options, so the rate is unknown, and a trade must pay at any rate
 of 0 or more. In place of `discount`, `rate = [low, high]` turns on trades that borrow: 0.04 is 4% a year."""
-_EXPIRY = "expiry = YYYY-MM-DD   # to watch one expiry; without it, the book takes them all"
+_EXPIRY = "expiry = 2027-05-14   # to watch one expiry; without it, the book takes them all"
 _DIVIDENDS = """\
 No dividends are stated. Adding a year's least and greatest to an asset, as in `dividend_yield = [0, 0.02]`,
 turns on short stock"""
