@@ -41,6 +41,21 @@ def test_expiries_in_parts_are_not_merged(read):
         read("type,strike,exp_year,exp_month,bid\nC,95,2027,6,3\nC,100,2027,9,5", underlying="A")
 
 
+@pytest.mark.parametrize("months", [("Jun-27", "Sep-27"), ("JUN27", "SEP27"), ("2027-06", "2027-09")])
+def test_months_under_any_heading_are_not_merged(read, months):
+    table = "Delivery,Type,Strike,Bid,Ask\n{},C,95,6.1,6.3\n{},P,90,1,1.1"
+    with pytest.raises(InputError, match="'Delivery' seems to hold several times to expiry"):
+        read(table.format(*months), underlying="A")
+    assert read(table.format(months[0], months[0]), underlying="A").quotes == [CALL, PUT]
+
+
+def test_expiries_in_merged_cells_are_not_merged(read):
+    table = "Expiry,Type,Strike,Bid\n2027-06-18,C,95,6\n{},C,100,3\n2027-09-17,C,105,4\n{},C,110,3.5"
+    with pytest.raises(InputError, match="as in merged cells"):
+        read(table.format("", ""), underlying="A")
+    assert len(read(table.format("2027-06-18", "2027-09-17"), underlying="A").quotes) == 4
+
+
 @pytest.mark.parametrize("unit", ["cents", "%", "IV"])
 def test_prices_headed_with_another_unit_need_a_scale(read, unit):
     table = f"underlying,type,strike,Bid ({unit}),Ask ({unit})\nA,C,95,610,630"

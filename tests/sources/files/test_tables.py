@@ -291,3 +291,12 @@ def test_deribit_symbols_in_a_table_are_converted_only_if_priced_in_coin(read):
     header = "symbol,bid,index_price\n"
     assert read(header + "BTC-14MAY27-70000-C,0.125,64000").quotes[0].bid == 8000
     assert read(header + "BTC-14MAY27-70000-C,8000,64000").quotes[0].bid == 8000
+
+
+@pytest.mark.parametrize("names", [("Jun 27", "Sep 27"), ("2027-06", "2027-09-17"), ("18JUN27", "17SEP27")])
+def test_sheets_that_are_named_by_expiry_are_not_merged(read, names):
+    header = ["underlying", "type", "strike", "bid"]
+    content = workbook(**{name: [header, ["A", "C", 95 + at, 6]] for at, name in enumerate(names)})
+    with pytest.raises(InputError, match="sheets seem to be named by expiry"):
+        read(content)
+    assert len(read(content, sheet=names[0]).quotes) == 1

@@ -10,11 +10,11 @@ from basketwatch.sources.decoding.spellings import is_blank, shown
 from basketwatch.sources.decoding.units import Units
 from basketwatch.sources.files.classes import check_repeats, keep_classes_apart
 from basketwatch.sources.files.columns import Body, count_headings, find_layouts, has_column, is_position
-from basketwatch.sources.files.contents import complete, fit, unused_columns
+from basketwatch.sources.files.contents import LIKE_AN_EXPIRY, complete, fit, unused_columns
 from basketwatch.sources.files.conventions import Conventions
 from basketwatch.sources.files.dead_rows import drop_untraded
 from basketwatch.sources.files.denominations import settle_units
-from basketwatch.sources.files.entries import Entry
+from basketwatch.sources.files.entries import Entry, quotes_in
 from basketwatch.sources.files.holdings import holdings_columns
 from basketwatch.sources.files.notes import pass_over
 from basketwatch.sources.files.options import FileOptions, Unsettled
@@ -49,7 +49,7 @@ def table_entries(path: Source, tables: list[Table], options: FileOptions, feed:
         failures.append(located(path, place, cause))
     if not entries:
         raise failures[0] if failures else InputError(f"{name_of(path)}: the file holds no quotes")
-    if fault := several_days(entries):
+    if fault := several_days(entries) or _expiries_in_sheet_names(entries):
         raise InputError(f"{name_of(path)}: {fault}")
     return entries
 
@@ -113,6 +113,13 @@ def _size_doubts(body: Body) -> Iterator[str]:
     if sizes and all(re.fullmatch("0+([.,]0*)?", str(size)) for size in sizes):
         advice = "if they are not real, give --column bid_size=none --column ask_size=none"
         yield f"every size is 0, and a side of size 0 is no quote: {advice}"
+
+
+def _expiries_in_sheet_names(entries: Sequence[Entry]) -> str | None:
+    named = {e.sheet for e in entries if e.sheet and LIKE_AN_EXPIRY.search(e.sheet)}
+    undated = (f for f in quotes_in(entries) if f.quote.strike is not None and f.quote.expiry is None)
+    cure = "add a column of their dates, or choose one with --sheet"
+    return f"its sheets seem to be named by expiry: {cure}" if len(named) > 1 and any(undated) else None
 
 
 def several_days(entries: Sequence[Entry]) -> Unsettled | None:

@@ -18,6 +18,8 @@ GLOBEX_OPTION = re.compile(r"([A-Z0-9]{1,4}[FGHJKMNQUVXZ][0-9]{1,2}) ([CP])(-?[0
 NUMBER = re.compile(r"[-+$]?[0-9][0-9.,]*")
 _LIKE_A_DATE = re.compile(r"[0-9]{8}|[0-9]+[-/. ]\w+[-/., ]+[0-9]{2}|\w{3} [0-9]+,? [0-9]{4}")
 _EXPIRY_TITLE = re.compile(rf"(exp\w*( date)?\W+)?({_LIKE_A_DATE.pattern})", re.IGNORECASE)
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+LIKE_AN_EXPIRY = re.compile(rf"({_MONTH})[a-z]*\W{{0,2}}[0-9]{{2}}|20[0-9]{{2}}-[01][0-9]", re.IGNORECASE)
 _BARE_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}[^-/]*")
 _NOT_A_COUNT = re.compile(r"20[0-9]{6}|.*[^0-9.].*|.*\..*\..*")  # 45000 is a spreadsheet's date, or a volume
 _NO_EXPIRY = re.compile("last|trade|time|updat|creat|list|quote|snap|div|earn|bid|ask", re.IGNORECASE)
@@ -114,6 +116,8 @@ def unused_columns(body: Body, options: FileOptions) -> Iterator[str]:
         if title and _EXPIRY_TITLE.match(title[:100]):
             advice = "give each row its expiry; or, if it is none, give --column expiry=none"
             raise Unsettled(f"the title {shown(title)} seems to begin another expiry: {advice}")
+    if not (options.expiry or _has_symbols(body, layout)) and _has_merged_expiries(body, layout):
+        raise Unsettled("each expiry is given only once, as in merged cells: fill it down to all its rows")
     for i in body.unused(besides="last_trade"):
         heading, texts = str(body.header[i] or i + 1), body.sampled(i)
         if _SCALE.search(squeezed(heading)) and not (options.states_units or set(texts) <= {"1", "1.0"}):
@@ -127,14 +131,27 @@ def unused_columns(body: Body, options: FileOptions) -> Iterator[str]:
                 cure = f"{advice}, or else --column expiry=none"
                 raise Unsettled(f"{shown(heading)} holds several dates: {cure}")
             yield f"the dates under {shown(heading)} are not used: {advice}"
-        elif not is_dated and _TERM.fullmatch(squeezed(heading)) and _are_terms(body.distinct(i)):
+        elif not is_dated and _are_terms(heading, texts, body.distinct(i)):
             advice = "add a column of their dates; or, if they are not, give --column expiry=none"
             raise Unsettled(f"{shown(heading)} seems to hold several times to expiry: {advice}")
 
 
-def _are_terms(cells: set[Cell]) -> bool:
+def _are_terms(heading: str, sample: list[str], cells: set[Cell]) -> bool:
     """Polygon's `t` is no term, but a time."""
-    return len(cells - {"", None}) > 1 and not any(re.fullmatch("[0-9]{9,}", str(cell)) for cell in cells)
+    are_months = sample and all(map(LIKE_AN_EXPIRY.fullmatch, sample)) and not _NO_EXPIRY.search(heading)
+    is_term = (are_months or _TERM.fullmatch(squeezed(heading))) and len(cells - {"", None}) > 1
+    return bool(is_term) and not any(re.fullmatch("[0-9]{9,}", str(cell)) for cell in cells)
+
+
+def _has_merged_expiries(body: Body, layout: Layout) -> bool:
+    """A spreadsheet's merged cells give each expiry once, and leave the rows under it blank."""
+    days, strikes = (layout.columns.get(field) for field in ("expiry", "strike"))
+    if days is None or strikes is None or body.distinct(days).isdisjoint(("", None)):
+        return False
+    rows = zip(body.cells(days), body.cells(strikes), strict=True)
+    expiries = [day for day, strike in rows if NUMBER.fullmatch(str(strike))]
+    dated = list(filter(None, expiries))
+    return 1 < len(dated) == len(set(dated)) < len(expiries) and expiries[0] == dated[0]
 
 
 def _is_date(text: str) -> bool:
