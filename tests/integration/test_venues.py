@@ -96,7 +96,7 @@ def proven_conversion(tmp_path, venue, words, plant):
     with Watching(tmp_path, venue, *words) as service:
         plant()
         service.wait_states("opened", kind="opportunity")
-        venue.drop()
+        venue.drop("/ws")  # a stream of stocks that dropped first would withdraw the stock
         events = service.wait_states("opened", "unknown:feed_lost", "opened", kind="opportunity")
         service.stop()
     (tmp_path / "book.toml").write_text(watch(venue, *words, "--print-config").stdout)
