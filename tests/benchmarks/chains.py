@@ -138,7 +138,7 @@ def day():
 
     with tempfile.TemporaryDirectory() as folder:
         quotes, title = _real_or_generated("feeds/goog_minutes_2015-12-24.csv.gz", folder, lines)
-        book = _drafted(quotes, folder)
+        book = _drafted(quotes, folder, "--exercise", "american")
         _, ours = _command("replay", book, quotes)
         _, theirs = _command("replay", book, quotes, tree=release_tree())
     return [f"replay of {title}: {ours:.1f} s; {RELEASE}: {theirs:.1f} s; {theirs / ours:.1f} times as fast"]
