@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, starmap
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import msgspec
 from msgspec.structs import replace
 
 from basketwatch.market.errors import InputError
@@ -28,6 +29,7 @@ _OWN_KEYS = {*Quote.__struct_fields__, MAPPED}
 _TRADE_KEYS = {"price", "last", "size", "quantity", "qty", "amount"}
 _VALUE_START = re.compile(r"[^\s,]")
 _MOST_KEYS = 1_000
+_Keys = dict[str, msgspec.Raw]
 
 
 class _Unread(NamedTuple):
@@ -62,9 +64,10 @@ class JsonReader:
 
     def _line(self, line: int, text: str) -> Entry | _Unread:
         try:
+            quotes = None if self._is_own is False else _own_quotes(text.encode())
             if self._is_own is None:
-                self._is_own = self._begins_as_own(text)
-            if self._is_own and (quotes := _own_quotes(text.encode())) is not None:
+                self._is_own = self._begins_as_own(text, quotes)
+            if self._is_own and quotes is not None:
                 return Entry(line, quotes)
             if self._is_own and self._as_live:
                 return Entry(line, own_readings(parse_message(text.encode())))
@@ -72,11 +75,12 @@ class JsonReader:
         except InputError as error:
             return Entry(line, [error])
 
-    def _begins_as_own(self, text: str) -> bool:
+    def _begins_as_own(self, text: str, quotes: Sequence[Quote] | None) -> bool:
         """Strictly ours, with no other key that means something, as `expiration` would."""
-        message: Any = _loads(text)
-        if _own_quotes(text.encode()) is None:
+        if quotes is None:
+            _loads(text)  # a line that is not JSON raises, and leaves the next line to decide
             return False
+        message = msgspec.json.decode(text, type=list[_Keys] | _Keys)
         keys = {key for record in (message if isinstance(message, list) else [message]) for key in record}
         fields = {field for key in keys - _OWN_KEYS for field in fields_headed(key)}
         return fields <= ({"style", "multiplier", "currency"} if self._as_live else set())
