@@ -118,18 +118,12 @@ def test_commands_print_what_is_shown(block, tmp_path):
     run_console(block, tmp_path)
 
 
+WALKS = "start/us-chain start/stock-index start/crack-spread start/deribit start/acting moves dates"
+
+
 @pytest.mark.parametrize(
     "page",
-    [
-        "README.md",
-        "docs/start/us-chain.md",
-        "docs/start/stock-index.md",
-        "docs/start/crack-spread.md",
-        "docs/start/deribit.md",
-        "docs/start/acting.md",
-        "docs/moves.md",
-        "docs/dates.md",
-    ],
+    ["README.md", *(pytest.param(f"docs/{name}.md", marks=pytest.mark.slow) for name in WALKS.split())],
 )
 def test_the_walks_print_what_is_shown(page, tmp_path):
     shutil.copytree(CRACK.parent, tmp_path, dirs_exist_ok=True)
