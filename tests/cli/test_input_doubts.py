@@ -5,6 +5,9 @@ import math
 
 import pytest
 
+from basketwatch.app.drafting.draft import by_underlying, draft_books
+from basketwatch.app.input_doubts import sampled_doubts
+from basketwatch.market.quote import Quote
 from tests.support.desk import command
 from tests.support.loopback_venue import days_ahead, fair_price
 from tests.support.shared import shared
@@ -111,3 +114,11 @@ def test_a_real_american_chain_that_is_taken_for_european(capsys):
     path = shared("chains/cboe_spy_quotedata_2023.csv")
     assert "As American options, none would" in command(capsys, "init", path, "--exercise", "european").err
     assert "doubt the input" not in command(capsys, "init", path).err
+
+
+@pytest.mark.parametrize("stray", [3_000_000, 10_000_000, 20_270_514])
+def test_a_strike_far_from_the_rest_is_doubted_even_where_the_solver_fails_on_it(stray):
+    quotes = [Quote("A", "call", strike, 2 * strike - 1, 2 * strike) for strike in range(1, 6)]
+    quotes.append(Quote("A", "put", stray, 1, 2))
+    [doubt] = sampled_doubts(draft_books(by_underlying(quotes), {}), quotes, None)
+    assert doubt.startswith("doubt the input")

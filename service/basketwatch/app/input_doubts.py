@@ -14,6 +14,7 @@ from basketwatch.app.timed_solve import solve_now
 from basketwatch.market.alert_rules import AlertRules
 from basketwatch.market.book import Book
 from basketwatch.market.contract import UNDATED
+from basketwatch.market.errors import SolverError
 from basketwatch.market.limits import MAX_MAGNITUDE
 from basketwatch.market.quote import Quote
 from basketwatch.market.results import BookResult
@@ -78,7 +79,10 @@ def sampled_doubts(books: Sequence[Book], quotes: Sequence[Quote], as_of: date |
             chain = chains[name, expiry]
             solved += len(chain)
             count = _conflicts(_alone(homes[name], name), _with_spot(chains, name, expiry), as_of)
-            if _is_much(count, chain):
+            if count is None:
+                doubted.add(name)
+                yield f"{DOUBT}: the quotes on {name} could not be solved. Look for a stray strike."
+            elif _is_much(count, chain):
                 doubted.add(name)
                 explanation = _explanation(homes[name], name, expiry, chains, count, as_of)
                 yield f"{f'{expiry}: ' if expiry else ''}{_finding(name, count, chain, 0)} {explanation}"
@@ -121,7 +125,8 @@ def _explanation(
     if 2 * sum(quote.bid == quote.ask for quote in quotes) > len(quotes):
         return "Most have no spread: last, closing or mid prices never stood together, and cannot be traded."
     for trial in _trials(_alone(book, name), name, quotes):
-        if (left := _conflicts(trial.book, trial.quotes, as_of)) <= count / 5:
+        left = _conflicts(trial.book, trial.quotes, as_of)
+        if left is not None and left <= count / 5:
             return f"{trial.change}, {left or 'none'} would: {trial.advice}."
     times = [parse_time(quote.ts) for quote in quotes if quote.ts is not None]
     if times and (spread := (max(times) - min(times)) // SECOND) > 1:
@@ -177,6 +182,10 @@ def _alone(book: Book, name: str) -> Book:
     )
 
 
-def _conflicts(book: Book, quotes: Sequence[Quote], as_of: date | None) -> int:
-    results, _ = solve_now([book], quotes, AlertRules(), as_of=as_of, time_limit=None)
+def _conflicts(book: Book, quotes: Sequence[Quote], as_of: date | None) -> int | None:
+    """None if the solver fails, as it can where the strikes differ by a millionth of the range."""
+    try:
+        results, _ = solve_now([book], quotes, AlertRules(), as_of=as_of, time_limit=None)
+    except SolverError:
+        return None
     return sum(_at_fault(result, book).total() for result in results)
