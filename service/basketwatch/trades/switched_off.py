@@ -71,10 +71,10 @@ def without_references(book: Book, day: date | None, quotes: Collection[Contract
     def has_any(name: str) -> bool:
         moment, assets = moment_of(book, name, day), book.weights(name).keys()
         bearing = {*assets, *(b for b in book.reference_baskets if not assets.isdisjoint(book.weights(b)))}
-        is_american = book.can_exercise_early(name)
+        can_be_exercised = book.can_exercise_early(name)
         return any(
             serves(book, c, "ask", moment)
-            or (is_american and moment_of(book, c.underlying, c.expiry).is_before(moment))
+            or (can_be_exercised and moment_of(book, c.underlying, c.expiry).is_before(moment))
             for c in quotes
             if c.underlying in bearing
         )

@@ -41,7 +41,7 @@ _BLANKS = {
     "#n/a field not applicable",
     str(2**63 - 1),  # Databento's
 }
-_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+MONTH_NAMES = "january february march april may june july august september october november december".split()  # noqa: SIM905
 
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _CLOCK = re.compile(r"(?:t|,? +)[0-9]{1,2}:[0-9]{2}.*$")
@@ -137,7 +137,7 @@ def date_in(written: str, order: DateOrder | None) -> date | None:
 
 
 def _date(year: str, month: str, day: str) -> date | None:
-    names = (number for number, name in enumerate(_MONTHS, 1) if name.startswith(month))
+    names = (number for number, name in enumerate(MONTH_NAMES, 1) if name.startswith(month))
     try:
         return date(
             int(year) + (2000 if len(year) == 2 else 0),

@@ -116,7 +116,7 @@ def _size_doubts(body: Body) -> Iterator[str]:
 
 
 def _expiries_in_sheet_names(entries: Sequence[Entry]) -> str | None:
-    named = {e.sheet for e in entries if e.sheet and LIKE_AN_EXPIRY.search(e.sheet)}
+    named = [sheet for sheet in {entry.sheet for entry in entries} if LIKE_AN_EXPIRY.search(sheet or "")]
     undated = (f for f in quotes_in(entries) if f.quote.strike is not None and f.quote.expiry is None)
     cure = "add a column of their dates, or choose one with --sheet"
     return f"its sheets seem to be named by expiry: {cure}" if len(named) > 1 and any(undated) else None

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from basketwatch.market.errors import InputError
-from basketwatch.sources.decoding.spellings import TYPES, AmbiguousDate, date_in, shown
+from basketwatch.sources.decoding.spellings import MONTH_NAMES, TYPES, AmbiguousDate, date_in, shown
 from basketwatch.sources.decoding.symbols import Symbol, parse_symbol
 from basketwatch.sources.files.columns import Aptness, Body, Layout, count_headings, fields_headed, squeezed
 from basketwatch.sources.files.numbers import PLAIN
@@ -18,7 +18,7 @@ GLOBEX_OPTION = re.compile(r"([A-Z0-9]{1,4}[FGHJKMNQUVXZ][0-9]{1,2}) ([CP])(-?[0
 NUMBER = re.compile(r"[-+$]?[0-9][0-9.,]*")
 _LIKE_A_DATE = re.compile(r"[0-9]{8}|[0-9]+[-/. ]\w+[-/., ]+[0-9]{2}|\w{3} [0-9]+,? [0-9]{4}")
 _EXPIRY_TITLE = re.compile(rf"(exp\w*( date)?\W+)?({_LIKE_A_DATE.pattern})", re.IGNORECASE)
-_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = "|".join(name[:3] for name in MONTH_NAMES)
 LIKE_AN_EXPIRY = re.compile(rf"({_MONTH})[a-z]*\W{{0,2}}[0-9]{{2}}|20[0-9]{{2}}-[01][0-9]", re.IGNORECASE)
 _BARE_CLOCK = re.compile(r"[0-9]{1,2}:[0-9]{2}[^-/]*")
 _NOT_A_COUNT = re.compile(r"20[0-9]{6}|.*[^0-9.].*|.*\..*\..*")  # 45000 is a spreadsheet's date, or a volume
@@ -111,12 +111,13 @@ def unused_columns(body: Body, options: FileOptions) -> Iterator[str]:
     layout, unit = body.layouts[0], _OTHER_UNIT.search(body.headings_of("bid", "ask"))
     if unit and not (options.states_units or f"({unit[0]})" in body.headings_of("strike")):
         raise Unsettled(f"the prices are in {shown(unit[0])}: give --price-scale, if they are premiums")
-    is_dated = options.expiry or "expiry" in layout.columns | options.columns or _has_symbols(body, layout)
+    needs_no_column = options.expiry or _has_symbols(body, layout)
+    is_dated = needs_no_column or "expiry" in layout.columns | options.columns
     for title in () if is_dated else map(Row.title, body.rows[1:-1]):
         if title and _EXPIRY_TITLE.match(title[:100]):
             advice = "give each row its expiry; or, if it is none, give --column expiry=none"
             raise Unsettled(f"the title {shown(title)} seems to begin another expiry: {advice}")
-    if not (options.expiry or _has_symbols(body, layout)) and _has_merged_expiries(body, layout):
+    if not needs_no_column and _has_merged_expiries(body, layout):
         raise Unsettled("each expiry is given only once, as in merged cells: fill it down to all its rows")
     for i in body.unused(besides="last_trade"):
         heading, texts = str(body.header[i] or i + 1), body.sampled(i)
