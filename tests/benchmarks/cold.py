@@ -59,9 +59,9 @@ def paper():
 class _MilpOnly(SearchPricer):
     """Every round is the compact MILP, and adds all the improving points that it met."""
 
-    def price(self, master, budget):
+    def price(self, master):
         payoff = residual(master)
-        lowest = self.prove(payoff, None, budget)
+        lowest = self.prove(payoff, None)
         return Priced(
             lowest.floor, improving(master, payoff, lowest.points, len(master.references)), lowest.exact
         )

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Sequence
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.curves.coupling import scatter
 from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.flows.flows import Flows
@@ -119,9 +118,9 @@ class ColumnGeneration:
         self._flows.rounds_on_points += 1
         self._masters.step(index, proven)
 
-    def price(self, master: Master, budget: Budget) -> Priced:
+    def price(self, master: Master) -> Priced:
         """For its masters: from a table of all the vertices while that is small, and otherwise by search."""
         if (shape := (self.rows, len(self.brackets.goals))) != self._shape:
             self._shape = shape
             self._vertices = VertexPricer.build(self._references, self.brackets.goals, self._work)
-        return (self._vertices or self._search).price(master, budget)
+        return (self._vertices or self._search).price(master)

@@ -71,8 +71,7 @@ def phase_two(
 
 
 def _price_and_add(master: Master, pricer: Pricer) -> Round:
-    # (2.2): where is the objective, less the duals ρ, lowest?
-    priced = pricer.price(master, master.work.budget)
+    priced = pricer.price(master)  # (2.2): where is the objective, less the duals ρ, lowest?
     converged = priced.final and (master.stalled or not len(priced.columns))
     if len(priced.columns) and not converged:
         master.add(priced.columns)  # (2.3)

@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from basketwatch.bounds.budget import Budget
 from basketwatch.bounds.generation.master import Master
 from basketwatch.bounds.hedge import Goal
 from basketwatch.bounds.lowest.exact import lowest_by_enumeration
@@ -36,7 +35,7 @@ class Priced(NamedTuple):
 
 
 class Pricer(Protocol):
-    def price(self, master: Master, budget: Budget) -> Priced: ...
+    def price(self, master: Master) -> Priced: ...
 
 
 def residual(master: Master) -> Payoff:
@@ -76,9 +75,9 @@ class VertexPricer:
         vertices = arrangement(space.low, space.high, options.normals, options.strikes, most)
         return None if vertices is None else cls(references, vertices, work)
 
-    def price(self, master: Master, budget: Budget) -> Priced:
+    def price(self, master: Master) -> Priced:
         self._work.pricing_calls["vertices"] += 1
-        budget.steps -= self._payoffs.size / 1e6
+        self._work.budget.steps -= self._payoffs.size / 1e6
         values = (-master.quantities).dot(self._payoffs)
         for contract, sign in master.objective.items():
             if contract not in self._targets:
@@ -101,16 +100,16 @@ class SearchPricer:
         self._shared = np.empty((0, len(references.space.axes)))
         """Points that any master has used lately."""
 
-    def price(self, master: Master, budget: Budget) -> Priced:
+    def price(self, master: Master) -> Priced:
         payoff, most = residual(master), len(master.references)
         found = np.empty((0, len(payoff.low)))
         for attempt, candidates in enumerate(self._candidates(master, payoff)):
             self._work.pricing_calls["search"] += 1
-            budget.steps -= 2 + most * len(payoff.bends) / 2_000
+            self._work.budget.steps -= 2 + most * len(payoff.bends) / 2_000
             found = improving(master, payoff, np.concatenate([found, candidates]), most)
             if len(found) > (most // 5 if attempt == 0 else 0) and not master.stalled:
                 return Priced(None, found, final=False)
-        lowest = self.prove(payoff, candidates[payoff.at(candidates).argmin()], budget)
+        lowest = self.prove(payoff, candidates[payoff.at(candidates).argmin()])
         points = np.concatenate([lowest.points, descend(payoff, lowest.points, 2, self._random)])
         cash = lowest.floor if lowest.floor > -np.inf else None
         return Priced(cash, improving(master, payoff, points, most), lowest.exact)
@@ -129,7 +128,8 @@ class SearchPricer:
         for _ in range(2):
             yield descend(payoff, mutate(payoff, offspring[: max(len(starts), 100)], random), 3, random)
 
-    def prove(self, payoff: Payoff, start: Floats | None, budget: Budget) -> Lowest:
+    def prove(self, payoff: Payoff, start: Floats | None) -> Lowest:
+        budget = self._work.budget
         if lowest := lowest_by_enumeration(payoff):
             self._work.pricing_calls["vertices"] += 1
             budget.steps -= 3

@@ -8,7 +8,7 @@ from collections.abc import Collection
 import numpy as np
 
 from basketwatch.bounds.brackets import Brackets
-from basketwatch.bounds.budget import Budget, Task, advance
+from basketwatch.bounds.budget import Task, advance
 from basketwatch.bounds.conflicts import find_fit
 from basketwatch.bounds.curves.curve import Curve
 from basketwatch.bounds.generation.dantzig_wolfe import PhaseOne, phase_two
@@ -29,7 +29,7 @@ class BigMPricer:
     def __init__(self, work: Work) -> None:
         self._work = work
 
-    def price(self, master: Master, budget: Budget) -> Priced:
+    def price(self, master: Master) -> Priced:
         self._work.pricing_calls["milp"] += 1
         space = master.references.space
         claims = master.references.claims.take(slice(1, None)).joined(Claims.of(space, [*master.objective]))
@@ -59,7 +59,7 @@ class BigMPricer:
                     model.add_row({copy: 1.0, price: -1.0, exercised: -1.0}, -1.0)
                 if cost <= 0:
                     model.add_row({copy: 1.0, exercised: -1.0}, -np.inf, 0.0)
-        found = model.minimise(budget.abort)
+        found = model.minimise(self._work.budget.abort)
         payoff = residual(master)
         points = space.low + width * np.clip(found.points[-1:, : len(width)], 0, 1)
         cash = min(found.floor + constant, payoff.at(points).min(initial=np.inf))
