@@ -17,7 +17,8 @@ from basketwatch.monitor.alerts.life import (
     Undecided,
     gone_from,
 )
-from basketwatch.monitor.alerts.opportunity import Offer, Opportunity
+from basketwatch.monitor.alerts.offers import Offer
+from basketwatch.monitor.alerts.opportunity import Opportunity
 from basketwatch.monitor.analysis.leads import can_be_ordered, confirmed_trades
 from basketwatch.monitor.evidence import Evidence
 from basketwatch.monitor.finding import finding_of
@@ -61,7 +62,7 @@ class Opportunities:
     def reconsider(self) -> None:
         self._alerts.set_rules(self._context.rules)
         for opportunity in self._all.values():
-            opportunity.follow_rules()
+            opportunity.offers.follow_rules()
         self._plan_at(self._agenda.now)
 
     def close(self, reason: Reason) -> list[AlertEvent]:
@@ -75,7 +76,7 @@ class Opportunities:
 
     def _plan(self) -> None:
         context, moving = self._context, self._context.moving
-        held = [name for name, opportunity in self._all.items() if opportunity.offer]
+        held = [name for name, opportunity in self._all.items() if opportunity.offers.offer]
         confirmed = (t.finding for t in self._tracker.confirmed if can_be_ordered(t.finding, self._day))
         is_searching = any(opportunity.jobs for opportunity in self._all.values())
         trades = confirmed_trades(context.book, confirmed, held) if moving or is_searching else {}
@@ -90,14 +91,15 @@ class Opportunities:
                 self._all.pop(name).withdraw()
         if moving:
             self._plan_at(context.motion.still_at)
-        if self._alerts.by_key or any(opportunity.offer for opportunity in self._all.values()):
+        if self._alerts.by_key or any(opportunity.offers.offer for opportunity in self._all.values()):
             self._agenda.set(Task.ORDERS, self._review, self._agenda.now)
 
     def _review(self) -> list[AlertEvent]:
         present: dict[AlertKey, Present] = {}
         for name, opportunity in self._all.items():
-            if opportunity.offer and (profit := opportunity.profit) > self._context.rules.min_profit:
-                present[name] = self._present(name, opportunity.offer, profit)
+            offers = opportunity.offers
+            if offers.offer and (profit := offers.profit) > self._context.rules.min_profit:
+                present[name] = self._present(name, offers.offer, profit)
         seen = {key: self._why_absent(key) for key in self._alerts.by_key if key not in present}
         seen.update(sorted(present.items(), key=lambda entry: -entry[1].edge))
         events = self._alerts.advance(seen)
@@ -113,7 +115,7 @@ class Opportunities:
         ]
         sent = alert and alert.last and alert.last.data
         is_dead = isinstance(sent, OpportunityData) and not (
-            self._all[name].fits(sent) and finding_of(self._context.book, sent).pays(live)
+            self._all[name].offers.fits(sent) and finding_of(self._context.book, sent).pays(live)
         )
         day = self._context.today if counts_days(self._context.book) else None
         prove = partial(self._prove, offer)
@@ -132,5 +134,7 @@ class Opportunities:
         gone = gone_from(context.table, self._alerts.by_key[key], self._agenda.now)
         if gone and gone.reason != "withdrawn":
             return gone
-        may_go_on = opportunity and (opportunity.is_sought or (opportunity.candidate and not context.moving))
+        may_go_on = opportunity and (
+            opportunity.is_sought or (opportunity.offers.candidate and not context.moving)
+        )
         return Undecided() if may_go_on or self._evidence.solving.solved.failed else gone or Gone("repriced")
