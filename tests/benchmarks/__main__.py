@@ -45,7 +45,9 @@ BENCHMARKS = {
     "wide_index": "whole_market",
     "restless_live": "whole_market_live",
     "databento": "opra_chain",
-    "held_up": "whole_market_live",
+    "held_up": "held_up",
+    "many_searches": "held_up",
+    "many_books": "held_up",
 }
 
 if __name__ == "__main__":

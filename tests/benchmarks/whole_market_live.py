@@ -10,18 +10,14 @@ import time
 from contextlib import contextmanager
 from datetime import date
 from itertools import count
-from random import Random
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from basketwatch.market.times import SECOND, parse_time
-from basketwatch.sources.decoding.decoder import encode_quotes
-from tests.benchmarks.release import RELEASE, cpu_seconds, environment, release_tree
+from tests.benchmarks.release import cpu_seconds, environment
 from tests.support import listings
 from tests.support.brokers import mosquitto
-from tests.support.fair_markets import index_and_stocks, mispricing
 from tests.support.restless import STEP, RestlessMarket
 from tests.support.running import Running, as_toml, write_config
 from tests.support.shared import ROOT
@@ -30,12 +26,11 @@ from tests.support.wire import packet, wire
 LIVES, TICKS = (1, 3), (5, 20)
 LEAD_IN = 5
 """Seconds from the snapshot to the stream, for the service's start-up."""
-GIVE_UP = 10.0
 _MESSAGES = re.compile(r"^basketwatch_messages_total (\S+)", re.MULTILINE)
 
 
 @contextmanager
-def watched(book, tree=ROOT, **sections):
+def watched(*books, tree=ROOT, **sections):
     """The service, and a list that grows by the time and the data of each opportunity event."""
 
     def listen(output):
@@ -44,7 +39,7 @@ def watched(book, tree=ROOT, **sections):
                 heard.append((time.time(), json.loads(line)["data"]))
 
     with tempfile.TemporaryDirectory() as folder:
-        config = write_config(folder, as_toml(book), **sections)
+        config = write_config(folder, "".join(map(as_toml, books)), **sections)
         with Running(config, env=environment(tree), stdout=subprocess.PIPE) as run:
             heard = []
             threading.Thread(target=listen, args=[run.process.stdout], daemon=True).start()
@@ -52,12 +47,12 @@ def watched(book, tree=ROOT, **sections):
 
 
 @contextmanager
-def _service(book, tree=ROOT, **sections):
+def service(*books, tree=ROOT, **sections):
     """The same, after the broker that feeds it."""
     with (
         tempfile.TemporaryDirectory() as folder,
         mosquitto(folder) as mqtt,
-        watched(book, tree, mqtt=mqtt, **sections) as (run, heard),
+        watched(*books, tree=tree, mqtt=mqtt, **sections) as (run, heard),
     ):
         yield mqtt, run, heard
 
@@ -137,7 +132,7 @@ def restless_live(seconds=60, **size):
     plants, snapshot = market.plan(seconds, LIVES, TICKS), msgspec.json.encode(market.snapshot())
     messages = list(map(msgspec.json.encode, market.messages(seconds, plants)))
     rate = sum(message.count(b"{") for message in messages) / seconds
-    with _service(market.book) as (mqtt, run, heard):
+    with service(market.book) as (mqtt, run, heard):
         start = int(time.time()) + LEAD_IN + 1
         player = threading.Thread(target=_play, args=(mqtt, market, snapshot, messages, start))
         player.start()
@@ -160,51 +155,3 @@ def restless_live(seconds=60, **size):
         *score(heard, plants, start),
         "  share of a CPU: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items()),
     ]
-
-
-def _wait_for(heard, since, states):
-    """When an event in one of these states came, or infinity."""
-    while time.time() < since + GIVE_UP:
-        for at, data in heard:
-            if at > since and data["state"] in states:
-                return at
-        time.sleep(0.005)
-    return np.inf
-
-
-def _delays(market, tree, repeats):
-    """By underlying. Each correction sets the index tightening again, and a mispricing comes at any point."""
-    snapshot, pauses, delays = market.quotes(), Random(0), {"S0": [], "INDEX": []}
-
-    def send(*quotes):
-        now = time.time()
-        connection.sendall(packet(encode_quotes([replace(quote, ts=now) for quote in quotes])))
-        return now
-
-    with (
-        _service(market.book, tree, alerts={"stale_after": "never"}) as (mqtt, run, heard),
-        wire(mqtt) as connection,
-    ):
-        send(*snapshot)
-        run.wait(lambda: run.metric("solve_duration_seconds_count"))
-        for _ in range(repeats):
-            for name, seen in delays.items():
-                time.sleep(pauses.uniform(0.3, 2.5))
-                calls = [quote for quote in snapshot if (quote.underlying, quote.type) == (name, "call")]
-                fair = calls[len(calls) // 2]
-                sent = send(mispricing(fair, round(0.02 * fair.strike, 2))(fair))
-                seen.append(min(_wait_for(heard, sent, ["opened"]) - sent, GIVE_UP))
-                _wait_for(heard, send(fair), ["resolved", "unknown"])
-    return delays
-
-
-def held_up(stocks=8, repeats=15):
-    """The index is one whose lower bounds only a dense master can make sharp."""
-    market = index_and_stocks(stocks)
-    yield (
-        f"held_up, {stocks} stocks and {len(market.quotes()):,} quotes: {repeats} mispricings each, of which "
-        f"confirmation takes 0.2 s; one that is missed counts as {GIVE_UP:g} s"
-    )
-    for title, tree in (("today", ROOT), (RELEASE, release_tree())):
-        for name, seen in _delays(market, tree, repeats).items():
-            yield f"  {title}, on {name}{spread(seen)}; {max(seen) / min(seen):.1f} times the least"

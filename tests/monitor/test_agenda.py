@@ -16,6 +16,7 @@ from basketwatch.monitor.alerts.portfolio_alerts import EVENTS_AT_A_TIME
 from basketwatch.monitor.book_monitor import BookMonitor
 from basketwatch.monitor.quotes.table import QuoteTable
 from basketwatch.monitor.replay import play_now, play_until
+from basketwatch.monitor.tightening import PASS
 from tests.support.driver import PAIR, REFERENCES, START, dated, target
 from tests.support.fair_markets import at_the_money, index_and_stocks, index_chains, mispricing
 from tests.support.markets import jiggled, spread_market
@@ -187,6 +188,66 @@ def test_nor_any_alert_of_another_expiry(stuck):
     events += rig.run(0.3)
     assert rig.jobs == [held]
     assert {(e.kind, e.data.expiry) for e in events} >= {("breach", june), ("opportunity", june)}
+
+
+def test_nor_do_the_long_searches_of_a_dozen_other_chains():
+    market = index_chains(13, 30)
+    rig, quotes = Rig(market.book, BOTH[1:], [Task.SEARCH]), market.quotes()
+    *others, last = (quote for quote in quotes if (quote.type, quote.strike) == ("call", 3994))
+    rig.send(*quotes)
+    for second, fair in enumerate(others, 1):
+        rig.send(mispricing(fair, 30)(fair), at=second)
+        rig.run(second + 0.5)
+    held = list(rig.jobs)
+    rig.send(mispricing(last, 30)(last), at=20)
+    rig.run(20.2)
+    rig.end(rig.jobs[len(held)])
+    assert len(held) >= 12 and [event.data.expiry for event in rig.run()] == [last.expiry]
+
+
+def test_a_search_whose_mispricing_is_gone_is_told_to_end():
+    rig = Rig(wanted=BOTH, stuck=[Task.SEARCH], confirm="0s")
+    rig.send(*REFERENCES, target(12))
+    rig.run()
+    searches = list(rig.jobs)
+    assert {job.wanted for job in searches} == {False}
+    rig.send(target(10))
+    rig.run()
+    assert {job.wanted for job in searches} == {True}
+
+
+def test_an_order_shrinks_with_its_size_while_a_long_search_tries_to_improve_it():
+    market = index_chains(1, 30)
+    rig, fair = Rig(market.book, BOTH[1:], [Task.IMPROVE]), at_the_money(market)
+    rig.send(*market.quotes())
+    rig.send(spoiled := mispricing(fair, 30)(fair), at=1)
+    assert rig.story(1.3)[0] == ("opportunity", "opened")
+    rig.send(replace(market.quotes()[0], ask_size=51))
+    rig.run(3)
+    assert [job.turn.task for job in rig.jobs] == [Task.IMPROVE]
+    rig.send(replace(spoiled, bid_size=10))
+    [event] = rig.run()
+    assert [leg.contracts for leg in event.data.legs if leg.contract == fair.contract] == [-10]
+
+
+def test_a_pass_that_may_refute_a_breach_gives_way_only_to_another_chains_conflict():
+    market = index_and_stocks(8, 21)
+    stocks, strike = (
+        [q for q in market.quotes() if q.underlying != "INDEX"],
+        market.chains["INDEX", None][0] - 5,
+    )
+    rig, call = Rig(market.book, stuck=[Task.TIGHTEN]), stocks[20]
+    rig.send(*stocks, Quote("INDEX", "call", strike, ask=1))
+    assert rig.story() == [("breach", "opened")]
+    rig.send(Quote("INDEX", "call", strike, ask=4.9))
+    assert rig.story() == []
+    [job] = rig.jobs
+    rig.send(replace(call, ask=call.ask + 0.01))
+    assert (rig.story(), job.turn, job.wanted) == ([], PASS, True)
+    rig.send(mispricing(call, 5)(call))
+    assert (rig.story(), job.turn.least) == ([], 0)
+    rig.end(job, steps=0)
+    assert ("conflict", "opened") in rig.story()
 
 
 def test_a_clean_chain_is_solved_only_in_spare_time_or_when_it_is_read():

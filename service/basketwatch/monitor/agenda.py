@@ -48,8 +48,8 @@ class Task(IntEnum):
     """A job: run the sparse LP of an expiry's joint check."""
 
 
-ROOM = {Task.SOLVE: 1, Task.TIGHTEN: 1, Task.SEARCH: 4, Task.IMPROVE: 1, Task.RELAX: 1}
-"""How many jobs of each task may run at once. So no job waits for one of another task."""
+ROOM = {Task.SOLVE: 1, Task.TIGHTEN: 1, Task.SEARCH: 64, Task.IMPROVE: 1, Task.RELAX: 1}
+"""How many jobs of each task may be under way at once."""
 
 Action = Callable[[], Sequence[AlertEvent] | None]
 _Entry = tuple[int, int, Action]
@@ -81,7 +81,7 @@ class Job(Struct, Generic[_Result], eq=False):
     quoted_at: int | None = None
     """When the oldest of the quotes that it takes in arrived."""
     wanted: bool = False
-    """New quotes wait for it to end."""
+    """It should end soon: new quotes wait for it, or its answer is no longer needed."""
 
 
 class Agenda:
@@ -92,6 +92,7 @@ class Agenda:
         """Every quote that arrived by this time has been taken."""
         self.seq = 0
         """How many messages that is."""
+        self.last_task = Task.LAPSE
         self._run_job = run_job or (lambda job: self.finish(job, job.work(Budget(job.turn.steps))))
         self._entries: dict[Action, _Entry] = {}
         """Any other in a queue was cancelled, or set sooner."""
@@ -129,6 +130,7 @@ class Agenda:
                 _, _, action = entry = heappop(queue)
                 if self._entries.get(action) is entry:
                     del self._entries[action]
+                    self.last_task = task
                     return action() or ()
         return None
 

@@ -68,7 +68,7 @@ class Solving:
         self.quotes = 0
         """How many are live."""
         self._counted: dict[Chain, int] = {}
-        self.unsolved: dict[QuoteRow, None] = {}
+        self.unsolved: dict[QuoteRow, object] = {}
         """The rows whose live quotes the analysis lacks."""
         self._unborrowed: set[str] = set()
         """The underlyings on which it lacks the live quotes of other dates."""
@@ -103,7 +103,7 @@ class Solving:
     def take(self, batch: list[Changes], borrowed: Collection[str], arrived: int | None) -> None:
         self._unborrowed.update(borrowed)
         for chain, before, _ in batch:
-            self.unsolved |= dict.fromkeys(before)
+            self.unsolved |= before
             self.quotes += chain.live - self._counted.pop(chain, 0)
             if chain.live:
                 self._counted[chain] = chain.live

@@ -1,5 +1,7 @@
 """When one expiry's analysis is next solved, tightened and relaxed."""
 
+from msgspec.structs import replace
+
 from basketwatch.market.contract import QuoteSide
 from basketwatch.market.times import SECOND, earliest
 from basketwatch.monitor.agenda import Task, Turn
@@ -7,7 +9,7 @@ from basketwatch.monitor.alerts.portfolio_alerts import PortfolioAlerts
 from basketwatch.monitor.context import BookContext
 from basketwatch.monitor.screen.screen import Screen
 from basketwatch.monitor.solving import Solving
-from basketwatch.monitor.tightening import HEAD_START, Tightening
+from basketwatch.monitor.tightening import HEAD_START, PASS, Tightening
 from basketwatch.monitor.tracker import Tracker
 
 DISORDERLY = 3
@@ -36,14 +38,15 @@ class Turns:
         self._solving, self._screen, self._tracker, self._alerts = solving, screen, tracker, alerts
         self._watched = set(context.book.watched_baskets)
         self._confirmed: set[QuoteSide] = set()
-        """At the last job."""
+        self._suspects: set[QuoteSide] = set()
+        """At the last job: the sides that were confirmed, and those that it took in under blame."""
         self._opened_at, self._relaxed_at = context.agenda.now, -SECOND
         self.tightening = Tightening(context, solving, alerts, self._is_disorderly)
 
     def plan(self) -> None:
         agenda, solving, solve_at = self._agenda, self._solving, self._solve_at()
         if solving.job:  # it plans again when it ends
-            solving.job.wanted |= self._has_come(solve_at)
+            self._hurry(solve_at)
         elif solving.is_read:
             solve_at = agenda.now
         if solve_at is not None:
@@ -114,15 +117,12 @@ class Turns:
         if self._may_start(self._agenda.now if self._solving.is_read else self._solve_at()):
             share = 1.0 if self._book.baskets else CHAINS_SHARE
             self._start(Turn(Task.SOLVE, self.tightening.steps_with_a_solve(), share=share))
-        elif self._solving.job:
-            self._solving.job.wanted |= self._has_come(self._solve_at())
+        else:
+            self._hurry(self._solve_at())
 
     def _tighten(self) -> None:
         if self._may_start(self.tightening.due()):
-            solve_at = self._solve_at()
-            self._start(self.tightening.take_a_turn())
-            if self._solving.job:  # quotes that it takes in should not wait for all of its slice
-                self._solving.job.wanted = self._has_come(solve_at)
+            self._start(self.tightening.take_a_turn(), self._solve_at())
 
     def _relax(self) -> None:
         if self._solving.unrelaxed and self._may_start(self._relax_at()):
@@ -139,7 +139,17 @@ class Turns:
     def _has_come(self, time: int | None) -> bool:
         return time is not None and time <= self._agenda.now
 
-    def _start(self, turn: Turn) -> None:
+    def _start(self, turn: Turn, solve_at: int | None = None) -> None:
+        """If it stands in for a solve that is due, its quotes should not wait for all of its time."""
         if not self._book.baskets:
             self._confirmed = self._tracker.confirmed_sides()
-        self._solving.start(turn, self._withheld())
+        self._solving.start(turn, withheld := self._withheld())
+        self._hurry(solve_at)
+        self._suspects = self._screen.blamed() - withheld
+
+    def _hurry(self, solve_at: int | None) -> None:
+        """Each new quote would void a pass, so that keeps its time unless the screen has news of a chain."""
+        if (job := self._solving.job) and self._has_come(solve_at):
+            job.wanted = True
+            if job.turn is PASS and self._screen.blamed() - self._withheld() != self._suspects:
+                job.turn = replace(PASS, least=0.0)

@@ -7,6 +7,7 @@ import pytest
 
 from basketwatch.app.workers.book_thread import BUSY_FOR, BookThread
 from basketwatch.app.workers.jobs import Jobs
+from basketwatch.app.workers.time_sharing import SLICE
 from basketwatch.monitor.agenda import Agenda, Job, Task, Turn
 from tests.support.brokers import wait_for
 
@@ -31,6 +32,7 @@ def test_a_job_is_told_to_give_way_once_quotes_wait_and_holds_up_no_other(jobs, 
     jobs.start(Job(Turn(Task.SEARCH), lambda budget: "found", print))
     assert ended(jobs) == ["found"]
     long.wanted = True
+    jobs.hurry()
     assert ended(jobs) == ["gave way"]
 
 
@@ -55,11 +57,48 @@ def test_a_job_that_asks_nothing_counts_as_stalled_and_its_error_comes_back(jobs
         ended(jobs)
 
 
-def test_chains_that_always_need_another_screen_hold_up_no_alert():
+def spin(budget):
+    """As a MILP does, it asks whether to stop, and does not otherwise pause."""
+    while not budget.abort():
+        sum(range(1_000))
+
+
+@pytest.mark.parametrize("task", [Task.SEARCH, Task.TIGHTEN])
+def test_a_job_of_several_slices_ends_beside_a_dozen_that_never_do(jobs, task):
+    def work(budget):
+        until = time.thread_time() + 2 * SLICE
+        while time.thread_time() < until:
+            assert not budget.pause()
+        return "done"
+
+    for _ in range(12):
+        jobs.start(Job(Turn(task), spin, print))
+    jobs.start(Job(Turn(task), work, print))
+    assert ended(jobs) == ["done"]
+
+
+def test_jobs_that_cannot_pause_hold_up_no_new_search_and_no_job_that_is_wanted(jobs):
+    release = threading.Event()
+    for task in [Task.SEARCH, Task.TIGHTEN] * 12:
+        jobs.start(Job(Turn(task), lambda budget: release.wait(60), print))
+    try:
+        jobs.start(spare := Job(Turn(Task.TIGHTEN), lambda budget: "took its quotes", print))
+        jobs.start(Job(Turn(Task.SEARCH), lambda budget: "found", print))
+        assert ended(jobs) == ["found"]
+        spare.wanted = True
+        jobs.hurry()
+        assert ended(jobs) == ["took its quotes"]
+    finally:
+        release.set()
+
+
+@pytest.mark.parametrize("task", [Task.SCREEN, Task.ALERTS])
+def test_a_flood_of_screens_or_of_conflicts_holds_up_no_order(task):
     thread, done = BookThread.__new__(BookThread), []
     thread._agenda, thread._jobs = Agenda(), Jobs(lambda: None)
+    thread._agenda.set(Task.LEADS, lambda: time.sleep(BUSY_FOR), 0)
     for _ in range(5):
-        thread._agenda.set(Task.SCREEN, lambda: time.sleep(BUSY_FOR), 0)
+        thread._agenda.set(task, lambda: time.sleep(BUSY_FOR), 0)
     thread._agenda.set(Task.ORDERS, lambda: done.append("orders"), 0)
     thread._work()
     assert done == ["orders"] and thread._agenda.due() == 1

@@ -42,6 +42,8 @@ FRESH = SECOND // 50
 """No work starts on quotes that are older than this without asking for newer ones."""
 BUSY_FOR = 0.010
 """Seconds for which the agenda is stepped before the next look for quotes."""
+FLOODING = (Task.SCREEN, Task.ALERTS)
+"""A fast move makes ever more of these. One that is running as that time ends waits for the next batch."""
 LONGEST_REST = 1.0
 
 _STATS_INTERVAL = 0.1
@@ -171,9 +173,12 @@ class BookThread:
                 agenda.rest(job.turn.task, agenda.now + round(rest * SECOND))
             agenda.finish(job, result)
             self._owed.update(self._reports)
-        if not self._step():  # in a fast move there is always another chain to screen, and alerts come after
-            agenda.rest(Task.SCREEN, agenda.now + 1)
-            self._step()
+        for _ in range(len(FLOODING) + 1):
+            if self._step():
+                break
+            if agenda.last_task in FLOODING:
+                agenda.rest(agenda.last_task, agenda.now + 1)
+        self._jobs.hurry()
 
     def _step(self) -> bool:
         """Whether all that was due was done in time."""

@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import NoReturn
 
 from basketwatch.app.workers.process import WorkerProcess
 from basketwatch.app.workers.protocol import Beat, Command, Drop, Open, Report
+from basketwatch.app.workers.time_sharing import CORES
 from basketwatch.logs import log
 from basketwatch.sections import SolverSettings, seconds
 from basketwatch.sinks.metrics.solver_metrics import Cause
@@ -38,7 +38,7 @@ class Pool:
         on_report: Callable[[Report], None],
         on_lost: Callable[[str, Cause], None],
     ) -> None:
-        size = settings.workers or min(max(_cores() - 1, 1), 4)
+        size = settings.workers or min(max(CORES - 1, 1), 4)
         self._timeout = seconds(settings.timeout)
         self._on_report, self._on_lost = on_report, on_lost
         self._workers = [_Worker() for _ in range(size)]
@@ -140,7 +140,3 @@ class Pool:
             worker.books = [book for book in worker.books if book not in suspects]
             self._workers.append(_Worker(suspects, failed_at=now))
             self._homes.update(dict.fromkeys(suspects, self._workers[-1]))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
