@@ -5,7 +5,7 @@ As a module it is that process: it solves the files that it is given with whiche
 
 import csv
 import json
-import resource
+import os
 import subprocess
 import sys
 import time
@@ -17,7 +17,7 @@ import basketwatch as bw
 from basketwatch.bounds.budget import Budget
 from basketwatch.monitor.analysis.snapshot import analyse, tighten
 from tests.benchmarks.books import files_of, generated_files
-from tests.benchmarks.release import RELEASE, environment, release_tree
+from tests.benchmarks.release import RELEASE, environment, peak_mebibytes, release_tree
 from tests.support.shared import ROOT, SHARED
 
 SIXTY = ("spreads60", "binding60", "star60", "sectors60")
@@ -98,7 +98,7 @@ def _main(config, snapshot, time_limit):
     seconds, bounds = time.process_time() - start, [(t.lower, t.upper) for t in result.targets]
     report = {
         "seconds": seconds,
-        "mebibytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "mebibytes": peak_mebibytes(os.getpid()),
         "bounds": [[bound.value for bound in pair] for pair in bounds],
         "gap": max(np.inf if bound.gap is None else bound.gap for pair in bounds for bound in pair),
         "verdict": result.verdict,
