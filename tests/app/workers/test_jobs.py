@@ -78,10 +78,11 @@ def test_a_job_of_several_slices_ends_beside_a_dozen_that_never_do(jobs, task):
 
 
 def test_jobs_that_cannot_pause_hold_up_no_new_search_and_no_job_that_is_wanted(jobs):
-    release = threading.Event()
-    for task in [Task.SEARCH, Task.TIGHTEN] * 12:
-        jobs.start(Job(Turn(task), lambda budget: release.wait(60), print))
+    release, begun = threading.Event(), []
+    for task in [Task.TIGHTEN, Task.SEARCH] * 12:
+        jobs.start(Job(Turn(task), lambda budget, task=task: begun.append(task) or release.wait(60), print))
     try:
+        wait_for(lambda: begun.count(Task.SEARCH) == 12 and Task.TIGHTEN in begun)
         jobs.start(spare := Job(Turn(Task.TIGHTEN), lambda budget: "took its quotes", print))
         jobs.start(Job(Turn(Task.SEARCH), lambda budget: "found", print))
         assert ended(jobs) == ["found"]
