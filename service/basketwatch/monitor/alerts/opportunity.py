@@ -116,12 +116,12 @@ class Opportunity:
             return Task.SEARCH, now
         if self.jobs or offers.candidate or not (self._lead or self._trades):
             return None
+        if self._answer is Answer.UNSOUGHT:
+            return Task.SEARCH, self._searched_at + (waits.first_search if self._lead else 0)
         faults, later = self._faults(), self._searched_at + waits.search
         is_outbid = bool(self._lead and offers.claim.is_outbid(self._lead.trades))
         pays = offers.profit > self._context.rules.min_profit
         match self._answer:
-            case Answer.UNSOUGHT:
-                return Task.SEARCH, self._searched_at + (waits.first_search if self._lead else 0)
             case Answer.CURRENT if is_outbid or faults == self._searched_for:
                 return None
             case Answer.OUTDATED if is_outbid:
